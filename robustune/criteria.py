@@ -1,0 +1,363 @@
+"""Criteria turn the runs of a configuration into the number, or numbers, to optimise.
+
+Each follows the direction of the runs: the bad tail is the upper one when minimising and the lower
+one when maximising. A run that is not finite has failed.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustune import _checks, _intervals
+from robustune._intervals import UNBOUNDED, Array, Interval
+
+__all__ = [
+    "CVaR",
+    "Criterion",
+    "Estimate",
+    "Mean",
+    "MeanPlusStd",
+    "MeanStd",
+    "Quantile",
+    "ThresholdProbability",
+]
+
+DIRECTIONS = ("minimize", "maximize")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A criterion's value with a 95% interval; a side that the runs cannot bound is infinite.
+
+    It is `confirmed` when measured on `n_runs` runs that played no part in choosing the
+    configuration. Otherwise it is a model's prediction, and may flatter.
+    """
+
+    value: float
+    low: float
+    high: float
+    n_runs: int
+    confirmed: bool
+
+    def __str__(self) -> str:
+        source = "measured on {} fresh runs" if self.confirmed else "predicted; {} runs made"
+        interval = f"95% interval {self.low:.5g} to {self.high:.5g}"
+        return f"{self.value:.5g} ({interval}; {source.format(self.n_runs)})"
+
+
+class Criterion(ABC):
+    """The base of the six criteria, for annotations and `isinstance`. Not for subclassing."""
+
+    # The private methods take minimised runs, with NaN for a failure, and return *losses*: the
+    # criterion's values, signed so that each is minimised.
+    _keyword: ClassVar[str]
+
+    def values(self, runs: ArrayLike, direction: str = "minimize") -> tuple[float, ...]:
+        """The criterion's values on a sample of runs: two for `MeanStd`, otherwise one."""
+        losses = self._minimising(direction)._losses(_minimised(runs, direction))
+        return tuple(s * loss + 0.0 for s, loss in zip(self._signs(direction), losses, strict=True))
+
+    def estimates(self, runs: ArrayLike, direction: str = "minimize") -> tuple[Estimate, ...]:
+        """The values with 95% intervals, from independent runs that no choice was based on."""
+        minimised, criterion = _minimised(runs, direction), self._minimising(direction)
+        losses, intervals = criterion._unbiased_losses(minimised), criterion._intervals(minimised)
+        return tuple(
+            signed_estimate(sign, loss, interval, len(minimised), confirmed=True)
+            for sign, loss, interval in zip(self._signs(direction), losses, intervals, strict=True)
+        )
+
+    @property
+    def n_runs_needed(self) -> int:
+        """The fewest runs that give an interval that is finite on both sides."""
+        return 2
+
+    def _signs(self, direction: str) -> tuple[float, ...]:
+        """For each value, 1 if it is minimised and -1 if it is maximised."""
+        return (sign_of(direction),)
+
+    def _minimising(self, direction: str) -> Criterion:
+        """The same criterion for runs that have been multiplied by the direction's sign."""
+        return self
+
+    def _unbiased_losses(self, runs: Array) -> tuple[float, ...]:
+        return self._losses(runs)
+
+    @abstractmethod
+    def _labels(self, direction: str) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def _losses(self, runs: Array) -> tuple[float, ...]: ...
+
+    @abstractmethod
+    def _intervals(self, runs: Array) -> tuple[Interval, ...]: ...
+
+
+@dataclass(frozen=True)
+class Mean(Criterion):
+    """The expected finished run.
+
+    The interval is a studentised bootstrap, never narrower than Student's. It allows for skew, but
+    cannot know of a tail that the runs have not shown.
+    """
+
+    _keyword = "mean"
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        return ("mean",)
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        return (_moments(runs)[0],)
+
+    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
+        return (_moment_interval(runs, 1, 0, self.n_runs_needed),)
+
+
+@dataclass(frozen=True)
+class MeanStd(Criterion):
+    """Two objectives, the mean and the standard deviation of the finished runs: a front.
+
+    Each has its own interval, made as for `Mean`.
+    """
+
+    _keyword = "mean_std"
+
+    @property
+    def n_runs_needed(self) -> int:
+        return 10
+
+    def _signs(self, direction: str) -> tuple[float, ...]:
+        return (sign_of(direction), 1.0)
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        return ("mean", "standard deviation")
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        return _moments(runs)
+
+    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
+        low, high = _moment_interval(runs, 0, 1, self.n_runs_needed)
+        return (*Mean()._intervals(runs), (max(low, 0.0), high))
+
+
+@dataclass(frozen=True)
+class MeanPlusStd(Criterion):
+    """The mean of the finished runs, moved `k` standard deviations to the bad side.
+
+    The interval is made as for `Mean`.
+    """
+
+    k: float = 1.0
+    _keyword = "mean_plus_std"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "k", _checks.finite_number("k", self.k))
+        if self.k < 0:
+            raise ValueError(f"k must be at least 0 (the direction picks the side), got {self.k}.")
+
+    @property
+    def n_runs_needed(self) -> int:
+        return 10
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        return (f"mean {'+' if direction == 'minimize' else '-'} {self.k:g} sd",)
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        mean, std = _moments(runs)
+        return (mean + self.k * std,)
+
+    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
+        return (_moment_interval(runs, 1, self.k, self.n_runs_needed),)
+
+
+@dataclass(frozen=True)
+class Quantile(Criterion):
+    """The value that a share `level` of the runs match or beat. A failed run beats nothing.
+
+    The interval is a pair of order statistics. It holds for any distribution of the runs.
+    """
+
+    level: float = 0.9
+    _keyword = "quantile"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", _checks.share("The quantile's level", self.level))
+
+    @property
+    def n_runs_needed(self) -> int:
+        return math.ceil(math.log(_intervals.TAIL) / math.log(max(self.level, 1 - self.level)))
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        if direction == "minimize":
+            return (f"{100 * self.level:g}% quantile",)
+        return (f"value that {100 * self.level:g}% of runs reach",)
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        return (_intervals.quantile(np.where(np.isnan(runs), np.inf, runs), self.level),)
+
+    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
+        return (_intervals.quantile_interval(np.where(np.isnan(runs), np.inf, runs), self.level),)
+
+
+@dataclass(frozen=True)
+class CVaR(Criterion):
+    """The mean of the finished runs beyond the `level` quantile.
+
+    The estimate has its bootstrap bias removed, and the interval is a studentised bootstrap. With
+    fewer than about seven runs in the tail only the good side is bounded, by the quantile's bound.
+    """
+
+    level: float = 0.9
+    _keyword = "cvar"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", _checks.share("CVaR's level", self.level))
+
+    @property
+    def n_runs_needed(self) -> int:
+        return 2 * Quantile(max(self.level, 0.5)).n_runs_needed
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        return (f"mean of the worst {100 * (1 - self.level):.6g}%",)
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        finished = _finished(runs)
+        if len(finished) < 2:
+            return (_moments(runs)[0],)
+        return (float(_intervals.tail_mean(self.level)(finished)[0]),)
+
+    def _unbiased_losses(self, runs: Array) -> tuple[float, ...]:
+        finished = _finished(runs)
+        if len(finished) < 2:
+            return self._losses(runs)
+        bias = _intervals.bootstrap_bias(finished, _intervals.tail_mean(self.level))
+        return (self._losses(runs)[0] - bias,)
+
+    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
+        finished = _finished(runs)
+        if len(finished) == 0:
+            return (UNBOUNDED,)
+        if len(finished) < self.n_runs_needed:
+            return ((_intervals.quantile_interval(finished, self.level)[0], math.inf),)
+        return (_intervals.bootstrap_t_interval(finished, _intervals.tail_mean(self.level)),)
+
+
+@dataclass(frozen=True)
+class ThresholdProbability(Criterion):
+    """The chance that a run is at least as good as `threshold`; always maximised.
+
+    A failed run misses. The interval is Clopper and Pearson's, exact for any distribution.
+    """
+
+    threshold: float
+    _keyword = "threshold_probability"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "threshold", _checks.finite_number("threshold", self.threshold))
+
+    @property
+    def n_runs_needed(self) -> int:
+        return 1
+
+    def _signs(self, direction: str) -> tuple[float, ...]:
+        return (-1.0,)
+
+    def _minimising(self, direction: str) -> Criterion:
+        return ThresholdProbability(sign_of(direction) * self.threshold)
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        return (f"chance of a run {'<=' if direction == 'minimize' else '>='} {self.threshold:g}",)
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        return (-float(np.mean(runs <= self.threshold)),)
+
+    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
+        low, high = _intervals.binomial_interval(int(np.sum(runs <= self.threshold)), len(runs))
+        return ((-high, -low),)
+
+
+DEFAULT_CRITERION = Quantile(0.9)
+CriterionArgument = Criterion | Sequence[Criterion] | None
+_KINDS = {
+    kind._keyword: kind
+    for kind in (Mean, MeanStd, MeanPlusStd, Quantile, CVaR, ThresholdProbability)
+}
+
+
+def sign_of(direction: str) -> float:
+    _checks.one_of("direction", direction, DIRECTIONS)
+    return 1.0 if direction == "minimize" else -1.0
+
+
+def signed_estimate(
+    sign: float, loss: float, interval: Interval, n_runs: int, *, confirmed: bool
+) -> Estimate:
+    """The estimate of a value from that of its loss."""
+    low, high = sorted(float(sign * bound) + 0.0 for bound in interval)
+    return Estimate(float(sign * loss) + 0.0, low, high, int(n_runs), confirmed)
+
+
+def as_criteria(criterion: CriterionArgument) -> tuple[Criterion, ...] | None:
+    """Check a `criterion` argument: one criterion, one an objective, or None."""
+    if criterion is None:
+        return None
+    criteria = tuple(criterion) if isinstance(criterion, list | tuple) else (criterion,)
+    if not criteria or not all(isinstance(one, Criterion) for one in criteria):
+        raise TypeError(
+            "criterion must be an instance such as robustune.Quantile(0.9) or robustune.Mean(), "
+            f"or a list with one for each objective; got {criterion!r}."
+        )
+    return tuple(one for one in criteria if isinstance(one, Criterion))
+
+
+def criterion_to_text(criterion: Criterion) -> str:
+    """The form in stored studies and tuning files, such as "quantile:0.9"."""
+    arguments = astuple(criterion)  # type: ignore[call-overload]
+    return ":".join([criterion._keyword, *map(repr, arguments)])
+
+
+def criterion_from_text(text: str) -> Criterion:
+    keyword, *arguments = (part.strip() for part in text.lower().split(":"))
+    _checks.one_of("criterion", keyword, _KINDS)
+    try:
+        return _KINDS[keyword](*map(float, arguments))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"criterion {text!r} is not valid ({str(error).rstrip('.')}). Write it like 'mean', "
+            "'quantile:0.9' or 'threshold_probability:1.5'."
+        ) from None
+
+
+def _minimised(runs: ArrayLike, direction: str) -> Array:
+    sample = np.asarray(runs, dtype=float)
+    if sample.ndim != 1 or len(sample) == 0:
+        raise ValueError(f"runs must be a flat list of one or more numbers, got {sample.shape}.")
+    return np.where(np.isfinite(sample), sign_of(direction) * sample, np.nan)
+
+
+def _finished(runs: Array) -> Array:
+    return runs[~np.isnan(runs)]
+
+
+def _moments(runs: Array) -> tuple[float, float]:
+    finished = _finished(runs)
+    if len(finished) == 0:
+        return math.nan, math.nan
+    if np.ptp(finished) == 0:
+        return float(finished[0]), 0.0
+    return float(finished.mean()), float(finished.std(ddof=1))
+
+
+def _moment_interval(runs: Array, mean_weight: float, std_weight: float, needed: int) -> Interval:
+    finished = _finished(runs)
+    if len(finished) < needed:
+        return UNBOUNDED
+    if np.ptp(finished) == 0:
+        return (mean_weight * float(finished[0]),) * 2
+    return _intervals.bootstrap_t_interval(finished, _intervals.moment_sum(mean_weight, std_weight))
