@@ -1,0 +1,1 @@
+"""The algorithms, on arrays alone. Private: use them through `robustune.samplers`."""

@@ -1,0 +1,1 @@
+"""Surrogate models. Each follows `robustune.engines.models.surrogate.Surrogate`."""

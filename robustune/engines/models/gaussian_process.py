@@ -1,0 +1,220 @@
+"""Gaussian process regression with a noise level for each point.
+
+The targets are standardised, and then modelled as
+
+    offset + amplitude * Matern 5/2(r) + nugget + noise,   r = |(x - x') / length scales|
+
+The offset is a constant of unit prior variance. The nugget is variation from point to point that
+the kernel cannot follow; the noise is what the caller knows about each target's error.
+`theta` holds the logarithms of the length scales, the amplitude and the nugget (both variances).
+Equations are those of Rasmussen and Williams, "Gaussian Processes for Machine Learning".
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from scipy.optimize import minimize
+
+from robustune.engines.arrays import Array, Indices
+
+_GROWTH_BETWEEN_TUNINGS = 1.15
+_JITTERS = (0.0, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Log-normal priors, each a median and the standard deviation of the logarithm."""
+
+    length_scale: tuple[float, float] = (0.3, 1.0)  # the median is multiplied by sqrt(d)
+    amplitude: tuple[float, float] = (1.0, 1.0)
+    nugget: tuple[float, float] = (1e-4, 3.0)
+
+
+class GaussianProcess:
+    """Refit it as the data grow: it keeps its hyperparameters as the next starting point.
+
+    Args:
+        feature_axes: For each input column, the length scale it uses (`Domain.feature_axes`).
+        standard: A fixed (centre, scale) of the targets, in place of their own.
+    """
+
+    def __init__(
+        self,
+        feature_axes: Indices,
+        prior: Prior | None = None,
+        standard: tuple[float, float] | None = None,
+    ) -> None:
+        prior = prior or Prior()
+        self._feature_axes = feature_axes
+        self._standard = standard
+        d = int(feature_axes.max()) + 1
+        length_scale = (prior.length_scale[0] * math.sqrt(d), prior.length_scale[1])
+        medians, self._prior_std = np.array([length_scale] * d + [prior.amplitude, prior.nugget]).T
+        self._prior_mean = np.log(medians)
+        self._bounds = np.log([(5e-3, 1e2)] * d + [(1e-4, 1e3), (1e-9, 1e1)])
+        self.theta: Array = self._prior_mean.copy()
+        self._n_tuned = 0
+        self._fits_since_tuning = 0
+
+    @property
+    def length_scales(self) -> Array:
+        return np.exp(self.theta[:-2])
+
+    @property
+    def nugget(self) -> float:
+        """In the targets' squared units."""
+        return math.exp(self.theta[-1]) * self._scale**2
+
+    def is_due(self, n_points: int) -> bool:
+        """Whether the data have changed enough for the hyperparameters to be fitted again."""
+        changed = max(n_points - self._n_tuned, self._fits_since_tuning)
+        return changed >= (_GROWTH_BETWEEN_TUNINGS - 1) * self._n_tuned
+
+    def fit(
+        self, x: Array, y: Array, noise: Array | None = None, *, tune: bool | None = None
+    ) -> Self:
+        """Condition on `y` with error variances `noise`; `tune=None` tunes when it is due."""
+        self._x = x
+        self._centre, self._scale = self._standard or (float(y.mean()), float(y.std()) or 1.0)
+        self._set_targets(y, noise)
+        if self.is_due(len(x)) if tune is None else tune:
+            self._tune()
+        else:
+            self._fits_since_tuning += 1
+        self._scaled_x = self._scaled(x, self.theta)
+        self._covariance = self._kernel(self._scaled_x)
+        self._solve()
+        return self
+
+    def retarget(self, y: Array, noise: Array | None = None) -> Self:
+        """Condition on other targets at the same inputs, reusing the kernel matrix."""
+        self._set_targets(y, noise)
+        self._solve()
+        return self
+
+    def believing(self, x: Array, noise: Array | None = None) -> Self:
+        """A copy that has seen its own predictions at `x`: the same mean, with less doubt there."""
+        other = copy.copy(self)
+        other._standard = (self._centre, self._scale)
+        y = np.r_[self._centre + self._scale * self._y, self.predict_mean(x)]
+        noises = np.r_[self._noise * self._scale**2, np.zeros(len(x)) if noise is None else noise]
+        return other.fit(np.vstack([self._x, x]), y, noises, tune=False)
+
+    def predict_mean(self, x: Array) -> Array:
+        return self._centre + self._scale * (
+            self._kernel(self._scaled(x, self.theta)) @ self._alpha
+        )
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        """Mean and standard deviation of the smooth part, without nugget or noise (eq. 2.25-26)."""
+        cross = self._kernel(self._scaled(x, self.theta))
+        mean = cross @ self._alpha
+        whitened = blas.dtrmm(1.0, self._inverse_factor(), cross.T, lower=1, overwrite_b=1)
+        variance = 1 + math.exp(self.theta[-2]) - np.einsum("ij,ij->j", whitened, whitened)
+        return self._centre + self._scale * mean, self._scale * np.sqrt(np.maximum(variance, 1e-14))
+
+    def fitted_mean(self) -> Array:
+        """At the inputs: the targets cleared of their noise, each keeping its share of nugget."""
+        return self._centre + self._scale * (self._y - self._noise * self._alpha)
+
+    def fitted_std(self) -> Array:
+        variance = self._noise - self._noise**2 * self._precision_diagonal()
+        return self._scale * np.sqrt(np.maximum(variance, 0))
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Mean and standard deviation of each target given the others (eq. 5.12)."""
+        precision = self._precision_diagonal()
+        mean = self._y - self._alpha / precision
+        return self._centre + self._scale * mean, self._scale / np.sqrt(precision)
+
+    def negative_log_posterior(self, theta: Array) -> tuple[float, Array]:
+        """Up to a constant, with its gradient (eq. 5.8-9)."""
+        scaled = self._scaled(self._x, theta)
+        amplitude, nugget = np.exp(theta[-2:])
+        distance = _root_five_distance(scaled, scaled)
+        decay = amplitude * np.exp(-distance)
+        slope = (1 + distance) * decay
+        smooth = slope + distance * distance / 3 * decay
+        factor = _cholesky(smooth + 1, self._noise + nugget)
+        alpha = lapack.dpotrs(factor, self._y, lower=1)[0]
+        value = 0.5 * self._y @ alpha + np.log(factor.diagonal()).sum()
+
+        lower = lapack.dpotri(factor, lower=1)[0]
+        weights = lower + lower.T - np.diag(lower.diagonal()) - np.outer(alpha, alpha)
+        slope *= weights
+        by_column = slope.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, slope @ scaled)
+        gradient = np.r_[
+            5 / 3 * np.bincount(self._feature_axes, by_column),
+            0.5 * np.einsum("ij,ij->", weights, smooth),
+            0.5 * nugget * np.trace(weights),
+        ]
+        surprise = (theta - self._prior_mean) / self._prior_std
+        return float(value + 0.5 * surprise @ surprise), gradient + surprise / self._prior_std
+
+    def _tune(self) -> None:
+        # A warm start can cling to a mode that the first few points favoured.
+        start = min(self.theta, self._prior_mean, key=lambda t: self.negative_log_posterior(t)[0])
+        options = {"maxiter": 30, "ftol": 1e-4, "gtol": 0.05}
+        self.theta = minimize(
+            self.negative_log_posterior,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=self._bounds,
+            options=options,
+        ).x
+        self._n_tuned, self._fits_since_tuning = len(self._x), 0
+
+    def _set_targets(self, y: Array, noise: Array | None) -> None:
+        self._y = (y - self._centre) / self._scale
+        self._noise = np.zeros(len(y)) if noise is None else noise / self._scale**2
+
+    def _solve(self) -> None:
+        self._factor = _cholesky(self._covariance, self._noise + math.exp(self.theta[-1]))
+        self._alpha: Array = lapack.dpotrs(self._factor, self._y, lower=1)[0]
+        self._inverse: Array | None = None
+
+    def _inverse_factor(self) -> Array:
+        if self._inverse is None:
+            self._inverse = lapack.dtrtri(self._factor, lower=1)[0]
+        return self._inverse
+
+    def _precision_diagonal(self) -> Array:
+        return np.einsum("ij,ij->j", self._inverse_factor(), self._inverse_factor())
+
+    def _scaled(self, x: Array, theta: Array) -> Array:
+        return (x - 0.5) * np.exp(-theta[self._feature_axes])
+
+    def _kernel(self, scaled: Array) -> Array:
+        """Between `scaled` and the inputs; in place, since it is most of a suggestion's time."""
+        distance = _root_five_distance(scaled, self._scaled_x)
+        kernel = distance / 3
+        kernel += 1
+        kernel *= distance
+        kernel += 1
+        kernel *= np.exp(np.subtract(self.theta[-2], distance, out=distance), out=distance)
+        kernel += 1
+        return kernel
+
+
+def _root_five_distance(a: Array, b: Array) -> Array:
+    squared = a @ (-10 * b).T
+    squared += 5 * np.einsum("ij,ij->i", a, a)[:, None]
+    squared += 5 * np.einsum("ij,ij->i", b, b)
+    return np.sqrt(np.abs(squared, out=squared), out=squared)
+
+
+def _cholesky(covariance: Array, diagonal: Array) -> Array:
+    for jitter in _JITTERS:
+        matrix = covariance.copy()
+        matrix.flat[:: len(matrix) + 1] += diagonal + jitter
+        factor, info = lapack.dpotrf(matrix.T, lower=1, clean=1, overwrite_a=1)
+        if info == 0:
+            return factor
+    raise np.linalg.LinAlgError("The covariance matrix holds values that are not finite.")

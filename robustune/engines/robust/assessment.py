@@ -1,0 +1,82 @@
+"""Judging the configurations of a study by a model of all their runs, not by their luck."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import moocore
+import numpy as np
+
+from robustune.engines.arrays import Array, Indices, Mask
+from robustune.engines.history import History
+from robustune.engines.robust import noise
+from robustune.engines.robust.study_model import StudyModel
+from robustune.engines.working_set import working_set
+
+_Z95 = 1.96
+_CAUTION = 1.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The configurations that were judged; `loss`, `low` and `high` are (n, values)."""
+
+    positions: Indices  # in the history
+    loss: Array
+    low: Array
+    high: Array
+    front: Indices  # rows of the above, best first by the first value; empty if none is feasible
+    nearest_miss: int  # the row most likely to be feasible
+
+
+def assess(history: History) -> Assessment:
+    """Some run must have a value."""
+    exact = not history.domain.axes or (
+        noise.n_repeats_made(history) >= noise.REPEATS_TO_SEEM_QUIET
+        and not noise.shows_noise(history)
+    )
+    if exact:
+        return _as_observed(history)
+    positions = working_set(history)
+    history = history.subset(positions)
+    model = StudyModel(history.domain, len(history.criteria))
+    model.fit(history)
+    forecast = model.forecast_known()
+    log_feasible = model.feasibility.log_probability_of_known()
+    mean, std = forecast.mean, forecast.std
+    loss, low, high = (model.losses(mean + z * std) for z in (0, -_Z95, _Z95))
+    front = _front(mean + _CAUTION * std, eligible(history, log_feasible))
+    nearest_miss = int(np.argmax(np.where(_has_value(history), log_feasible, -np.inf)))
+    return Assessment(positions, loss, low, high, front, nearest_miss)
+
+
+def eligible(history: History, log_feasible: Array) -> Mask:
+    """Configurations that may be the answer: the surest tier of feasibility that is not empty."""
+    candidates = _has_value(history) & (history.acceptable_share > 0)
+    likely = candidates & (log_feasible >= math.log(0.75))
+    plausible = candidates & history.feasible & (log_feasible >= math.log(0.1))
+    tiers = (likely & history.in_bounds, plausible & history.in_bounds, likely, plausible)
+    return next((tier for tier in tiers if tier.any()), plausible)
+
+
+def _as_observed(history: History) -> Assessment:
+    feasible = history.feasible & _has_value(history)
+    if (feasible & history.in_bounds).any():
+        feasible &= history.in_bounds
+    violation = np.where(history.failed, np.inf, np.nansum(np.maximum(history.g, 0), axis=1))
+    nearest_miss = int(history.owner[np.argmin(violation)])
+    loss, positions = history.losses, np.arange(len(history.x))
+    return Assessment(positions, loss, loss, loss, _front(loss, feasible), nearest_miss)
+
+
+def _has_value(history: History) -> Mask:
+    return np.bincount(history.owner, ~history.failed & ~history.pruned, len(history.x)) > 0
+
+
+def _front(losses: Array, allowed: Mask) -> Indices:
+    rows = np.flatnonzero(allowed)
+    rows = rows[np.argsort(losses[rows, 0], kind="stable")]
+    if losses.shape[1] == 1 or len(rows) < 2:
+        return rows[:1]
+    return rows[moocore.is_nondominated(losses[rows])]

@@ -1,0 +1,34 @@
+"""What the repeats so far say about whether the objective is noisy at all."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustune.criteria import ThresholdProbability
+from robustune.engines.history import History
+from robustune.engines.robust.run_model import repeats_differ
+
+REPEATS_TO_SEEM_QUIET = 3
+_REPEATS_TO_BE_SURE = 5
+
+
+def n_repeats_made(history: History) -> int:
+    counts = np.bincount(history.owner[~history.failed & ~history.pruned])
+    return int(np.maximum(counts - 1, 0).sum())
+
+
+def shows_noise(history: History) -> bool:
+    """Whether two runs of a configuration have differed in a value, a constraint or in failing."""
+    kept = ~history.pruned
+    outputs = np.column_stack([history.y, history.g, history.failed])[kept]
+    return any(repeats_differ(history.owner[kept], output) for output in outputs.T)
+
+
+def is_noise_free(history: History) -> bool:
+    """Repeats have always agreed, and not merely because the runs take few values."""
+    if n_repeats_made(history) < _REPEATS_TO_BE_SURE or shows_noise(history):
+        return False
+    n_values = len(np.unique(history.y[~history.failed], axis=0))
+    if n_values == 1:
+        return not any(isinstance(c, ThresholdProbability) for c in history.criteria)
+    return n_values > len(history.x) / 2 or n_repeats_made(history) >= 6 * _REPEATS_TO_BE_SURE

@@ -1,0 +1,136 @@
+"""How one output of the runs is distributed anywhere in the domain.
+
+A warped run is normal. One Gaussian process gives its mean, the *level*, and another its log
+variance. Both see a configuration as one point, so repeats cost them nothing.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustune.engines.arrays import Array, Indices, Mask
+from robustune.engines.domain import Domain
+from robustune.engines.history import History
+from robustune.engines.models.gaussian_process import GaussianProcess, Prior
+from robustune.engines.models.latent import LogVarianceProcess
+from robustune.engines.robust.warp import Warp
+
+_NO_NOISE = -50.0  # as a log variance
+_ENOUGH_REPEATS = 4  # degrees of freedom
+
+
+@dataclass
+class Belief:
+    """The posterior means of a level and a log variance, and the variance (doubt) of each."""
+
+    level: Array
+    level_doubt: Array
+    log_variance: Array
+    log_variance_doubt: Array
+
+
+def repeats_differ(owner: Indices, values: Array) -> bool:
+    """Whether two runs of one configuration gave different values, rounding errors aside."""
+    owner, values = owner[~np.isnan(values)], values[~np.isnan(values)]
+    if len(values) == 0:
+        return False
+    last = np.empty(owner.max() + 1)
+    last[owner] = values
+    return bool((np.abs(values - last[owner]) > 1e-14 * np.abs(values)).any())
+
+
+class RunModel:
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self._level = GaussianProcess(domain.feature_axes)
+        self._unreplicated = GaussianProcess(domain.feature_axes, Prior(nugget=(1e-2, 4.0)))
+        self._log_variance = LogVarianceProcess(domain.feature_axes)
+
+    def fit(self, history: History, values: Array, warp: Warp) -> None:
+        """`values` has one entry for each run of the history, NaN where there is none."""
+        self.warp = warp
+        self._features = self._domain.features(history.x)
+        seen = ~np.isnan(values)
+        rows, owner, counts = np.unique(
+            history.owner[seen], return_inverse=True, return_counts=True
+        )
+        x, z = self._features[rows], warp(values[seen])
+        means = np.bincount(owner, z) / counts
+        squares = np.bincount(owner, (z - means[owner]) ** 2)
+        self._rows = rows
+
+        self._noisy = repeats_differ(history.owner, values)
+        n_repeats = len(z) - len(rows)
+        degrees = counts - 1.0
+        variance = squares / np.maximum(degrees, 1)
+        if n_repeats == 0 or (self._noisy and n_repeats < max(_ENOUGH_REPEATS, len(rows) // 4)):
+            self._noisy = len(rows) > 1 or self._noisy
+            self._borrow_from_neighbours(x, means, counts == 1, variance, degrees)
+        self._noisy &= bool(variance.any())
+
+        noise = np.zeros(len(rows))
+        if self._noisy:
+            informative = degrees > 0
+            self._variance_rows = rows[informative]
+            self._log_variance.fit(x[informative], variance[informative], degrees[informative])
+            self._known_log_variance = self._log_variance_at_known()
+            noise = np.exp(self._known_log_variance[0][rows]) / counts
+        self._level.fit(x, means, noise)
+        self._planning_level = self._level
+
+    def expect(self, pending: Array) -> None:
+        """Lower the doubt at points whose runs are under way, so that others are tried."""
+        if len(pending):
+            features = self._domain.features(pending)
+            noise = np.exp(self._log_variance_at(features)[0])
+            self._planning_level = self._level.believing(features, noise)
+
+    def at(self, x: Array) -> Belief:
+        features = self._domain.features(x)
+        level, std = self._planning_level.predict(features)
+        return Belief(level, std**2 + self._level.nugget, *self._log_variance_at(features))
+
+    def at_known(self) -> Belief:
+        """At the history's configurations, where their own runs count for more."""
+        level, std = np.empty((2, len(self._features)))
+        level[self._rows], std[self._rows] = self._level.fitted_mean(), self._level.fitted_std()
+        unseen = _complement(self._rows, len(level))
+        if unseen.any():
+            level[unseen], std[unseen] = self._level.predict(self._features[unseen])
+        if self._planning_level is not self._level:
+            std *= self._planning_level.predict(self._features)[1]
+            std /= self._level.predict(self._features)[1]
+        if self._noisy:
+            return Belief(level, std**2, *self._known_log_variance)
+        return Belief(level, std**2, *self._log_variance_at(self._features))
+
+    def _borrow_from_neighbours(
+        self, x: Array, means: Array, single: Mask, variance: Array, degrees: Array
+    ) -> None:
+        """Give lone runs a sample variance, in place, from their distance to a smooth fit."""
+        smooth = self._unreplicated.fit(x, means)
+        predicted, std = smooth.leave_one_out()
+        noise_share = smooth.nugget / std**2
+        variance[single] = (noise_share * (means - predicted) ** 2)[single]
+        degrees[single] = np.maximum(noise_share, 1e-3)[single]
+
+    def _log_variance_at(self, features: Array) -> tuple[Array, Array]:
+        if self._noisy:
+            return self._log_variance.predict(features)
+        return np.full(len(features), _NO_NOISE), np.zeros(len(features))
+
+    def _log_variance_at_known(self) -> tuple[Array, Array]:
+        mean, doubt = np.empty((2, len(self._features)))
+        mean[self._variance_rows], doubt[self._variance_rows] = self._log_variance.fitted()
+        others = _complement(self._variance_rows, len(mean))
+        if others.any():
+            mean[others], doubt[others] = self._log_variance.predict(self._features[others])
+        return mean, doubt
+
+
+def _complement(rows: Indices, n: int) -> Mask:
+    mask = np.ones(n, dtype=bool)
+    mask[rows] = False
+    return mask
