@@ -1,0 +1,7 @@
+"""Optuna samplers. docs/samplers.md says which to choose."""
+
+from robustune.samplers._robust import RobustSampler
+
+__all__ = [
+    "RobustSampler",
+]

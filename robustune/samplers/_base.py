@@ -1,0 +1,165 @@
+"""The Optuna side of every sampler."""
+
+from __future__ import annotations
+
+import copy
+import secrets
+import threading
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+from optuna import Study
+from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler
+from optuna.trial import FrozenTrial, TrialState
+
+from robustune import _checks
+from robustune.criteria import Criterion, CriterionArgument, as_criteria
+from robustune.engines.engine import Engine
+from robustune.samplers import _optuna, _records
+from robustune.samplers._goal import Goal, directions_of
+from robustune.samplers._ledger import MAX_OBJECTIVES, Ledger
+from robustune.samplers._planner import Plan, Planner, Schedule
+from robustune.samplers._records import Settings
+
+DEFAULT_RELIABILITY = 0.9
+
+
+class EngineSampler(BaseSampler):
+    """A subclass supplies `_make_engine`, and `_check_goal` if its method has limits."""
+
+    def __init__(
+        self,
+        *,
+        criterion: CriterionArgument = None,
+        reliability: float = DEFAULT_RELIABILITY,
+        n_repeats: int | None = None,
+        n_startup_trials: int | None = None,
+        seed: int | None = None,
+    ) -> None:
+        self._criteria = as_criteria(criterion)
+        self._reliability = _checks.share("reliability", reliability, allow_one=True)
+        self._seed = _checks.optional_whole_number("seed", seed, 0)
+        self._schedule = Schedule(
+            secrets.randbits(63) if self._seed is None else self._seed,
+            _checks.optional_whole_number("n_startup_trials", n_startup_trials, 0),
+            _checks.optional_whole_number("n_repeats", n_repeats, 1),
+        )
+        self._forget()
+
+    @abstractmethod
+    def _make_engine(self) -> Engine: ...
+
+    def _check_goal(self, goal: Goal) -> None:
+        """Raise a ValueError that names a sampler that fits, if this one does not."""
+
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        with self._lock:
+            return self._caught_up(study).ledger.space.fixed_distributions()
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        with self._lock:
+            plan = self._plan_for(study, trial)
+        return {name: plan.value(name, d) for name, d in search_space.items()}
+
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        with self._lock:
+            plan = self._plans.get((study.study_name, trial.number)) or self._plan_for(study, trial)
+        return plan.value(param_name, param_distribution)
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        self._plans.pop((study.study_name, trial.number), None)
+
+    def reseed_rng(self) -> None:
+        """Nothing to do: every trial has a random stream of its own."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    def _for_tuning(self, settings: Settings, n_repeats: int | None, budget: int) -> Self:
+        """A copy for one call of `tune`, which leaves the user's own sampler as it was."""
+        self._check_goal(settings.goal)
+        other = copy.copy(self)
+        other._forget()
+        other._criteria, other._reliability = settings.goal.criteria, settings.reliability
+        other._schedule = replace(
+            self._schedule,
+            seed=self._seed if self._seed is not None else settings.seed or 0,
+            n_repeats=n_repeats or self._schedule.n_repeats,
+            budget=budget,
+        )
+        return other
+
+    def _set_budget(self, budget: int) -> None:
+        self._schedule = replace(self._schedule, budget=budget)
+
+    def _forget(self) -> None:
+        self._lock = threading.RLock()
+        self._planner: Planner | None = None
+        self._study_name: str | None = None
+        self._plans: dict[tuple[str, int], Plan] = {}
+
+    def _plan_for(self, study: Study, trial: FrozenTrial) -> Plan:
+        plan = self._caught_up(study).next_plan(trial.number, self._schedule)
+        self._plans[study.study_name, trial.number] = plan
+        if plan.unit and trial.number >= 0 and not trial.state.is_finished():
+            _records.write_proposal(study, trial, plan.unit, plan.memo)
+        return plan
+
+    def _caught_up(self, study: Study) -> Planner:
+        trials = _optuna.all_trials(study)
+        planner = self._planner
+        if self._study_name != study.study_name or not (planner and planner.ledger.follows(trials)):
+            planner = None
+        # `repeat` says what a trial holds only once the first trial has been sampled.
+        if planner is None or not any(run.values for *_, run in planner.ledger.log[:50]):
+            settings = study_settings(study, self._criteria, self._reliability)
+            if planner is None or settings != planner.ledger.settings:
+                self._check_goal(settings.goal)
+                if self._criteria or self._reliability != DEFAULT_RELIABILITY:
+                    _records.write_settings(study, settings)
+                planner = Planner(Ledger(settings), self._make_engine)
+        self._planner = None  # a reading that raises leaves the ledger half done
+        planner.ledger.read(trials)
+        self._planner, self._study_name = planner, study.study_name
+        return planner
+
+
+def study_settings(
+    study: Study, criteria: tuple[Criterion, ...] | None, reliability: float
+) -> Settings:
+    """The stored settings, with what the caller states in their place."""
+    stored = _records.read_settings(study) or Settings(Goal.of(directions_of(study), None))
+    goal = Goal.of(stored.goal.directions, criteria or stored.goal.criteria)
+    if len(goal.directions) > MAX_OBJECTIVES:
+        raise ValueError(
+            f"There are {len(goal.directions)} objectives; robustune takes at most "
+            f"{MAX_OBJECTIVES}. Combine some, or turn them into constraints."
+        )
+    if reliability == DEFAULT_RELIABILITY:
+        reliability = stored.reliability
+    return replace(stored, goal=goal, reliability=reliability)
+
+
+def stated_by_sampler(sampler: BaseSampler | None) -> tuple[tuple[Criterion, ...] | None, float]:
+    """The criteria and the reliability that a sampler was built with."""
+    if isinstance(sampler, EngineSampler):
+        return sampler._criteria, sampler._reliability
+    return None, DEFAULT_RELIABILITY

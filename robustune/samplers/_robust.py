@@ -1,0 +1,27 @@
+"""The default sampler."""
+
+from __future__ import annotations
+
+from robustune.engines.engine import Engine
+from robustune.engines.robust.search import RobustEngine
+from robustune.samplers._base import EngineSampler
+
+
+class RobustSampler(EngineSampler):
+    """Searches for a dependably good configuration, and decides itself when to repeat one.
+
+    A trial is one run, and a configuration is repeated by suggesting it again. Read the answer
+    with `robustune.recommend(study)`: `study.best_trial` is only the luckiest run.
+
+    Args:
+        criterion: One criterion, or one for each objective. By default the one stored in the
+            study, or else `Quantile(0.9)`.
+        reliability: The share of its runs in which the answer must finish and meet the
+            constraints of `trial.set_constraint`.
+        n_repeats: Fixes the runs that each visit to a configuration gets.
+        n_startup_trials: Trials spent on a Latin hypercube before the models take over.
+        seed: Makes a sequential study repeat exactly.
+    """
+
+    def _make_engine(self) -> Engine:
+        return RobustEngine()

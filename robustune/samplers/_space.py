@@ -1,0 +1,141 @@
+"""Parameters and unit coordinates, in a space that is only known from the trials."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.trial import FrozenTrial
+
+from robustune.engines.arrays import Array
+from robustune.engines.domain import Axis
+from robustune.samplers import _optuna
+
+ConfigurationKey = tuple[tuple[str, float], ...]
+
+_SHORT_SPELL = 4  # configurations
+
+
+def axis_of(distribution: BaseDistribution) -> Axis:
+    if isinstance(distribution, CategoricalDistribution):
+        return Axis(0, len(distribution.choices) - 1, 1, categorical=True)
+    assert isinstance(distribution, FloatDistribution | IntDistribution)
+    return Axis(distribution.low, distribution.high, distribution.step, distribution.log)
+
+
+def encode(distribution: BaseDistribution, value: Any) -> float:
+    return float(axis_of(distribution).to_unit(distribution.to_internal_repr(value)))
+
+
+def decode(distribution: BaseDistribution, unit: float) -> Any:
+    """A Python value that the distribution contains."""
+    value = float(axis_of(distribution).from_unit(unit))
+    if isinstance(distribution, IntDistribution):  # floats miss whole numbers above 2**53
+        n_steps = (int(value) - distribution.low) // distribution.step
+        return min(distribution.low + max(n_steps, 0) * distribution.step, distribution.high)
+    if isinstance(distribution, FloatDistribution) and distribution.step is not None:
+        n_steps = round((value - distribution.low) / distribution.step)
+        tidy = Decimal(str(distribution.low)) + n_steps * Decimal(str(distribution.step))
+        return float(tidy) if _optuna.contains(distribution, float(tidy)) else value
+    return distribution.to_external_repr(value)
+
+
+def nearest(distribution: BaseDistribution, value: Any) -> Any:
+    """The value itself if the distribution has it, and otherwise the closest that it has."""
+    if _optuna.contains(distribution, value):
+        return distribution.to_external_repr(distribution.to_internal_repr(value))
+    return decode(distribution, encode(distribution, value))
+
+
+def configuration_key(trial: FrozenTrial | Any) -> ConfigurationKey:
+    """Equal for the trials of one configuration, whatever objects their choices are."""
+    distributions = trial.distributions
+    pairs = ((name, distributions[name].to_internal_repr(v)) for name, v in trial.params.items())
+    return tuple(sorted(pairs))
+
+
+@dataclass
+class _Parameter:
+    """Bounds that changed on a resume hold for a long spell; bounds that follow another parameter
+    keep changing. The first kind is measured against the latest bounds, the second against each
+    trial's own."""
+
+    distribution: BaseDistribution  # the latest with more than one value, if there was one
+    latest: BaseDistribution
+    spell: set[ConfigurationKey] = field(default_factory=set)
+    n_short_spells: int = 0
+
+    @property
+    def dependent(self) -> bool:
+        return self.n_short_spells >= 2
+
+    @property
+    def axis(self) -> Axis | None:
+        if self.dependent:
+            return Axis()
+        return None if self.distribution.single() else axis_of(self.distribution)
+
+    def observe(self, distribution: BaseDistribution, key: ConfigurationKey) -> bool:
+        """Whether the axis has changed."""
+        changed = False
+        if distribution != self.latest:
+            before = (self.axis, self.dependent)
+            if not isinstance(distribution, CategoricalDistribution):
+                self.n_short_spells += 0 < len(self.spell) < _SHORT_SPELL
+            self.latest, self.spell = distribution, set()
+            if not distribution.single():
+                self.distribution = distribution
+            changed = before != (self.axis, self.dependent)
+        if len(self.spell) < _SHORT_SPELL:
+            self.spell.add(key)
+        return changed
+
+
+class Space:
+    """Every parameter that some trial has had, in the order of first appearance."""
+
+    def __init__(self) -> None:
+        self._parameters: dict[str, _Parameter] = {}
+        self.axes: dict[str, Axis] = {}
+
+    def observe(self, trial: FrozenTrial, key: ConfigurationKey | None = None) -> bool:
+        """Learn new names, and with a finished trial's key its bounds. True if the axes changed."""
+        changed = False
+        for name, distribution in trial.distributions.items():
+            if name not in self._parameters:
+                self._parameters[name] = _Parameter(distribution, distribution)
+                changed = True
+            if key is not None:
+                changed |= self._parameters[name].observe(distribution, key)
+        if changed:
+            self.axes = {name: p.axis for name, p in self._parameters.items() if p.axis is not None}
+        return changed
+
+    def fixed_distributions(self) -> dict[str, BaseDistribution]:
+        """Those known before a trial starts, which leaves out bounds that follow a parameter."""
+        parameters = ((name, self._parameters[name]) for name in self.axes)
+        return {name: p.distribution for name, p in parameters if not p.dependent}
+
+    def encode(self, trial: FrozenTrial) -> Array:
+        """(d,) unit coordinates, NaN for a parameter that the trial lacks."""
+        x = np.full(len(self.axes), np.nan)
+        params, own = trial.params, trial.distributions
+        for j, (name, axis) in enumerate(self.axes.items()):
+            if name in params:
+                parameter = self._parameters[name]
+                try:
+                    if parameter.dependent:
+                        x[j] = encode(own[name], params[name])
+                    else:
+                        x[j] = axis.to_unit(parameter.distribution.to_internal_repr(params[name]))
+                except (TypeError, ValueError):
+                    continue  # a hand-added trial can hold a value of another kind
+        return np.clip(x, -1e3, 1e3)

@@ -1,0 +1,34 @@
+"""Optuna's own conformance suite, on every public sampler."""
+
+import pytest
+from optuna.testing import pytest_samplers as suite
+
+from robustune import samplers
+
+SINGLE_OBJECTIVE = {"MAESSampler", "SPOTSampler"}
+
+
+def factories(names):
+    """With its defaults, and with the models taking over after the first trial."""
+    for name in sorted(names):
+        kind = getattr(samplers, name)
+        yield pytest.param(kind, id=name)
+        yield pytest.param(lambda kind=kind: kind(n_startup_trials=1, seed=0), id=f"{name}-early")
+
+
+class TestEverySampler(suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase):
+    @pytest.fixture(params=list(factories(samplers.__all__)))
+    def sampler(self, request):
+        return request.param
+
+
+class TestSeveralObjectives(suite.MultiObjectiveSamplerTestCase):
+    @pytest.fixture(params=list(factories(set(samplers.__all__) - SINGLE_OBJECTIVE)))
+    def sampler(self, request):
+        return request.param
+
+
+class TestOneObjective(suite.SingleOnlySamplerTestCase):
+    @pytest.fixture(params=list(factories(set(samplers.__all__) & SINGLE_OBJECTIVE)))
+    def sampler(self, request):
+        return request.param
