@@ -1,0 +1,42 @@
+"""Tune noisy algorithms to a dependably good configuration, with an interval you can trust."""
+
+from robustune import samplers
+from robustune.criteria import (
+    Criterion,
+    CVaR,
+    Estimate,
+    Mean,
+    MeanPlusStd,
+    MeanStd,
+    Quantile,
+    ThresholdProbability,
+)
+from robustune.samplers._records import StoredStudyError
+from robustune.tuner._confirm import confirm
+from robustune.tuner._evaluation import Outcome
+from robustune.tuner._recommend import recommend
+from robustune.tuner._repeat import repeat
+from robustune.tuner._result import Candidate, Result
+from robustune.tuner._tune import tune
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CVaR",
+    "Candidate",
+    "Criterion",
+    "Estimate",
+    "Mean",
+    "MeanPlusStd",
+    "MeanStd",
+    "Outcome",
+    "Quantile",
+    "Result",
+    "StoredStudyError",
+    "ThresholdProbability",
+    "confirm",
+    "recommend",
+    "repeat",
+    "samplers",
+    "tune",
+]

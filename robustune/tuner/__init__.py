@@ -1,0 +1,1 @@
+"""`tune` and its kin. Private: the public names are in `robustune`."""

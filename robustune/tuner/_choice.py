@@ -1,0 +1,74 @@
+"""The stored choice: which configurations the confirmation runs go to, and how many there are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from optuna import Study
+from scipy.spatial.distance import cdist
+
+from robustune.criteria import criterion_to_text
+from robustune.engines.arrays import Array
+from robustune.samplers import _optuna, _records
+from robustune.samplers._goal import Goal
+
+CHOICE_KEY = "robustune:choice"
+_NOISE_FREE_RUNS = 2
+_FEWEST_MEMBERS, _MOST_MEMBERS = 2, 5  # of a front
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Fixed before any confirmation run. The trials from `first_trial` on played no part in it."""
+
+    first_trial: int
+    members: tuple[int, ...]  # for each chosen configuration, the number of one of its trials
+    n_confirm: int
+
+
+def read_choice(study: Study, goal: Goal) -> Choice | None:
+    """The stored choice, if it was made by these criteria."""
+    record = _optuna.study_attr(study, CHOICE_KEY)
+    if record is None:
+        return None
+    with _records.reading(record, f"the choice of study {study.study_name!r}"):
+        members = tuple(map(int, record["members"]))
+        choice = Choice(int(record["first_trial"]), members, int(record["n_confirm"]))
+        return choice if record["criteria"] == _texts(goal) else None
+
+
+def write_choice(study: Study, goal: Goal, choice: Choice) -> None:
+    record = {
+        "format": _records.FORMAT,
+        "criteria": _texts(goal),
+        "first_trial": choice.first_trial,
+        "members": list(choice.members),
+        "n_confirm": choice.n_confirm,
+    }
+    _optuna.set_study_attr(study, CHOICE_KEY, record)
+
+
+def default_n_confirm(goal: Goal, n_runs: int, *, noise_free: bool = False) -> int:
+    """An eighth of the budget, raised to what finite intervals need, and at most a quarter."""
+    n_members = 1 if len(goal.value_signs) == 1 else 3
+    if noise_free:
+        return min(_NOISE_FREE_RUNS * n_members, n_runs // 4)
+    return min(max(n_runs // 8, n_members * goal.n_runs_needed), n_runs // 4)
+
+
+def spread_members(losses: Array, goal: Goal, n_confirm: int) -> list[int]:
+    """Rows of a front: its best in the first value, then each the farthest from those taken."""
+    affordable = max(n_confirm // goal.n_runs_needed, _FEWEST_MEMBERS)
+    n_members = min(affordable, _MOST_MEMBERS, len(losses), max(n_confirm // 2, 1))
+    scaled = losses / np.where(np.ptp(losses, axis=0) > 0, np.ptp(losses, axis=0), 1)
+    members = [0]
+    while len(members) < n_members:
+        distance = cdist(scaled, scaled[members]).min(axis=1)
+        distance[members] = -1
+        members.append(int(distance.argmax()))
+    return members
+
+
+def _texts(goal: Goal) -> list[str]:
+    return [criterion_to_text(criterion) for criterion in goal.criteria]
