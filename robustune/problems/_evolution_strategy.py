@@ -1,0 +1,56 @@
+"""A self-adaptive (mu + lambda) evolution strategy, ready to tune."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
+from scipy.stats import qmc
+
+from robustune.problems._functions import BRANIN, Function
+
+
+@dataclass(frozen=True)
+class ES:
+    """An objective for `tune`: the lowest value that one run of the strategy finds.
+
+    `mu` parents have `round(mu * nu)` offspring a generation, and `tau` is the learning rate of
+    the step size. The run ends with the generation that passes `n_evaluations` offspring. After
+    Zaefferer et al., "Multi-Criteria Optimization for Hard Problems under Limited Budgets".
+    """
+
+    function: Function = BRANIN
+    n_evaluations: int = 100
+
+    @property
+    def space(self) -> dict[str, BaseDistribution]:
+        return {
+            "mu": IntDistribution(2, 10),
+            "nu": FloatDistribution(2, 10),
+            "tau": FloatDistribution(1, 1.5),
+        }
+
+    @property
+    def default_params(self) -> dict[str, Any]:
+        """A textbook setting: seven offspring a parent."""
+        return {"mu": 10, "nu": 7.0, "tau": 1.0}
+
+    def __call__(self, params: Mapping[str, Any], seed: int) -> float:
+        rng, mu = np.random.default_rng(seed), params["mu"]
+        n_offspring = max(round(mu * params["nu"]), 1)
+        x = qmc.scale(qmc.LatinHypercube(2, rng=rng).random(mu), *self.function.box)
+        step, value = np.ones(mu), self._evaluate(x)
+        for _ in range(self.n_evaluations // n_offspring + 1):
+            parents = rng.integers(mu, size=(2, n_offspring))
+            new_step = step[parents].mean(axis=0) * rng.lognormal(0, params["tau"], n_offspring)
+            new_x = rng.normal(x[parents].mean(axis=0), new_step[:, None])
+            value = np.r_[value, self._evaluate(new_x)]
+            kept = np.argsort(value, kind="stable")[:mu]
+            x, step, value = np.vstack([x, new_x])[kept], np.r_[step, new_step][kept], value[kept]
+        return float(value[0])
+
+    def _evaluate(self, points: Any) -> Any:
+        return np.array([self.function(x, y) for x, y in points.tolist()])
