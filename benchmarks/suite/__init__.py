@@ -1,0 +1,1 @@
+"""Noisy tuning problems, the peers that users have today, and a scorer."""
