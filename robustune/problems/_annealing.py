@@ -12,6 +12,8 @@ from optuna.distributions import BaseDistribution, FloatDistribution, IntDistrib
 
 from robustune.problems._functions import BRANIN, Function
 
+__all__ = ["SANN"]
+
 
 @dataclass(frozen=True)
 class SANN:

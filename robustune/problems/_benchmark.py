@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from optuna import Trial
 from optuna.distributions import BaseDistribution, FloatDistribution
 
+__all__ = ["Problem"]
+
 Array = NDArray[np.floating[Any]]
 
 

@@ -12,6 +12,8 @@ from scipy.stats import qmc
 
 from robustune.problems._functions import BRANIN, Function
 
+__all__ = ["ES"]
+
 
 @dataclass(frozen=True)
 class ES:

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+__all__ = ["FUNCTIONS"]
+
 Point = tuple[float, float]
 
 
