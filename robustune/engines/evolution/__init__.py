@@ -1,0 +1,1 @@
+"""Evolutionary algorithms whose offspring are screened by local Kriging models."""
