@@ -1,0 +1,1 @@
+"""Model-based search for a Pareto front: ParEGO, sParEGO and EMO."""
