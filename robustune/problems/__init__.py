@@ -2,6 +2,17 @@
 
 from robustune.problems._annealing import SANN
 from robustune.problems._benchmark import Problem
+from robustune.problems._dtlz import (
+    dtlz1,
+    dtlz1a,
+    dtlz2,
+    dtlz2a,
+    dtlz4,
+    dtlz4a,
+    dtlz5,
+    dtlz7,
+    dtlz7a,
+)
 from robustune.problems._evolution_strategy import ES
 from robustune.problems._functions import FUNCTIONS
 from robustune.problems._zdt import zdt1, zdt2, zdt3, zdt4, zdt6
@@ -11,6 +22,15 @@ __all__ = [
     "FUNCTIONS",
     "SANN",
     "Problem",
+    "dtlz1",
+    "dtlz1a",
+    "dtlz2",
+    "dtlz2a",
+    "dtlz4",
+    "dtlz4a",
+    "dtlz5",
+    "dtlz7",
+    "dtlz7a",
     "zdt1",
     "zdt2",
     "zdt3",
