@@ -73,6 +73,8 @@ def tail_mean(level: float) -> Studentised:
 
 def bootstrap_t_interval(runs: Array, statistic: Studentised) -> Interval:
     """The studentised bootstrap, which allows for skew, widened to hold Student's interval."""
+    unit = unit_of(runs)
+    runs = runs / unit
     value, error = map(float, statistic(runs))
     student = float(stats.t.ppf(1 - TAIL, len(runs) - 1))
     low, high = -student, student
@@ -83,13 +85,22 @@ def bootstrap_t_interval(runs: Array, statistic: Studentised) -> Interval:
         pivots = (values - value) / np.maximum(errors, error / 8 or 1.0)
         low = min(low, float(np.quantile(pivots, TAIL)))
         high = max(high, float(np.quantile(pivots, 1 - TAIL)))
-    return value - high * error, value - low * error
+    return unit * (value - high * error), unit * (value - low * error)
 
 
-def bootstrap_bias(runs: Array, statistic: Studentised) -> float:
-    if np.ptp(runs) == 0 or len(runs) > _MAX_RESAMPLED_RUNS:
-        return 0.0
-    return float(statistic(_resample(runs))[0].mean() - statistic(runs)[0])
+def value_of(runs: Array, statistic: Studentised, *, unbiased: bool = False) -> float:
+    """The statistic of two runs or more, with its bootstrap bias removed if asked."""
+    unit = unit_of(runs)
+    runs = runs / unit
+    value = float(statistic(runs)[0])
+    if unbiased and np.ptp(runs) > 0 and len(runs) <= _MAX_RESAMPLED_RUNS:
+        value = 2 * value - float(statistic(_resample(runs))[0].mean())
+    return unit * value
+
+
+def unit_of(runs: Array) -> float:
+    """A power of two to divide by, so that the square of a diverged run does not overflow."""
+    return math.ldexp(1.0, math.frexp(np.abs(runs).max())[1] - 1)
 
 
 def _resample(runs: Array) -> Array:

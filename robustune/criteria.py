@@ -226,18 +226,14 @@ class CVaR(Criterion):
     def _labels(self, direction: str) -> tuple[str, ...]:
         return (f"mean of the worst {100 * (1 - self.level):.6g}%",)
 
-    def _losses(self, runs: Array) -> tuple[float, ...]:
+    def _losses(self, runs: Array, *, unbiased: bool = False) -> tuple[float, ...]:
         finished = _finished(runs)
         if len(finished) < 2:
             return (_moments(runs)[0],)
-        return (float(_intervals.tail_mean(self.level)(finished)[0]),)
+        return (_intervals.value_of(finished, _intervals.tail_mean(self.level), unbiased=unbiased),)
 
     def _unbiased_losses(self, runs: Array) -> tuple[float, ...]:
-        finished = _finished(runs)
-        if len(finished) < 2:
-            return self._losses(runs)
-        bias = _intervals.bootstrap_bias(finished, _intervals.tail_mean(self.level))
-        return (self._losses(runs)[0] - bias,)
+        return self._losses(runs, unbiased=True)
 
     def _intervals(self, runs: Array) -> tuple[Interval, ...]:
         finished = _finished(runs)
@@ -349,15 +345,16 @@ def _moments(runs: Array) -> tuple[float, float]:
     finished = _finished(runs)
     if len(finished) == 0:
         return math.nan, math.nan
-    if np.ptp(finished) == 0:
+    if finished.min() == finished.max():
         return float(finished[0]), 0.0
-    return float(finished.mean()), float(finished.std(ddof=1))
+    unit = _intervals.unit_of(finished)
+    return unit * float((finished / unit).mean()), unit * float((finished / unit).std(ddof=1))
 
 
 def _moment_interval(runs: Array, mean_weight: float, std_weight: float, needed: int) -> Interval:
     finished = _finished(runs)
     if len(finished) < needed:
         return UNBOUNDED
-    if np.ptp(finished) == 0:
+    if finished.min() == finished.max():
         return (mean_weight * float(finished[0]),) * 2
     return _intervals.bootstrap_t_interval(finished, _intervals.moment_sum(mean_weight, std_weight))
