@@ -47,6 +47,12 @@ def survivors(
     return np.sort(np.concatenate([safe, contested[kept]]))
 
 
+def reference_margin(n_objectives: int) -> float:
+    """For SMS-EMOA. A far point keeps the two ends of a curve, but would drive a population of
+    more objectives onto the rim of its front."""
+    return 1.0 if n_objectives == 2 else 0.2
+
+
 def ranks(values: Array, violation: Array | None = None) -> Indices:
     """(n,) from 0. Rows with a positive violation follow all others, the least violation first."""
     if violation is None or not violation.any():
@@ -60,6 +66,16 @@ def ranks(values: Array, violation: Array | None = None) -> Indices:
     first = rank.max() + feasible.any()
     rank[~feasible] = first + np.unique(violation[~feasible], return_inverse=True)[1]
     return rank
+
+
+def total_violation(g: Array) -> Array:
+    """(n,) from (n, k) constraints, each in units of its median breach among these rows."""
+    broken = g > 0
+    total = np.zeros(len(g))
+    for j in np.flatnonzero(broken.any(axis=0)):
+        logs = np.log(g[broken[:, j], j])  # ratios of breaches can overflow
+        total[broken[:, j]] += np.logaddexp(0, np.maximum(logs - np.median(logs), -700))
+    return total
 
 
 def crowding(front: Array) -> Array:

@@ -1,0 +1,113 @@
+"""Every configuration's standing, kept up to date by reading only a history's new runs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustune import _intervals
+from robustune.criteria import ThresholdProbability
+from robustune.engines.arrays import Array, Indices, Mask
+from robustune.engines.evolution.selection import total_violation
+from robustune.engines.history import History
+from robustune.engines.robust.noise import shows_noise
+
+_TILT = 0.1
+_N_FOR_SCALE = 5  # runs
+
+
+class Archive:
+    """A row a configuration. Pruned runs count for nothing but `n_runs`."""
+
+    x: Array  # (n, d)
+    values: Array  # (n, values) the criteria, minimised; NaN if no run has finished
+    g: Array  # (n, k) the level that each constraint keeps in a share `reliability` of the runs
+    shortfall: Array  # (n,) by how much the share of acceptable runs misses `reliability`
+    lost: Array  # (n,) the share of runs that gave no value
+    n_runs: Array  # (n,)
+
+    def __init__(self, *, smooth_thresholds: bool = True) -> None:
+        self._smooth_thresholds = smooth_thresholds
+        self.is_noisy = False
+        self.n_repeats = 0  # runs beyond each configuration's first
+        self._n_read = self._n_known = 0
+        self._table: Array = np.empty((0, 0))
+        self._keys: set[bytes] = set()
+
+    def __len__(self) -> int:
+        return self._n_known
+
+    def update(self, history: History) -> Indices:
+        """The configurations that have had runs since the last call."""
+        n_values = sum(len(criterion._signs("minimize")) for criterion in history.criteria)
+        ends = [n_values, n_values + history.g.shape[1]]
+        if self._table.shape[1] != ends[-1] + 3:  # at first, and when a new constraint appears
+            self._table, self._n_read, self._n_known = np.empty((0, ends[-1] + 3)), 0, 0
+        n = len(history.x)
+        if n > len(self._table):
+            self._table = np.pad(self._table, [(0, n), (0, 0)])
+
+        touched = np.unique(history.owner[self._n_read :])
+        if len(touched):
+            first_row = self._n_read if touched[0] >= self._n_known else 0
+            rows = first_row + np.flatnonzero(np.isin(history.owner[first_row:], touched))
+            self._table[touched] = self._summary(history, touched, rows)
+        self._keys.update(keys_of(history.x[self._n_known :]))
+        self._n_read, self._n_known = len(history.owner), n
+        self.n_repeats = self._n_read - n
+
+        self.x = history.x
+        self.values, self.g, rest = np.split(self._table[:n], ends, axis=1)
+        self.shortfall, self.lost, self.n_runs = rest.T
+        return touched
+
+    def is_new(self, key: bytes) -> bool:
+        return key not in self._keys
+
+    def violation(self, rows: Indices) -> Array:
+        return total_violation(np.column_stack([self.g[rows], self.shortfall[rows]]))
+
+    def can_breed(self, rows: Indices) -> Mask:
+        in_bounds = (np.abs(self.x[rows] - 0.5) < 0.5 + 1e-9).all(axis=1)
+        return in_bounds & ~np.isnan(self.values[rows, 0])
+
+    def _summary(self, history: History, touched: Indices, rows: Indices) -> Array:
+        owner, pruned = np.searchsorted(touched, history.owner[rows]), history.pruned[rows]
+        y, g = np.where(pruned[:, None], np.nan, history.y[rows]), history.g[rows]
+        x = history.x[touched]
+        part = History(history.domain, history.criteria, x, owner, y, g, pruned, x[:0])
+        levels = np.empty((len(x), g.shape[1]))
+        levels[owner] = g
+        if len(rows) > len(x):
+            self.is_noisy = self.is_noisy or shows_noise(part)
+            groups = np.split(np.argsort(owner, kind="stable"), np.cumsum(part.n_runs)[:-1])
+            for i in np.flatnonzero(part.n_runs > 1):
+                levels[i] = [_level(runs, history.reliability) for runs in g[groups[i]].T]
+        values = _with_slopes(part, history.y) if self._smooth_thresholds else part.losses
+        n_judged = np.maximum(np.bincount(owner, ~pruned), 1)
+        shortfall = history.reliability - 1e-12 - np.bincount(owner, part.acceptable) / n_judged
+        lost = 1 - part.n_finished / part.n_runs
+        return np.column_stack([values, levels, shortfall, lost, part.n_runs])
+
+
+def keys_of(x: Array) -> list[bytes]:
+    """Equal for points that differ only by a trip to parameter values and back."""
+    return [row.tobytes() for row in np.round(x, 12) + 0.0]
+
+
+def _with_slopes(part: History, all_runs: Array) -> Array:
+    """The losses. A share of a few runs is mostly flat, so the mean run tilts a threshold's."""
+    losses, column = part.losses.copy(), 0
+    for j, criterion in enumerate(part.criteria):
+        if isinstance(criterion, ThresholdProbability):
+            first_misses = np.abs(all_runs[:_N_FOR_SCALE, j] - criterion.threshold)
+            first_misses = first_misses[first_misses > 0]
+            scale = np.median(first_misses) if len(first_misses) else 1.0
+            tilts = np.nan_to_num(np.arcsinh((part.y[:, j] - criterion.threshold) / scale))
+            losses[:, column] += _TILT * np.bincount(part.owner, tilts) / part.n_runs
+        column += len(criterion._signs("minimize"))
+    return losses
+
+
+def _level(runs: Array, reliability: float) -> float:
+    reported = runs[~np.isnan(runs)]
+    return _intervals.quantile(reported, reliability) if len(reported) else np.nan

@@ -1,0 +1,26 @@
+"""NSGA-II and SMS-EMOA, which differ only in their `Strategy` and in who mates."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from robustune.engines.arrays import Array
+from robustune.engines.evolution import selection, variation
+from robustune.engines.evolution.loop import EvolutionEngine
+from robustune.engines.history import History
+
+
+class GeneticEngine(EvolutionEngine):
+    """Survival by crowding goes with tournaments, and survival by hypervolume with random mates."""
+
+    def vary(self, history: History, n: int, rng: np.random.Generator) -> tuple[Array, list[Any]]:
+        archive, parents = self.archive, self.parents
+        if self.strategy.diversity == "crowding":
+            place = selection.standing(archive.values[parents], archive.violation(parents))
+            mates = selection.tournament(place, 2 * n, rng)
+        else:
+            mates = rng.integers(len(parents), size=2 * n)
+        x = history.x[parents[mates]]
+        return variation.offspring(history.domain, x[:n], x[n:], rng), [None] * n

@@ -1,0 +1,151 @@
+"""The generation that every strategy here shares: survive, vary, screen, and repeat if noisy."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robustune.criteria import MeanStd
+from robustune.engines.arrays import Array, Indices
+from robustune.engines.engine import Engine, Proposal
+from robustune.engines.evolution import selection
+from robustune.engines.evolution.archive import Archive, keys_of
+from robustune.engines.evolution.filters import Filter
+from robustune.engines.evolution.screening import Screen
+from robustune.engines.evolution.selection import Diversity
+from robustune.engines.history import History
+from robustune.engines.robust.noise import is_noise_free
+
+RUNS_IF_NOISY = 3
+_REVISITS_PER_OFFSPRING = 0.25
+_CONFIGURATIONS_PER_PROBE = 10
+_BREEDING_ATTEMPTS = 3
+_N_SCATTERED = 256
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """(mu + nu < lambda) in the thesis."""
+
+    population_size: int
+    n_selected: int  # offspring that get runs in a generation
+    n_offspring: int  # those that a filter chooses them from
+    diversity: Diversity = "crowding"
+    prescreen: Filter | None = None
+
+
+class EvolutionEngine(Engine):
+    """A plus strategy. Any configuration may become a parent, whoever proposed it."""
+
+    def __init__(self, strategy: Strategy) -> None:
+        self.strategy = strategy
+        self.archive = Archive()
+        self.parents: Indices = np.empty(0, np.intp)
+        self._is_noise_free = False
+
+    @abstractmethod
+    def vary(self, history: History, n: int, rng: np.random.Generator) -> tuple[Array, list[Any]]:
+        """(n, d) offspring of the parents, and their memos."""
+
+    def design_size(self, history: History) -> int:
+        return max(self.strategy.population_size, 10, min(2 * history.domain.n_axes, 30))
+
+    def design_runs(self, history: History) -> int:
+        needs_spread = any(isinstance(criterion, MeanStd) for criterion in history.criteria)
+        return RUNS_IF_NOISY if needs_spread and not is_noise_free(history) else 1
+
+    def catch_up(self, history: History) -> None:
+        newcomers = self._entrants(history, self.archive.update(history))
+        newcomers = newcomers[self.archive.can_breed(newcomers)]
+        size = max(self.strategy.population_size, self.strategy.n_selected)
+        for start in range(0, len(newcomers), size):
+            self.parents = survive(
+                self.archive,
+                np.union1d(self.parents, newcomers[start : start + size]),
+                self.strategy,
+            )
+
+    def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
+        self.catch_up(history)
+        n_runs = RUNS_IF_NOISY if self.archive.is_noisy else 1
+        if len(self.parents) == 0:
+            return [Proposal(history.domain.sample(1, rng)[0], n_runs)]
+        generation = [Proposal(x, n_runs, memo) for x, memo in self._generation(history, rng)]
+        repeats = self._repeats(history, len(generation), rng) if generation else self._rival(rng)
+        return [Proposal(history.x[row], n_runs) for row in repeats] + generation
+
+    def _entrants(self, history: History, touched: Indices) -> Indices:
+        """Which of the configurations with new runs compete with the parents."""
+        return touched
+
+    def _generation(self, history: History, rng: np.random.Generator) -> list[tuple[Array, Any]]:
+        strategy = self.strategy
+        if strategy.prescreen is not None:
+            screen = Screen(history, self.archive, self.parents)
+            if screen.is_ready:
+                offspring = self._untried(history, strategy.n_offspring, rng)
+                if not offspring:
+                    return []
+                x = np.array([point for point, _ in offspring])
+                return [offspring[i] for i in screen.choose(strategy.prescreen, x, history.pending)]
+        return self._untried(history, strategy.n_selected, rng)
+
+    def _untried(
+        self, history: History, n: int, rng: np.random.Generator
+    ) -> list[tuple[Array, Any]]:
+        """Up to n distinct offspring; random points if variation finds nothing new."""
+        taken, found = set(keys_of(history.pending)), list[tuple[Array, Any]]()
+
+        def keep_new(x: Array, memos: list[Any]) -> None:
+            for key, point, memo in zip(keys_of(x), x, memos, strict=True):
+                if key not in taken and self.archive.is_new(key):
+                    taken.add(key)
+                    found.append((point, memo))
+
+        for attempt in range(_BREEDING_ATTEMPTS):
+            keep_new(*self.vary(history, (n + 1) * 2**attempt, rng))
+            if len(found) >= n:
+                break
+        if not found:
+            keep_new(history.domain.sample(_N_SCATTERED, rng), [None] * _N_SCATTERED)
+        return found[:n]
+
+    def _repeats(self, history: History, n_offspring: int, rng: np.random.Generator) -> Indices:
+        """Parents to run again: a few to learn if there is noise, then so that no luck lasts."""
+        archive = self.archive
+        if archive.is_noisy:
+            n = int(_REVISITS_PER_OFFSPRING * n_offspring + rng.random())
+        elif (
+            history.n_repeats == 1
+            or self._is_noise_free
+            or archive.n_repeats * _CONFIGURATIONS_PER_PROBE >= len(archive)
+        ):
+            n = 0
+        else:
+            self._is_noise_free = is_noise_free(history)
+            n = int(not self._is_noise_free)
+        if n == 0:
+            return self.parents[:0]
+        chosen = self.parents[np.argsort(archive.n_runs[self.parents], kind="stable")[:n]]
+        running = set(keys_of(history.pending))
+        return chosen[[key not in running for key in keys_of(history.x[chosen])]]
+
+    def _rival(self, rng: np.random.Generator) -> Indices:
+        """Once every point has been tried, one to repeat: the better, the likelier."""
+        rows = np.arange(len(self.archive))
+        rows = rows[self.archive.can_breed(rows)]
+        place = selection.standing(self.archive.values[rows], self.archive.violation(rows))
+        return rows[selection.tournament(place, 1, rng)]
+
+
+def survive(archive: Archive, rows: Indices, strategy: Strategy) -> Indices:
+    """The next parents among sorted rows. The younger win ties, and so drift across plateaus."""
+    rows, values = rows[::-1], archive.values[rows[::-1]]
+    margin = selection.reference_margin(values.shape[1])
+    kept = selection.survivors(
+        values, strategy.population_size, strategy.diversity, archive.violation(rows), margin
+    )
+    return rows[kept][::-1]

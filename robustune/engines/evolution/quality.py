@@ -1,0 +1,81 @@
+"""How well a filter picks a generation's survivors: sections 4.4.2 and 4.4.3 of the thesis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustune.engines.arrays import Array, Indices
+from robustune.engines.evolution import selection
+from robustune.engines.evolution.archive import Archive
+from robustune.engines.evolution.filters import Filter, Outputs
+from robustune.engines.evolution.loop import Strategy, survive
+from robustune.engines.evolution.screening import Screen
+from robustune.engines.history import History
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Counts for one generation."""
+
+    n_passed: int
+    n_relevant: int  # offspring that would survive if all were run
+    n_hits: int  # passed and relevant
+    n_pairs: int  # pairs of offspring of which one is truly better
+    n_inversions: int  # such pairs that the filter puts the other way round
+    variance: float  # of that count under a random order
+
+
+def tally(
+    prescreen: Filter, passed: Indices, order: Indices, truth: Outputs, parents: Outputs
+) -> Tally:
+    pool, n = truth.joined(parents), len(truth)
+    violation = selection.total_violation(pool.g)
+    margin = selection.reference_margin(pool.values.shape[1])
+    relevant = selection.survivors(
+        pool.values, prescreen.population_size, prescreen.diversity, violation, margin
+    )
+    relevant = relevant[relevant < n]
+    hits = np.intersect1d(passed, relevant)
+    rank = selection.ranks(truth.values, violation[:n])[order]
+    return Tally(len(passed), len(relevant), len(hits), *count_inversions(rank))
+
+
+def count_inversions(rank: Indices | Array) -> tuple[int, int, float]:
+    """Unequal pairs, those that fall, and Kendall's variance of that number, ties allowed for."""
+    sizes = np.r_[len(rank), np.unique(rank, return_counts=True)[1]].astype(float)
+    pairs = sizes * (sizes - 1) / 2
+    variances = pairs * (2 * sizes + 5) / 36
+    n_inversions = int(np.triu(rank[:, None] > rank).sum())
+    return int(pairs[0] - pairs[1:].sum()), n_inversions, float(variances[0] - variances[1:].sum())
+
+
+def replay(
+    history: History, prescreen: Filter, n_offspring: int, max_generations: int
+) -> Iterator[Tally]:
+    """Takes the configurations in order as generations, each screened by models of the earlier."""
+    archive = Archive()
+    rows = archive.update(history)
+    rows = rows[archive.can_breed(rows)]
+    strategy = Strategy(
+        prescreen.population_size, prescreen.n_selected, n_offspring, prescreen.diversity
+    )
+    starts = range(0, len(rows) - n_offspring + 1, n_offspring)
+    stride = max(1, -(-(len(starts) - 1) // max_generations))
+    parents = rows[:0]
+    for generation, start in enumerate(starts):
+        offspring = rows[start : start + n_offspring]
+        if generation and (generation - 1) % stride == 0:
+            screen = Screen(history, archive, parents, n_known=int(offspring[0]))
+            if screen.is_ready:
+                forecast = screen.forecast(history.x[offspring])[0]
+                truth, rivals = (
+                    Outputs(archive.values[r], archive.g[r]) for r in (offspring, parents)
+                )
+                passed = prescreen(forecast, screen.parents)
+                yield tally(
+                    prescreen, passed, prescreen.order(forecast, screen.parents), truth, rivals
+                )
+        parents = survive(archive, np.r_[parents, offspring], strategy)

@@ -1,0 +1,100 @@
+"""From an archive to forecasts for offspring, and through a filter."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustune.engines.arrays import Array, Indices, Mask
+from robustune.engines.evolution.archive import Archive
+from robustune.engines.evolution.filters import Filter, Forecast, Outputs
+from robustune.engines.evolution.kriging import default_neighbours, local_kriging
+from robustune.engines.history import History
+from robustune.engines.robust.warp import Warp
+
+MEMORY = 2000  # the latest configurations, among which and the parents neighbours are sought
+MIN_POINTS = 5
+
+_N_FOR_SCALE = 40  # configurations; the first are spread widely enough to show the usual values
+_CLIFF = 100.0
+_WILD = 10.0
+_MAX_WARPED = 8.0
+
+
+class Screen:
+    """Local models of the first `n_known` configurations, by default of all."""
+
+    def __init__(
+        self, history: History, archive: Archive, parents: Indices, n_known: int | None = None
+    ) -> None:
+        n_known = len(archive) if n_known is None else n_known
+        start = max(0, n_known - MEMORY)
+        older = parents[parents < start]
+        rows = np.concatenate([older, np.arange(start, n_known)])
+        self._domain, self._reliability = history.domain, history.reliability
+        self._x, self._n_runs = history.domain.features(archive.x[rows]), archive.n_runs[rows]
+        values, g = archive.values[rows], _warped(archive.g[rows])
+        wild = is_wild(values, archive.values[:n_known])
+        self._n_values = values.shape[1]
+        lost = np.maximum(archive.lost[rows], wild)
+        self._y = np.column_stack([np.where(wild[:, None], np.nan, values), g, lost])
+        among = np.isin(rows, parents)
+        self.parents = Outputs(values[among], g[among])
+        self.is_ready = bool((~np.isnan(self._y[:, 0])).sum() >= MIN_POINTS)
+
+    def forecast(self, x: Array) -> tuple[Forecast, Array]:
+        """With the (n,) chance that a run gives no usable value."""
+        any_lost, m = bool(self._y[:, -1].any()), self._n_values
+        mean, std = local_kriging(
+            self._x,
+            self._y if any_lost else self._y[:, :-1],
+            self._domain.features(x),
+            default_neighbours(self._domain.n_axes),
+            self._n_runs,
+        )
+        g = slice(m, self._y.shape[1] - 1)
+        forecast = Forecast(  # a constraint that has hardly been reported counts as met
+            Outputs(mean[:, :m], np.nan_to_num(mean[:, g], nan=-1.0)),
+            Outputs(std[:, :m], np.nan_to_num(std[:, g])),
+        )
+        return forecast, mean[:, -1] if any_lost else np.zeros(len(x))
+
+    def choose(self, prescreen: Filter, x: Array, pending: Array) -> Indices:
+        """Rows of `x`. The filter never sees the half that is likelier to fail, if that is likely.
+
+        With several values, running trials join the parents at their predictions, so that
+        parallel workers do not all fill the same gap in the front.
+        """
+        pending = pending[-prescreen.population_size :] if self._n_values > 1 else pending[:0]
+        forecast, risk = self.forecast(np.vstack([x, pending]))
+        risk = risk[: len(x)]
+        safe = np.flatnonzero(risk <= max(1 - self._reliability, float(np.median(risk))))
+        return safe[prescreen(forecast[safe], self.parents.joined(forecast.mean[len(x) :]))]
+
+
+def is_wild(values: Array, in_order: Array) -> Mask:
+    """Rows far above the study's first values, such as penalties; they would swamp a model."""
+    first = in_order[: 10 * _N_FOR_SCALE]
+    first = np.sort(first[~np.isnan(first[:, 0])][:_N_FOR_SCALE], axis=0)
+    wild = np.zeros(len(values), dtype=bool)
+    if len(first) < MIN_POINTS:
+        return wild
+    for column, known in zip(values.T, first.T, strict=True):
+        height = known - known[0]
+        cliffs = np.flatnonzero((np.diff(known) > _CLIFF * height[:-1]) & (height[:-1] > 0))
+        cliffs = cliffs[cliffs >= max(MIN_POINTS, len(known) // 4) - 1]
+        top = cliffs[0] if len(cliffs) else -1
+        if height[top] > 0:
+            wild |= column > known[top] + _WILD * height[top]
+    return wild
+
+
+def _warped(g: Array) -> Array:
+    """The same signs, with the tails drawn in."""
+    g = g.copy()
+    for column in g.T:
+        warp = Warp.around_zero(column[~np.isnan(column)])
+        limit = warp.scale * np.sinh(_MAX_WARPED)
+        column[:] = warp(np.clip(column, -limit, limit))
+        if not (column < 0).any():  # 0 when met would put all that is feasible on the boundary
+            column[column == 0] = -0.5
+    return g
