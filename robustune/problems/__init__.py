@@ -15,6 +15,18 @@ from robustune.problems._dtlz import (
 )
 from robustune.problems._evolution_strategy import ES
 from robustune.problems._functions import FUNCTIONS
+from robustune.problems._thesis import (
+    ackley,
+    double_sum,
+    ebn,
+    ellipsoid,
+    fletcher_powell,
+    generalized_schaffer,
+    keane_bump,
+    rastrigin,
+    sphere,
+    step,
+)
 from robustune.problems._zdt import zdt1, zdt2, zdt3, zdt4, zdt6
 
 __all__ = [
@@ -22,6 +34,8 @@ __all__ = [
     "FUNCTIONS",
     "SANN",
     "Problem",
+    "ackley",
+    "double_sum",
     "dtlz1",
     "dtlz1a",
     "dtlz2",
@@ -31,6 +45,14 @@ __all__ = [
     "dtlz5",
     "dtlz7",
     "dtlz7a",
+    "ebn",
+    "ellipsoid",
+    "fletcher_powell",
+    "generalized_schaffer",
+    "keane_bump",
+    "rastrigin",
+    "sphere",
+    "step",
     "zdt1",
     "zdt2",
     "zdt3",
