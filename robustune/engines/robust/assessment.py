@@ -11,6 +11,7 @@ import numpy as np
 from robustune.engines.arrays import Array, Indices, Mask
 from robustune.engines.history import History
 from robustune.engines.robust import noise
+from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.study_model import StudyModel
 from robustune.engines.working_set import working_set
 
@@ -32,11 +33,7 @@ class Assessment:
 
 def assess(history: History) -> Assessment:
     """Some run must have a value."""
-    exact = not history.domain.axes or (
-        noise.n_repeats_made(history) >= noise.REPEATS_TO_SEEM_QUIET
-        and not noise.shows_noise(history)
-    )
-    if exact:
+    if not history.domain.axes or noise.seems_quiet(history):
         return _as_observed(history)
     positions = working_set(history)
     history = history.subset(positions)
@@ -44,11 +41,17 @@ def assess(history: History) -> Assessment:
     model.fit(history)
     forecast = model.forecast_known()
     log_feasible = model.feasibility.log_probability_of_known()
-    mean, std = forecast.mean, forecast.std
-    loss, low, high = (model.losses(mean + z * std) for z in (0, -_Z95, _Z95))
-    front = _front(mean + _CAUTION * std, eligible(history, log_feasible))
+    low = (forecast.means - _Z95 * forecast.stds).min(axis=0)
+    high = (forecast.means + _Z95 * forecast.stds).max(axis=0)
+    loss, low, high = map(model.losses, (forecast.mean, low, high))
+    front = _front(cautious(forecast), eligible(history, log_feasible))
     nearest_miss = int(np.argmax(np.where(_has_value(history), log_feasible, -np.inf)))
     return Assessment(positions, loss, low, high, front, nearest_miss)
+
+
+def cautious(forecast: Forecast) -> Array:
+    """(n, values) the scores by which an answer is chosen."""
+    return forecast.mean + _CAUTION * forecast.std
 
 
 def eligible(history: History, log_feasible: Array) -> Mask:

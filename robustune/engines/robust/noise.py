@@ -24,6 +24,11 @@ def shows_noise(history: History) -> bool:
     return any(repeats_differ(history.owner[kept], output) for output in outputs.T)
 
 
+def seems_quiet(history: History) -> bool:
+    """Enough to stop repeating, though not to vouch for it."""
+    return n_repeats_made(history) >= REPEATS_TO_SEEM_QUIET and not shows_noise(history)
+
+
 def is_noise_free(history: History) -> bool:
     """Repeats have always agreed, and not merely because the runs take few values."""
     if n_repeats_made(history) < _REPEATS_TO_BE_SURE or shows_noise(history):

@@ -14,7 +14,8 @@ from robustune.engines.arrays import Array, Indices, Mask
 from robustune.engines.domain import Domain
 from robustune.engines.history import History
 from robustune.engines.models.gaussian_process import GaussianProcess, Prior
-from robustune.engines.models.latent import LogVarianceProcess
+from robustune.engines.models.latent import LogitProcess, LogVarianceProcess
+from robustune.engines.robust.disasters import find_disasters
 from robustune.engines.robust.warp import Warp
 
 _NO_NOISE = -50.0  # as a log variance
@@ -29,6 +30,7 @@ class Belief:
     level_doubt: Array
     log_variance: Array
     log_variance_doubt: Array
+    disaster_odds: tuple[Array, Array] | None = None  # mean and variance of the log odds
 
 
 def repeats_differ(owner: Indices, values: Array) -> bool:
@@ -42,16 +44,26 @@ def repeats_differ(owner: Indices, values: Array) -> bool:
 
 
 class RunModel:
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, *, with_disasters: bool = False) -> None:
+        self._disaster_odds = LogitProcess(domain.feature_axes) if with_disasters else None
+        self.disasters: Array | None = None  # a sorted sample, warped
         self._domain = domain
         self._level = GaussianProcess(domain.feature_axes)
         self._unreplicated = GaussianProcess(domain.feature_axes, Prior(nugget=(1e-2, 4.0)))
         self._log_variance = LogVarianceProcess(domain.feature_axes)
 
-    def fit(self, history: History, values: Array, warp: Warp) -> None:
-        """`values` has one entry for each run of the history, NaN where there is none."""
+    def fit(
+        self, history: History, values: Array, warp: Warp, failed_as: float | None = None
+    ) -> None:
+        """`values` has one entry for each run of the history, NaN where there is none.
+
+        With `failed_as`, a warped value, failed runs count as disasters of that size.
+        """
         self.warp = warp
         self._features = self._domain.features(history.x)
+        values = np.where(
+            self._set_disasters_apart(history, warp(values), failed_as), np.nan, values
+        )
         seen = ~np.isnan(values)
         rows, owner, counts = np.unique(
             history.owner[seen], return_inverse=True, return_counts=True
@@ -73,9 +85,10 @@ class RunModel:
         noise = np.zeros(len(rows))
         if self._noisy:
             informative = degrees > 0
-            self._variance_rows = rows[informative]
             self._log_variance.fit(x[informative], variance[informative], degrees[informative])
-            self._known_log_variance = self._log_variance_at_known()
+            self._known_log_variance = _at_known(
+                self._log_variance, rows[informative], self._features
+            )
             noise = np.exp(self._known_log_variance[0][rows]) / counts
         self._level.fit(x, means, noise)
         self._planning_level = self._level
@@ -90,7 +103,8 @@ class RunModel:
     def at(self, x: Array) -> Belief:
         features = self._domain.features(x)
         level, std = self._planning_level.predict(features)
-        return Belief(level, std**2 + self._level.nugget, *self._log_variance_at(features))
+        odds = self._odds_at(features)
+        return Belief(level, std**2 + self._level.nugget, *self._log_variance_at(features), odds)
 
     def at_known(self) -> Belief:
         """At the history's configurations, where their own runs count for more."""
@@ -102,9 +116,33 @@ class RunModel:
         if self._planning_level is not self._level:
             std *= self._planning_level.predict(self._features)[1]
             std /= self._level.predict(self._features)[1]
-        if self._noisy:
-            return Belief(level, std**2, *self._known_log_variance)
-        return Belief(level, std**2, *self._log_variance_at(self._features))
+        spread = self._known_log_variance if self._noisy else self._log_variance_at(self._features)
+        return Belief(level, std**2, *spread, self._known_odds)
+
+    def _set_disasters_apart(self, history: History, z: Array, failed_as: float | None) -> Mask:
+        self.disasters, self._known_odds = None, None
+        found, seen = np.zeros(len(z), dtype=bool), ~np.isnan(z)
+        if self._disaster_odds is None:
+            return found
+        if repeats_differ(history.owner, z):
+            rows, owner = np.unique(history.owner[seen], return_inverse=True)
+            found[seen] = find_disasters(self._features[rows], owner, z[seen])
+        if failed_as is not None:
+            z = np.where(history.failed, failed_as, z)
+            found, seen = found | history.failed, seen | history.failed
+        if found.any():
+            rows, owner = np.unique(history.owner[seen], return_inverse=True)
+            n_disasters, n_runs = np.bincount(owner, found[seen]), np.bincount(owner)
+            self._disaster_odds.fit(self._features[rows], 1.0 * n_disasters, 1.0 * n_runs)
+            self._known_odds = _at_known(self._disaster_odds, rows, self._features)
+            beside_bulk = found[seen] & (n_disasters < n_runs)[owner]
+            self.disasters = np.sort(z[seen][beside_bulk] if beside_bulk.any() else z[found])
+        return found
+
+    def _odds_at(self, features: Array) -> tuple[Array, Array] | None:
+        if self._disaster_odds is None or self.disasters is None:
+            return None
+        return self._disaster_odds.predict(features)
 
     def _borrow_from_neighbours(
         self, x: Array, means: Array, single: Mask, variance: Array, degrees: Array
@@ -121,13 +159,17 @@ class RunModel:
             return self._log_variance.predict(features)
         return np.full(len(features), _NO_NOISE), np.zeros(len(features))
 
-    def _log_variance_at_known(self) -> tuple[Array, Array]:
-        mean, doubt = np.empty((2, len(self._features)))
-        mean[self._variance_rows], doubt[self._variance_rows] = self._log_variance.fitted()
-        others = _complement(self._variance_rows, len(mean))
-        if others.any():
-            mean[others], doubt[others] = self._log_variance.predict(self._features[others])
-        return mean, doubt
+
+def _at_known(
+    process: LogitProcess | LogVarianceProcess, rows: Indices, features: Array
+) -> tuple[Array, Array]:
+    """The fit at the rows that the process was given, and its prediction at the others."""
+    mean, doubt = np.empty((2, len(features)))
+    mean[rows], doubt[rows] = process.fitted()
+    others = _complement(rows, len(features))
+    if others.any():
+        mean[others], doubt[others] = process.predict(features[others])
+    return mean, doubt
 
 
 def _complement(rows: Indices, n: int) -> Mask:

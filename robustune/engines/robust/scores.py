@@ -1,4 +1,4 @@
-"""Criteria as functions of a warped normal run.
+"""Criteria as functions of a run that is warped normal, or now and then a disaster.
 
 A *score* rises with a criterion's loss, on a scale where its posterior is close to normal.
 """
@@ -8,50 +8,37 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, log_ndtr, logit, ndtr, ndtri, ndtri_exp
 
-from robustune.criteria import (
-    Criterion,
-    CVaR,
-    MeanPlusStd,
-    MeanStd,
-    Quantile,
-    ThresholdProbability,
-)
+from robustune.criteria import Criterion, CVaR, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
 from robustune.engines.arrays import Array
-from robustune.engines.robust.run_model import Belief
 from robustune.engines.robust.warp import Warp, sinh_moments, sinh_tail_mean
 
 _STD_UNIT = 0.1  # of the warp's scale; below it the score of a standard deviation is linear
 _LEAST_SPREAD = 1e-3  # without noise a threshold is a step, which would hide the way to it
+_TOP_OF_BULK = 0.99
+_STEP_WIDTH = 0.1  # in log odds; a quantile's leap is softened, as only a few rates are tried
 
 
-@dataclass
-class Forecast:
-    """Each is (n, values): the scores' posterior, and the share of its variance a visit removes."""
+@dataclass(frozen=True)
+class RunLaw:
+    """The arrays broadcast to one shape. `disasters` is a sorted sample of them, warped."""
 
-    mean: Array
-    std: Array
-    learnable: Array
-
-    @classmethod
-    def side_by_side(cls, parts: list[Forecast]) -> Forecast:
-        return cls(
-            *(np.hstack(arrays) for arrays in zip(*(vars(p).values() for p in parts), strict=True))
-        )
+    level: Array
+    spread: Array
+    disaster_rate: Array | None = None
+    disasters: Array | None = None
 
 
-def scores(criterion: Criterion, warp: Warp, level: Array, log_variance: Array) -> Array:
-    """(..., values) for arrays of one shape."""
-    spread = np.exp(log_variance / 2)
+def scores(criterion: Criterion, warp: Warp, law: RunLaw) -> Array:
+    """(..., values)"""
     if isinstance(criterion, Quantile):
-        return (level + ndtri(criterion.level) * spread)[..., None]
+        return _quantile(law, criterion.level)[..., None]
     if isinstance(criterion, ThresholdProbability):
-        margin = (level - warp(criterion.threshold)) / np.maximum(spread, _LEAST_SPREAD)
-        return np.arcsinh(margin)[..., None]
+        return np.arcsinh(_margin(law, float(warp(criterion.threshold))))[..., None]
     if isinstance(criterion, CVaR):
-        return np.arcsinh(sinh_tail_mean(level, spread, criterion.level))[..., None]
-    mean, std = sinh_moments(level, spread)
+        return np.arcsinh(_tail_mean(law, criterion.level))[..., None]
+    mean, std = _moments(law)
     if isinstance(criterion, MeanStd):
         return np.arcsinh(np.stack([mean, std / _STD_UNIT], axis=-1))
     k = criterion.k if isinstance(criterion, MeanPlusStd) else 0.0
@@ -64,21 +51,72 @@ def losses(criterion: Criterion, warp: Warp, score: Array) -> Array:
         return -ndtr(-np.sinh(np.clip(score, -10, 10)))
     loss = warp.inverse(score)
     if isinstance(criterion, MeanStd):
-        loss[:, 1] = Warp(0.0, _STD_UNIT * warp.scale).inverse(np.maximum(score[:, 1], 0))
+        loss[:, 1] = _std_warp(warp).inverse(np.maximum(score[:, 1], 0))
     return loss
 
 
-def forecast(criterion: Criterion, warp: Warp, belief: Belief, n_runs: int) -> Forecast:
-    """By central differences, one standard deviation either way in the level and the variance."""
-    level_steps = np.outer([0, 1, -1, 0, 0], np.sqrt(belief.level_doubt))
-    variance_steps = np.outer([0, 0, 0, 1, -1], np.sqrt(belief.log_variance_doubt))
-    at = scores(criterion, warp, belief.level + level_steps, belief.log_variance + variance_steps)
-    mean = at[1:].sum(axis=0) / 2 - at[0]
-    from_level, from_variance = (at[1] - at[2]) ** 2 / 4, (at[3] - at[4]) ** 2 / 4
-    variance = from_level + from_variance + 1e-24
+def of_sample(criterion: Criterion, warp: Warp, runs: Array) -> list[float]:
+    """The scores of one configuration's runs, with no law assumed."""
+    loss = criterion._losses(runs)
+    if isinstance(criterion, ThresholdProbability):
+        miss = (len(runs) * (1 + loss[0]) + 0.5) / (len(runs) + 1)
+        return [float(np.arcsinh(ndtri(miss)))] if 0 < -loss[0] < 1 else [np.nan]
+    return [float(warp(loss[0])), *(float(_std_warp(warp)(std)) for std in loss[1:])]
 
-    level_gain = belief.level_doubt / (belief.level_doubt + np.exp(belief.log_variance) / n_runs)
-    information = belief.log_variance_doubt * (n_runs - 1) / 2
-    variance_gain = information / (information + 1)
-    learnt = from_level * level_gain[:, None] + from_variance * variance_gain[:, None]
-    return Forecast(mean, np.sqrt(variance), learnt / variance)
+
+def _std_warp(warp: Warp) -> Warp:
+    return Warp(0.0, _STD_UNIT * warp.scale)
+
+
+def _quantile(law: RunLaw, share: float) -> Array:
+    rate, disasters = law.disaster_rate, law.disasters
+    if rate is None or disasters is None:
+        return law.level + ndtri(share) * law.spread
+    in_bulk = law.level + ndtri(_share_of_bulk(share, rate)) * law.spread
+    in_disasters = _at_share(disasters, 1 - (1 - share) / rate) + 0.01 * rate  # breaks the plateau
+    too_many = expit((logit(rate) - logit(1 - share)) / _STEP_WIDTH)
+    return in_bulk + too_many * np.maximum(in_disasters - in_bulk, 0)
+
+
+def _margin(law: RunLaw, threshold: float) -> Array:
+    """The probit of the chance to miss the threshold."""
+    margin = (law.level - threshold) / np.maximum(law.spread, _LEAST_SPREAD)
+    rate, disasters = law.disaster_rate, law.disasters
+    if rate is None or disasters is None:
+        return margin
+    log_hit = np.log1p(-rate) + log_ndtr(-margin)
+    if harmless := float(np.mean(disasters <= threshold)):
+        log_hit = np.logaddexp(log_hit, np.log(rate * min(harmless, _TOP_OF_BULK)))
+    return -ndtri_exp(log_hit)
+
+
+def _tail_mean(law: RunLaw, share: float) -> Array:
+    rate, disasters = law.disaster_rate, law.disasters
+    if rate is None or disasters is None:
+        return sinh_tail_mean(law.level, law.spread, share)
+    of_bulk = sinh_tail_mean(law.level, law.spread, _share_of_bulk(share, rate))
+    means_beyond = (np.cumsum(_unwarped(disasters)[::-1]) / np.arange(1, len(disasters) + 1))[::-1]
+    of_disasters = _at_share(means_beyond, 1 - (1 - share) / rate) + 0.01 * rate
+    return of_bulk + np.minimum(rate / (1 - share), 1) * np.maximum(of_disasters - of_bulk, 0)
+
+
+def _moments(law: RunLaw) -> tuple[Array, Array]:
+    mean, std = sinh_moments(law.level, law.spread)
+    rate, disasters = law.disaster_rate, law.disasters
+    if rate is None or disasters is None:
+        return mean, std
+    excess = np.maximum(_unwarped(disasters).mean() - mean, 0)
+    variance = (1 - rate) * (std**2 + rate * excess**2) + rate * _unwarped(disasters).var()
+    return mean + rate * excess, np.sqrt(variance)
+
+
+def _share_of_bulk(share: float, rate: Array) -> Array:
+    return np.minimum(share / (1 - rate), max(_TOP_OF_BULK, (1 + share) / 2))
+
+
+def _at_share(ordered: Array, share: Array) -> Array:
+    return np.interp(share, np.linspace(0, 1, len(ordered)), ordered)
+
+
+def _unwarped(z: Array) -> Array:
+    return Warp(0.0, 1.0).inverse(z)

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
-import moocore
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from robustune.engines.arrays import Array
+from robustune.engines.arrays import Array, Mask
 from robustune.engines.engine import Engine, Proposal
 from robustune.engines.history import History
 from robustune.engines.maximise import maximise
 from robustune.engines.normal import log_expected_improvement
 from robustune.engines.robust import noise
-from robustune.engines.robust.assessment import eligible
-from robustune.engines.robust.scores import Forecast
+from robustune.engines.robust.assessment import cautious, eligible
+from robustune.engines.robust.forecast import Forecast
+from robustune.engines.robust.scalarisation import random_scalarisation
 from robustune.engines.robust.study_model import StudyModel
 from robustune.engines.working_set import working_set
 
 _RUNS_A_VISIT = 3
+_LARGEST_DESIGN = 30
 _N_STARTS = 5
 _RUNS_BETWEEN_NOISE_CHECKS = 16
 
@@ -28,18 +28,16 @@ class RobustEngine(Engine):
         self._model: StudyModel | None = None
 
     def design_size(self, history: History) -> int:
-        return min(6 + 4 * history.domain.n_axes, 30)
+        return min(6 + 4 * history.domain.n_axes, _LARGEST_DESIGN)
 
     def design_runs(self, history: History) -> int:
         only_failures = len(history.owner) > 1 and history.failed.all()
-        return 1 if only_failures or _seems_quiet(history) else 2
+        return 1 if only_failures or noise.seems_quiet(history) else 2
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
-        quiet = _seems_quiet(history)
+        quiet = noise.seems_quiet(history)
         n_runs = history.n_repeats or (1 if quiet else _RUNS_A_VISIT)
-        n_unchecked = len(history.owner) - _RUNS_BETWEEN_NOISE_CHECKS * (
-            noise.n_repeats_made(history) - noise.REPEATS_TO_SEEM_QUIET + 1
-        )
+        check_is_due = quiet and _noise_check_is_due(history)
         history = history.subset(working_set(history))
         model = self._model = self._model or StudyModel(history.domain, len(history.criteria))
         model.fit(history)
@@ -48,68 +46,47 @@ class RobustEngine(Engine):
         known = model.forecast_known(n_runs)
         log_feasible = model.feasibility.log_probability_of_known()
         allowed = eligible(history, log_feasible)
-        scalarise = _scalarisation(known.mean[allowed] if allowed.any() else known.mean, rng)
-        mean, std, _ = scalarise(known)
-        ranking = np.lexsort((mean + std, np.where(allowed, -np.inf, -log_feasible)))
-        leader = ranking[0]
-        if quiet and n_unchecked >= 0 and not len(history.pending):
-            return [Proposal(history.x[leader])]
+        scalarise = random_scalarisation(known.mean[allowed] if allowed.any() else known.mean, rng)
+        known = scalarise(known)
+        ranking = np.lexsort((cautious(known)[:, 0], np.where(allowed, -np.inf, -log_feasible)))
+        leaders = history.x[ranking[:_N_STARTS]]
+        if check_is_due and not _is_among(leaders[:1], history.pending)[0]:
+            return [Proposal(leaders[0])]
+        to_beat = float(known.mean[ranking[0], 0]) if allowed.any() else None
 
-        def worth(forecast: Forecast, log_feasible: Array) -> Array:
-            mean_, std_, learnable = scalarise(forecast)
-            if not allowed.any():
-                return log_feasible
-            discount = 1 - np.sqrt(1 - np.clip(learnable, 1e-12, 1))
-            return (
-                log_expected_improvement(mean_, std_, mean[leader])
-                + np.log(discount)
-                + log_feasible
-            )
+        def worth_at(x: Array) -> Array:
+            forecast = scalarise(model.forecast(x, n_runs))
+            return _log_worth(forecast, to_beat) + model.feasibility.log_probability(x)
 
-        x, values = maximise(
-            lambda x: worth(model.forecast(x, n_runs), model.feasibility.log_probability(x)),
-            history.domain,
-            rng,
-            history.x[ranking[:_N_STARTS]],
-            n_rounds=6 if quiet else 2,
+        x, worth = maximise(worth_at, history.domain, rng, leaders, n_rounds=6 if quiet else 2)
+        known_worth = np.where(
+            history.in_bounds, _log_worth(known, to_beat) + log_feasible, -np.inf
         )
-        new = _first_new(x, np.vstack([history.x, history.pending]))
-        known_values = np.where(history.in_bounds, worth(known, log_feasible), -np.inf)
-        if new is not None and (quiet or values[new] > known_values.max()):
-            return [Proposal(x[new], n_runs)]
-        return [Proposal(history.x[np.argmax(known_values)], n_runs)]
+        unvisited = np.flatnonzero(~_is_among(x, np.vstack([history.x, history.pending])))
+        if len(unvisited) and (quiet or worth[unvisited[0]] > known_worth.max()):
+            return [Proposal(x[unvisited[0]], n_runs)]
+        return [Proposal(history.x[np.argmax(known_worth)], n_runs)]
 
 
-def _seems_quiet(history: History) -> bool:
-    repeated = noise.n_repeats_made(history) >= noise.REPEATS_TO_SEEM_QUIET
-    return repeated and not noise.shows_noise(history)
+def _log_worth(forecast: Forecast, to_beat: float | None) -> Array:
+    """Expected improvement, discounted where noise swamps what a visit could teach.
+
+    After Huang et al., "Global Optimization of Stochastic Black-Box Systems via Sequential Kriging
+    Meta-Models". With nothing feasible to beat, feasibility alone steers.
+    """
+    if to_beat is None:
+        return np.zeros(len(forecast.stds))
+    gains = log_expected_improvement(forecast.means[..., 0], forecast.stds[:, 0], to_beat)
+    top = gains.max(axis=0)
+    discount = 1 - np.sqrt(1 - np.clip(forecast.learnable[:, 0], 1e-12, 1))
+    return top + np.log(np.exp(gains - top).mean(axis=0) * discount)
 
 
-def _first_new(x: Array, visited: Array) -> int | None:
-    for row, point in enumerate(x):
-        if np.abs(visited - point).max(axis=1).min() > 1e-9:
-            return row
-    return None
+def _noise_check_is_due(history: History) -> bool:
+    """An objective that seems quiet still has its leader repeated now and then."""
+    n_checks = noise.n_repeats_made(history) - noise.REPEATS_TO_SEEM_QUIET
+    return len(history.owner) >= _RUNS_BETWEEN_NOISE_CHECKS * (n_checks + 1)
 
 
-def _scalarisation(
-    scores: Array, rng: np.random.Generator
-) -> Callable[[Forecast], tuple[Array, Array, Array]]:
-    """Several values become one by a Chebyshev distance in a random direction."""
-    if scores.shape[1] == 1:
-        return lambda f: (f.mean[:, 0], f.std[:, 0], f.learnable[:, 0])
-    front = scores[moocore.is_nondominated(scores)]
-    ideal = front.min(axis=0)
-    span = np.maximum(np.ptp(front, axis=0), 0.1 * np.ptp(scores, axis=0) + 1e-9)
-    weights = rng.dirichlet(np.ones(len(span))) / span
-    draws = rng.standard_normal((8, 1, len(span)))
-    draws = np.vstack([draws, -draws])
-
-    def scalarise(f: Forecast) -> tuple[Array, Array, Array]:
-        weighted = (f.mean - ideal + 0.1 * span + draws * f.std) * weights
-        distance = weighted.max(axis=2) + 0.05 * weighted.sum(axis=2)
-        variance = (f.std * weights) ** 2
-        learnable = (variance * f.learnable).sum(axis=1) / variance.sum(axis=1)
-        return distance.mean(axis=0), distance.std(axis=0), learnable
-
-    return scalarise
+def _is_among(x: Array, others: Array) -> Mask:
+    return (cdist(x, others, "chebyshev") < 1e-9).any(axis=1)

@@ -4,27 +4,36 @@ from __future__ import annotations
 
 import numpy as np
 
+from robustune.criteria import Criterion, Quantile, ThresholdProbability
 from robustune.engines.arrays import Array
 from robustune.engines.domain import Domain
 from robustune.engines.feasibility import Feasibility
 from robustune.engines.history import History
 from robustune.engines.robust import scores
+from robustune.engines.robust.forecast import Forecast, forecast
 from robustune.engines.robust.run_model import Belief, RunModel
-from robustune.engines.robust.scores import Forecast
 from robustune.engines.robust.warp import Warp
+
+_RUNS_TO_SPEAK, _RUNS_TO_EQUAL_THE_MODEL = 12, 30
 
 
 class StudyModel:
     """Refit it as the history grows. Some run must have a value."""
 
     def __init__(self, domain: Domain, n_objectives: int) -> None:
-        self.objectives = [RunModel(domain) for _ in range(n_objectives)]
+        self.objectives = [RunModel(domain, with_disasters=True) for _ in range(n_objectives)]
         self.feasibility = Feasibility(domain)
 
     def fit(self, history: History) -> None:
-        self._criteria = history.criteria
-        for model, values in zip(self.objectives, history.y.T, strict=True):
-            model.fit(history, values, Warp.around_best(values[~history.failed]))
+        self._history, self._criteria = history, history.criteria
+        # Where a configuration either always fails or never does, `feasibility` says it all.
+        now_and_then = ((history.n_finished > 0) & (history.n_finished < history.n_runs)).any()
+        for criterion, model, values in zip(
+            self._criteria, self.objectives, history.y.T, strict=True
+        ):
+            warp = Warp.around_best(values[~history.failed])
+            failed_as = _failure_level(criterion, warp, values) if now_and_then else None
+            model.fit(history, values, warp, failed_as)
         self.feasibility.fit(history)
 
     def expect(self, pending: Array) -> None:
@@ -35,7 +44,20 @@ class StudyModel:
         return self._forecast([model.at(x) for model in self.objectives], n_runs)
 
     def forecast_known(self, n_runs: int = 1) -> Forecast:
-        return self._forecast([model.at_known() for model in self.objectives], n_runs)
+        """A much repeated configuration moves towards its own runs, whatever their law."""
+        modelled = self._forecast([model.at_known() for model in self.objectives], n_runs)
+        history, means = self._history, modelled.means.copy()
+        for row in np.flatnonzero(history.n_finished >= _RUNS_TO_SPEAK):
+            runs, own, weights = history.y[history.owner == row], [], []
+            for criterion, model, values in zip(
+                self._criteria, self.objectives, runs.T, strict=True
+            ):
+                own += (found := scores.of_sample(criterion, model.warp, values))
+                doubt = max(2 * criterion.n_runs_needed, _RUNS_TO_EQUAL_THE_MODEL)
+                weights += [len(runs) / (len(runs) + doubt)] * len(found)
+            shift = np.array(weights) * (np.array(own) - means[:, row].mean(axis=0))
+            means[:, row] += np.where(np.isfinite(shift), shift, 0)
+        return Forecast(means, modelled.stds, modelled.learnable)
 
     def losses(self, score: Array) -> Array:
         """The criteria's losses for (n, values) scores."""
@@ -47,4 +69,11 @@ class StudyModel:
 
     def _forecast(self, beliefs: list[Belief], n_runs: int) -> Forecast:
         parts = zip(self._criteria, self.objectives, beliefs, strict=True)
-        return Forecast.side_by_side([scores.forecast(c, m.warp, b, n_runs) for c, m, b in parts])
+        return Forecast.side_by_side([forecast(c, m, b, n_runs) for c, m, b in parts])
+
+
+def _failure_level(criterion: Criterion, warp: Warp, values: Array) -> float | None:
+    """Worse than any run, for the criteria that rank failed runs; the others leave them out."""
+    if isinstance(criterion, ThresholdProbability):
+        return float(warp(max(np.nanmax(values), criterion.threshold))) + 1
+    return float(warp(np.nanmax(values))) + 1 if isinstance(criterion, Quantile) else None

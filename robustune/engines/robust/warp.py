@@ -45,7 +45,7 @@ def sinh_moments(level: Array, spread: Array) -> tuple[Array, Array]:
     return np.sinh(level) * np.exp(variance / 2), np.sqrt(squared_std)
 
 
-def sinh_tail_mean(level: Array, spread: Array, share: float) -> Array:
+def sinh_tail_mean(level: Array, spread: Array, share: float | Array) -> Array:
     """Mean of sinh(Z) beyond its quantile at `share`."""
     level, variance = _bounded(level, spread)
     cut, spread = ndtri(share), np.sqrt(variance)

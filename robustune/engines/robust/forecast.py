@@ -1,0 +1,81 @@
+"""The posterior of the criteria's scores."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from robustune.criteria import Criterion
+from robustune.engines.arrays import Array
+from robustune.engines.robust.run_model import Belief, RunModel
+from robustune.engines.robust.scores import RunLaw, scores
+
+N_SCENARIOS = 16
+# Equally likely, and in bit-reversed order so that they pair well with other draws.
+_SCENARIOS = ndtri((np.array([int(f"{i:04b}"[::-1], 2) for i in range(N_SCENARIOS)]) + 0.5) / 16)
+_LARGEST_LOG_ODDS = 20.0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A mixture of normal laws, one for each equally likely disaster rate (or just one).
+
+    A quantile leaps when that rate passes its level, so a single normal law would not do.
+    """
+
+    means: Array  # (scenarios, n, values)
+    stds: Array  # (n, values), within a scenario
+    learnable: Array  # (n, values) the share of the variance that one more visit would remove
+
+    @property
+    def mean(self) -> Array:
+        return self.means.mean(axis=0)
+
+    @property
+    def std(self) -> Array:
+        return np.sqrt(self.means.var(axis=0) + self.stds**2)
+
+    @classmethod
+    def side_by_side(cls, parts: list[Forecast]) -> Forecast:
+        depth = max(len(part.means) for part in parts)
+        means = np.concatenate(
+            [p.means.repeat(depth // len(p.means), axis=0) for p in parts], axis=2
+        )
+        return cls(
+            means, np.hstack([p.stds for p in parts]), np.hstack([p.learnable for p in parts])
+        )
+
+
+def forecast(criterion: Criterion, model: RunModel, belief: Belief, n_runs: int) -> Forecast:
+    """By central differences, one standard deviation either way in the level and the variance."""
+    level = belief.level + np.outer([0, 1, -1, 0, 0], np.sqrt(belief.level_doubt))
+    log_variance = belief.log_variance + np.outer(
+        [0, 0, 0, 1, -1], np.sqrt(belief.log_variance_doubt)
+    )
+    spread, rates, rate_gain = np.exp(log_variance / 2), None, np.zeros_like(belief.level)
+    if belief.disaster_odds is not None:
+        odds, doubt = belief.disaster_odds
+        odds = odds + np.outer(_SCENARIOS, np.sqrt(doubt))
+        rates = expit(np.clip(odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS))
+        rate_gain = _gain(doubt * n_runs * (rates * (1 - rates)).mean(axis=0))
+    # The differences are taken in the first, most hopeful scenario, where an improvement would be.
+    law = RunLaw(level, spread, None if rates is None else rates[0], model.disasters)
+    at = scores(criterion, model.warp, law)  # (5, n, values)
+    means = at[:1]
+    if rates is not None:
+        means = scores(criterion, model.warp, RunLaw(level[0], spread[0], rates, model.disasters))
+    means = means + at[1:].sum(axis=0) / 2 - 2 * at[0]
+    from_level, from_variance = (at[1] - at[2]) ** 2 / 4, (at[3] - at[4]) ** 2 / 4
+
+    parts = np.stack([from_level, from_variance, means.var(axis=0)])
+    level_gain = _gain(belief.level_doubt * n_runs * np.exp(-belief.log_variance))
+    variance_gain = _gain(belief.log_variance_doubt * (n_runs - 1) / 2)
+    learnt = (parts * np.stack([level_gain, variance_gain, rate_gain])[..., None]).sum(axis=0)
+    stds = np.sqrt(from_level + from_variance + 1e-24)
+    return Forecast(means, stds, learnt / (parts.sum(axis=0) + 1e-24))
+
+
+def _gain(signal_to_noise: Array) -> Array:
+    return signal_to_noise / (signal_to_noise + 1)
