@@ -1,0 +1,47 @@
+"""On pure noise every configuration is the same, so the truth is known and luck is all there is."""
+
+import numpy as np
+import pytest
+from optuna.distributions import FloatDistribution
+from scipy import stats
+
+import robustune
+from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
+
+N_TUNINGS, N_SEARCH_RUNS = 200, 10
+Z90 = stats.norm.ppf(0.9)
+
+
+def pure_noise(params, seed):
+    return np.random.default_rng(seed).normal()
+
+
+@pytest.mark.parametrize(
+    ("criterion", "truths"),
+    [
+        (Mean(), [0]),
+        (MeanStd(), [0, 1]),
+        (MeanPlusStd(1), [1]),
+        (Quantile(0.9), [Z90]),
+        (CVaR(0.9), [stats.norm.pdf(Z90) / 0.1]),
+        (ThresholdProbability(0.5), [stats.norm.cdf(0.5)]),
+    ],
+)
+def test_intervals_cover_the_truth_and_the_winner_is_not_flattered(criterion, truths):
+    n_confirm, confirmed = max(37, criterion.n_runs_needed), []
+    for seed in range(N_TUNINGS):
+        result = robustune.tune(
+            pure_noise,
+            {"x": FloatDistribution(0, 1)},
+            n_runs=N_SEARCH_RUNS + n_confirm,
+            n_confirm=n_confirm,
+            criterion=criterion,
+            seed=seed,
+        )
+        confirmed.append(next(c.estimates for c in result.front if c.estimates[0].confirmed))
+    for estimates, truth in zip(zip(*confirmed, strict=True), truths, strict=True):
+        assert sum(np.isfinite(e.high - e.low) for e in estimates) > 0.9 * N_TUNINGS
+        n_covered = sum(e.low <= truth <= e.high for e in estimates)
+        assert stats.binomtest(n_covered, N_TUNINGS, 0.95, alternative="less").pvalue > 0.002
+        errors = np.array([e.value - truth for e in estimates])
+        assert abs(errors.mean()) < 3.5 * stats.sem(errors)
