@@ -6,7 +6,7 @@ without width, which are dropped.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import moocore
@@ -37,6 +37,17 @@ class Boxes:
     def take(self, rows: Indices) -> Boxes:
         return Boxes(self.front, self.grid, self.lower[rows], self.upper[rows])
 
+    def above(self, floor: Array) -> Boxes:
+        """The parts that lie above an (m,) floor."""
+        return replace(self, grid=np.maximum(self.grid, floor)).without_empty()
+
+    def censored(self, floor: Array) -> Boxes:
+        """The boxes in which an outcome below the floor counts as lying on it."""
+        return replace(self, grid=np.where(self.grid > floor, self.grid, -np.inf)).without_empty()
+
+    def without_empty(self) -> Boxes:
+        return self.take(np.flatnonzero(np.less(*self.corners()).all(axis=1)))
+
 
 def decompose(
     points: Array, reference: Array | None = None, *, level: int = 0, threshold: float = 0.0
@@ -61,8 +72,7 @@ def decompose(
         lower, upper = _staircase(len(front))
     else:
         lower, upper = _below_local_bounds(rows, _measure(grid))
-    boxes = Boxes(front, grid, lower, upper)
-    return boxes.take(np.flatnonzero(np.less(*boxes.corners()).all(axis=1)))
+    return Boxes(front, grid, lower, upper).without_empty()
 
 
 def _non_dominated(points: Array) -> Array:

@@ -7,17 +7,18 @@ is a product over the objectives, of differences between values on the boxes' gr
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from robustune.engines.arrays import Array
-from robustune.engines.normal import density, expected_improvement
+from robustune.engines.normal import density
 from robustune.engines.pareto.boxes import Boxes
 
 _CHUNK = 2**15  # boxes times predictions handled at once; small enough for the cache
-_FAR = 40.0  # standard deviations beyond which the normal law is 0 in floating point
+_FAR = 15.0  # standard deviations; smaller chances count for nothing, and underflow is slow
 
 
 def expected_hypervolume_improvement(boxes: Boxes, mean: Array, std: Array) -> Array:
@@ -59,6 +60,12 @@ def euclidean_expected_improvement(
     return chance * cdist(centroid * root, boxes.front * root).min(axis=1)
 
 
+def share_of_each_box(boxes: Boxes, mean: Array, std: Array, *, by_volume: bool) -> Array:
+    """(k,) each box's part in the hypervolume improvement, or the chance, summed over the rows."""
+    table = _shortfalls(boxes, mean, std) if by_volume else ndtr(_standardised(boxes, mean, std))
+    return np.concatenate([reduce(np.multiply, s).sum(axis=1) for s in _sides(boxes, table)])
+
+
 def _standardised(boxes: Boxes, mean: Array, std: Array) -> Array:
     """(m, v + 2, n)"""
     z = (boxes.grid.T[:, :, None] - mean.T[:, None]) / np.maximum(std.T[:, None], 1e-150)
@@ -67,9 +74,9 @@ def _standardised(boxes: Boxes, mean: Array, std: Array) -> Array:
 
 def _shortfalls(boxes: Boxes, mean: Array, std: Array) -> Array:
     """(m, v + 2, n) E[max(grid - Y, 0)], the integral of the distribution function."""
-    table = np.zeros((*boxes.grid.T.shape, len(mean)))
-    for j, lines in enumerate(boxes.grid[1:].T):
-        table[j, 1:] = expected_improvement(mean[:, j], std[:, j], lines[:, None])
+    distance = np.abs(_standardised(boxes, mean, std))
+    table = (density(distance) - distance * ndtr(-distance)) * std.T[:, None]
+    table += np.maximum(boxes.grid.T[:, :, None] - mean.T[:, None], 0)
     return table
 
 

@@ -1,0 +1,65 @@
+"""Kriging models of the losses."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustune.engines.arrays import Array
+from robustune.engines.models.gaussian_process import GaussianProcess
+from robustune.engines.pareto.losses import observed_losses, tamed
+from robustune.engines.pareto.search import Evidence
+from robustune.engines.working_set import working_set
+
+_TIE = 1e-12
+
+
+class LossModels:
+    """A Gaussian process for each loss, on a scale from 0 to 1. Refit it as the history grows.
+
+    Attributes:
+        known: (n, values) the models' means at the configurations, which luck has less part in
+            than their runs.
+        expected: The same at the points that are still running.
+        floor: (values,) a least value that several configurations share exactly, as they do where
+            a cost or an error reaches zero; otherwise -inf.
+        units: (values,) roughly what 1 is in each loss's own units.
+    """
+
+    def __init__(self) -> None:
+        self._processes: list[GaussianProcess] = []
+
+    def fit(self, evidence: Evidence) -> None:
+        history = evidence.history
+        self._features = history.domain.features
+        losses, errors = observed_losses(history)
+        losses, slopes = tamed(losses)
+        self.units = 1 / slopes.max(axis=0)
+        x, rows = self._features(history.x), working_set(history)
+        self._processes = self._processes or [
+            GaussianProcess(history.domain.feature_axes) for _ in losses.T
+        ]
+        noises = (np.sqrt(errors) * slopes) ** 2
+        for process, y, noise in zip(self._processes, losses.T, noises.T, strict=True):
+            process.fit(x[rows], y[rows], noise[rows])
+        self.known, self.expected = self._means(x), self._means(self._features(history.pending))
+        lowest = losses <= _TIE
+        lowest &= lowest.sum(axis=0) > 1
+        self.floor = np.where(lowest.any(axis=0), _TIE, -np.inf)
+        self.known[lowest] = 0.0
+        self._planning = [
+            expecting(process, self._features(evidence.valueless)) for process in self._processes
+        ]
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        """(n, values) means and standard deviations."""
+        features = self._features(x)
+        mean, std = np.stack([process.predict(features) for process in self._planning], axis=2)
+        return mean, std
+
+    def _means(self, features: Array) -> Array:
+        return np.column_stack([process.predict_mean(features) for process in self._processes])
+
+
+def expecting(process: GaussianProcess, features: Array) -> GaussianProcess:
+    """The process without its doubt at these points, so that others are tried."""
+    return process.believing(features) if len(features) else process

@@ -1,0 +1,38 @@
+"""A configuration's mean and spread, borrowed from the runs of its neighbours."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from robustune.engines.arrays import Array
+from robustune.engines.domain import Domain
+from robustune.engines.history import History
+from robustune.engines.pareto.losses import run_moments
+
+
+def neighbourhood_moments(history: History, runs: Array, radius: float) -> tuple[Array, Array]:
+    """(n, c) means and variances of (r, c) values, each run weighted by 1 - distance / radius.
+
+    Eq. 6-9 of Duro et al., "sParEGO". A repeat is a neighbour at no distance.
+    """
+    features = history.domain.features(history.x)
+    weights = cdist(features, features)
+    np.maximum(np.subtract(radius, weights, out=weights), 0, out=weights)
+    means, squares = run_moments(history, runs)
+    centre, counts = np.median(means, axis=0), history.n_finished[:, None]
+    means = means - centre  # against cancellation
+    size = weights @ counts.astype(float)
+    mean = weights @ (counts * means) / size
+    variance = weights @ (counts * means**2 + squares) / size - mean**2
+    return centre + mean, np.maximum(variance, 0)
+
+
+def points_near(x: Array, radius: float, n: int, domain: Domain, rng: np.random.Generator) -> Array:
+    """Uniform in the ball around x, with its categories kept; reflected at the bounds."""
+    free = ~domain.categorical
+    steps = rng.standard_normal((n, len(x))) * free
+    if free.any():
+        lengths = radius * rng.random((n, 1)) ** (1 / free.sum())
+        steps *= lengths / np.linalg.norm(steps, axis=1, keepdims=True)
+    return domain.snap(1 - np.abs(1 - np.abs(x + steps)))

@@ -1,0 +1,80 @@
+"""Knowles, "ParEGO: A Hybrid Algorithm With On-Line Landscape Approximation for Expensive
+Multiobjective Optimization Problems".
+
+Each step draws new weights, and maximises the expected improvement of the weighted Chebyshev
+distance. With one loss that is EGO.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustune.engines.arrays import Array, Indices
+from robustune.engines.models.gaussian_process import GaussianProcess
+from robustune.engines.normal import log_expected_improvement
+from robustune.engines.pareto.losses import front_frame, observed_losses, tamed
+from robustune.engines.pareto.models import LossModels, expecting
+from robustune.engines.pareto.scalarisation import (
+    chebyshev,
+    log_chebyshev_improvement,
+    random_weights,
+)
+from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evidence
+from robustune.engines.working_set import MAX_CONFIGURATIONS
+
+N_STARTS = 5
+_OVERSHOOT = 0.1  # of the front's extent; aiming beyond the ideal point lets the front's ends grow
+
+
+class ParEGOEngine(AcquisitionEngine):
+    """A model for each loss. Unlike their maximum, the losses are smooth and stay the same."""
+
+    def __init__(self, n_divisions: int | None = None) -> None:
+        super().__init__()
+        self._n_divisions = n_divisions
+        self._models = LossModels()
+
+    def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition:
+        models = self._models
+        models.fit(evidence)
+        ideal, extent = front_frame(models.known, evidence.allowed)
+        origin = ideal - _OVERSHOOT * extent
+        weights = random_weights(len(ideal), self._n_divisions, rng) / extent
+        costs = chebyshev(models.known - origin, weights)
+        ranking = ranked(costs, evidence)
+        best = chebyshev(models.expected - origin, weights).min(initial=costs[ranking[0]])
+
+        def log_worth(x: Array) -> Array:
+            mean, std = models.predict(x)
+            return log_chebyshev_improvement(mean - origin, std, weights, best)
+
+        return Acquisition(log_worth, evidence.history.x[ranking[:N_STARTS]])
+
+
+class ScalarisedParEGOEngine(AcquisitionEngine):
+    """As published: one model of the distance itself, fitted anew to a subset at every step."""
+
+    def __init__(self, n_divisions: int | None = None) -> None:
+        super().__init__()
+        self._n_divisions = n_divisions
+
+    def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition:
+        history, domain = evidence.history, evidence.history.domain
+        losses = tamed(observed_losses(history)[0])[0]
+        costs = chebyshev(losses, random_weights(losses.shape[1], self._n_divisions, rng))
+        ranking = ranked(costs, evidence)
+        half = min(11 * domain.n_axes + 24, MAX_CONFIGURATIONS) // 2
+        rows = np.r_[ranking[:half], rng.permutation(ranking[half:])[:half]]
+        process = GaussianProcess(domain.feature_axes)
+        process.fit(domain.features(history.x[rows]), costs[rows])
+        process = expecting(process, domain.features(evidence.valueless))
+
+        def log_worth(x: Array) -> Array:
+            return log_expected_improvement(*process.predict(domain.features(x)), costs[ranking[0]])
+
+        return Acquisition(log_worth, history.x[ranking[:N_STARTS]])
+
+
+def ranked(costs: Array, evidence: Evidence) -> Indices:
+    """Best first, and the allowed configurations before all others."""
+    return np.lexsort((costs, ~evidence.allowed))

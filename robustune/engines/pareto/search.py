@@ -1,0 +1,92 @@
+"""The step that the three engines share: maximise an acquisition, where runs are acceptable."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustune.engines.arrays import Array, Indices, Mask
+from robustune.engines.engine import Engine, Proposal
+from robustune.engines.feasibility import Feasibility
+from robustune.engines.history import History
+from robustune.engines.maximise import maximise
+from robustune.engines.pareto.losses import RUNS_FOR_A_SPREAD, needs_repeats
+from robustune.engines.working_set import working_set
+
+_N_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What an acquisition is built from."""
+
+    history: History  # of the configurations that have a value
+    allowed: Mask  # those that may be the answer; at least one
+    valueless: Array  # (p, d) points that are running or have only failed: not worth another try
+
+    def subset(self, rows: Indices) -> Evidence:
+        """The given configurations, and one that is allowed."""
+        rows = np.union1d(rows, np.flatnonzero(self.allowed)[-1:])
+        return Evidence(self.history.subset(rows), self.allowed[rows], self.valueless)
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    log_worth: Callable[[Array], Array]
+    starts: Array  # good points to search around
+
+
+class AcquisitionEngine(Engine):
+    def __init__(self) -> None:
+        self._feasibility: Feasibility | None = None
+
+    @abstractmethod
+    def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition: ...
+
+    def design_size(self, history: History) -> int:
+        return min(6 + 2 * history.domain.n_axes, 30)
+
+    def design_runs(self, history: History) -> int:
+        return RUNS_FOR_A_SPREAD if needs_repeats(history.criteria) else 1
+
+    def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
+        feasibility = self._feasibility = self._feasibility or Feasibility(history.domain)
+        recent = history.subset(working_set(history))
+        feasibility.fit(recent)
+        evidence = _evidence(history, recent)
+        if evidence.allowed.any():
+            acquisition = self._acquisition(evidence, rng)
+        else:
+            nearest = np.argsort(-feasibility.log_probability_of_known())[:5]
+            acquisition = Acquisition(lambda x: np.zeros(len(x)), recent.x[nearest])
+        x, _ = maximise(
+            lambda x: acquisition.log_worth(x) + feasibility.log_probability(x),
+            history.domain,
+            rng,
+            acquisition.starts,
+            n_points=192,
+            n_rounds=_N_ROUNDS,
+        )
+        return [Proposal(first_unvisited(x, history), self.design_runs(history))]
+
+
+def first_unvisited(x: Array, history: History) -> Array:
+    """The first row that is neither known nor running; in an exhausted space, the first row."""
+    visited = np.vstack([history.x, history.pending])
+    for row in np.sort(np.unique(x, axis=0, return_index=True)[1]):
+        if np.abs(visited - x[row]).max(axis=1).min() > 1e-9:
+            return x[row]
+    return x[0]
+
+
+def _evidence(history: History, recent: History) -> Evidence:
+    valued = history.subset(np.flatnonzero(history.n_finished))
+    allowed = valued.feasible
+    if not allowed.any():  # a stray failure among few repeats should not stall the search
+        allowed = valued.acceptable_share > 0.5
+    if (allowed & valued.in_bounds).any():
+        allowed = allowed & valued.in_bounds
+    return Evidence(valued, allowed, np.vstack([history.pending, recent.x[recent.n_finished == 0]]))

@@ -1,0 +1,178 @@
+"""Duro, Purshouse, Salomon, Oara, Kadirkamanathan and Fleming, "sParEGO - A Hybrid Optimization
+Algorithm for Expensive Uncertain Multi-Objective Optimization Problems".
+
+ParEGO on a robustness indicator that comes from each configuration's neighbourhood, and not from
+repeats. Every new point is therefore run together with a neighbour.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp, ndtri
+
+from robustune.criteria import Criterion, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
+from robustune.engines.arrays import Array, Indices
+from robustune.engines.engine import Proposal
+from robustune.engines.history import History
+from robustune.engines.models.gaussian_process import GaussianProcess
+from robustune.engines.normal import log_expected_improvement
+from robustune.engines.pareto.losses import (
+    front_frame,
+    run_moments,
+    tamed,
+    threshold_score,
+)
+from robustune.engines.pareto.models import expecting
+from robustune.engines.pareto.neighbourhood import neighbourhood_moments, points_near
+from robustune.engines.pareto.parego import N_STARTS, ranked
+from robustune.engines.pareto.scalarisation import chebyshev, lattice, weights_towards
+from robustune.engines.pareto.search import (
+    Acquisition,
+    AcquisitionEngine,
+    Evidence,
+    first_unvisited,
+)
+from robustune.engines.working_set import working_set
+
+UNCERTAINTIES = ("kriging", "density")
+_MAX_NEIGHBOURS = 1000  # configurations; their distances take quadratic time and memory
+_N_DRAWS = 8  # tries for a neighbour that is new
+
+
+@dataclass(frozen=True)
+class SParEGOSettings:
+    n_startup_runs: int | None = None  # n_init
+    radius: float | None = None  # delta
+    n_directions: int = 10  # n_d
+    model_size: int = 50  # n_max
+    uncertainty: str = "kriging"
+
+
+class SParEGOEngine(AcquisitionEngine):
+    def __init__(self, settings: SParEGOSettings) -> None:
+        super().__init__()
+        self._settings = settings
+        self._n_pairs = 0  # since the start-up phase
+
+    def design_size(self, history: History) -> int:
+        return math.ceil(self._n_initial(history) / 4)
+
+    def design_runs(self, history: History) -> int:
+        return 1
+
+    def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
+        started = np.vstack([history.x, history.pending])
+        n_visits = (len(history.owner) + len(history.pending)) // (history.n_repeats or 1)
+        self._n_pairs = (max(n_visits, len(started)) - self._n_initial(history)) // 2
+        if self._n_pairs < 0:
+            # Section 3.3: a neighbour for each point of the hypercube, then for any point.
+            turn = len(started) - self.design_size(history)
+            row = turn if 0 <= turn < self.design_size(history) else rng.integers(len(started))
+            return [self._neighbour(started[row], history, rng)]
+        (new,) = super().propose(history, rng)
+        return [new, self._neighbour(new.x, history, rng)]
+
+    def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition:
+        direction = self._direction(evidence.history)
+        if len(evidence.allowed) > _MAX_NEIGHBOURS:
+            evidence = evidence.subset(working_set(evidence.history, _MAX_NEIGHBOURS))
+        history, domain = evidence.history, evidence.history.domain
+        costs, places = indicators(evidence, direction, self._radius(history))
+        ranking = ranked(costs, evidence)
+        rows = model_subset(ranking, places, direction, self._settings.model_size)
+        features = domain.features(history.x[rows])
+        process = GaussianProcess(domain.feature_axes).fit(features, costs[rows])
+        valueless = domain.features(evidence.valueless)
+        process = expecting(process, valueless)
+        sampled, span = np.vstack([features, valueless]), np.ptp(costs[rows])
+
+        def log_worth(x: Array) -> Array:
+            mean, std = process.predict(domain.features(x))
+            if self._settings.uncertainty == "density":
+                std = span * density_error(domain.features(x), sampled)
+            return log_expected_improvement(mean, std, costs[ranking[0]])
+
+        return Acquisition(log_worth, history.x[ranking[:N_STARTS]])
+
+    def _direction(self, history: History) -> Array:
+        """The directions take turns, a pair of points each, in a new order for every pass."""
+        n_values = sum(1 + isinstance(criterion, MeanStd) for criterion in history.criteria)
+        directions = lattice(n_values, self._settings.n_directions)
+        sweep, turn = divmod(self._n_pairs, len(directions))
+        return np.random.default_rng(sweep).permutation(directions)[turn]
+
+    def _neighbour(self, x: Array, history: History, rng: np.random.Generator) -> Proposal:
+        near = points_near(x, self._radius(history) / 2, _N_DRAWS, history.domain, rng)
+        return Proposal(first_unvisited(near[np.argsort((near == x).all(axis=1))], history))
+
+    def _radius(self, history: History) -> float:
+        return self._settings.radius or 0.1 * math.sqrt(history.domain.n_axes)
+
+    def _n_initial(self, history: History) -> int:
+        runs_each = history.n_repeats or 1
+        if self._settings.n_startup_runs is not None:
+            return math.ceil(self._settings.n_startup_runs / runs_each)
+        n_initial = 2 * super().design_size(history)
+        return min(n_initial, history.budget // (2 * runs_each)) if history.budget else n_initial
+
+
+def indicators(evidence: Evidence, direction: Array, radius: float) -> tuple[Array, Array]:
+    """Each configuration's (n,) robustness along a direction, and its (n, values) place."""
+    history, weights = evidence.history, weights_towards(direction)
+    ks = {_spreads_from_mean(criterion) for criterion in history.criteria}
+    if len(ks) == 1 and (k := ks.pop()) is not None:
+        runs = np.zeros_like(history.y)
+        runs[~history.failed] = tamed(history.y[~history.failed])[0]
+        observed = run_moments(history, runs)[0]
+        ideal, extent = front_frame(observed, evidence.allowed)
+        costs = chebyshev((runs - ideal) / extent, weights)
+        mean, variance = neighbourhood_moments(history, costs[:, None], radius)
+        return (mean + k * np.sqrt(variance))[:, 0], (observed - ideal) / extent
+    # No one statistic of the scalarised runs stands for these criteria, so they come first.
+    means, variances = neighbourhood_moments(history, history.y, radius)
+    parts = zip(history.criteria, means.T, variances.T, strict=True)
+    losses = tamed(np.column_stack([_normal_losses(*part) for part in parts]))[0]
+    ideal, extent = front_frame(losses, evidence.allowed)
+    return chebyshev((losses - ideal) / extent, weights), (losses - ideal) / extent
+
+
+def model_subset(ranking: Indices, places: Array, direction: Array, size: int) -> Indices:
+    """Algorithm 2: the best half, then those whose losses lie nearest the direction."""
+    best, rest = ranking[: size // 2], ranking[size // 2 :]
+    shifted = np.maximum(places[rest], 0) + 1e-12
+    offsets = np.linalg.norm(shifted / shifted.sum(axis=1, keepdims=True) - direction, axis=1)
+    if len(direction) == 1:  # all lie on it, so take a cover of good and bad
+        offsets = np.arange(len(rest)) * (math.sqrt(5) - 1) / 2 % 1
+    return np.r_[best, rest[np.argsort(offsets, kind="stable")[: size - len(best)]]]
+
+
+def density_error(x: Array, sampled: Array) -> Array:
+    """Eq. 10-12: from 0 where the samples are dense to 1 where there are none."""
+    bandwidth = float(np.ptp(sampled, axis=0).mean()) / 100 or 0.01
+    log_density = (
+        logsumexp(-cdist(x, sampled, "sqeuclidean") / (2 * bandwidth**2), axis=1)
+        - math.log(len(sampled))
+        - x.shape[1] / 2 * math.log(2 * math.pi * bandwidth**2)
+    )
+    return np.arctan(np.exp(np.minimum(-log_density, 50))) * 2 / math.pi
+
+
+def _spreads_from_mean(criterion: Criterion) -> float | None:
+    """k, if the criterion is mean + k standard deviations under a normal law."""
+    if isinstance(criterion, MeanStd | ThresholdProbability):
+        return None
+    if isinstance(criterion, Quantile):
+        return float(ndtri(criterion.level))
+    return criterion.k if isinstance(criterion, MeanPlusStd) else 0.0
+
+
+def _normal_losses(criterion: Criterion, mean: Array, variance: Array) -> Array:
+    if isinstance(criterion, ThresholdProbability):
+        return threshold_score(criterion, mean, variance)
+    if (k := _spreads_from_mean(criterion)) is not None:
+        return mean + k * np.sqrt(variance)
+    return np.column_stack([mean, np.sqrt(variance)])
