@@ -15,6 +15,8 @@ from robustune.problems._dtlz import (
 )
 from robustune.problems._evolution_strategy import ES
 from robustune.problems._functions import FUNCTIONS
+from robustune.problems._parego import kno1, oka1, oka2, vlmop2, vlmop3
+from robustune.problems._sparego import p1, p2
 from robustune.problems._thesis import (
     ackley,
     double_sum,
@@ -50,9 +52,16 @@ __all__ = [
     "fletcher_powell",
     "generalized_schaffer",
     "keane_bump",
+    "kno1",
+    "oka1",
+    "oka2",
+    "p1",
+    "p2",
     "rastrigin",
     "sphere",
     "step",
+    "vlmop2",
+    "vlmop3",
     "zdt1",
     "zdt2",
     "zdt3",

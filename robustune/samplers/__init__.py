@@ -1,11 +1,17 @@
 """Optuna samplers. docs/samplers.md says which to choose."""
 
+from robustune.samplers._emo import EMOSampler
 from robustune.samplers._evolution import AssistedNSGAIISampler, MAESSampler, SMSEMOASampler
+from robustune.samplers._parego import ParEGOSampler
 from robustune.samplers._robust import RobustSampler
+from robustune.samplers._sparego import SParEGOSampler
 
 __all__ = [
     "AssistedNSGAIISampler",
+    "EMOSampler",
     "MAESSampler",
+    "ParEGOSampler",
     "RobustSampler",
     "SMSEMOASampler",
+    "SParEGOSampler",
 ]
