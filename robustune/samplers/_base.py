@@ -20,7 +20,7 @@ from robustune.criteria import Criterion, CriterionArgument, as_criteria
 from robustune.engines.engine import Engine
 from robustune.samplers import _optuna, _records
 from robustune.samplers._goal import Goal, directions_of
-from robustune.samplers._ledger import MAX_OBJECTIVES, Ledger
+from robustune.samplers._ledger import Ledger
 from robustune.samplers._planner import Plan, Planner, Schedule
 from robustune.samplers._records import Settings
 
@@ -125,17 +125,20 @@ class EngineSampler(BaseSampler):
 
     def _caught_up(self, study: Study) -> Planner:
         trials = _optuna.all_trials(study)
-        planner = self._planner
-        if self._study_name != study.study_name or not (planner and planner.ledger.follows(trials)):
-            planner = None
-        # `repeat` says what a trial holds only once the first trial has been sampled.
-        if planner is None or not any(run.values for *_, run in planner.ledger.log[:50]):
-            settings = study_settings(study, self._criteria, self._reliability)
-            if planner is None or settings != planner.ledger.settings:
-                self._check_goal(settings.goal)
-                if self._criteria or self._reliability != DEFAULT_RELIABILITY:
-                    _records.write_settings(study, settings)
-                planner = Planner(Ledger(settings), self._make_engine)
+        # Read every time: `repeat` says what a trial holds only after the first was sampled.
+        settings = study_settings(study, self._criteria, self._reliability)
+        held, planner = _optuna.unwrapped(study.sampler)[1], self._planner
+        if not (
+            planner
+            and self._study_name == study.study_name
+            and (planner.ledger.settings, planner.ledger.space.held) == (settings, held)
+            and planner.ledger.follows(trials)
+        ):
+            self._check_goal(settings.goal)
+            # A pooled study's stored criteria say what its trials' values are.
+            if not settings.pooled and (self._criteria or self._reliability != DEFAULT_RELIABILITY):
+                _records.write_settings(study, settings)
+            planner = Planner(Ledger(settings, held), self._make_engine)
         self._planner = None  # a reading that raises leaves the ledger half done
         planner.ledger.read(trials)
         self._planner, self._study_name = planner, study.study_name
@@ -148,11 +151,6 @@ def study_settings(
     """The stored settings, with what the caller states in their place."""
     stored = _records.read_settings(study) or Settings(Goal.of(directions_of(study), None))
     goal = Goal.of(stored.goal.directions, criteria or stored.goal.criteria)
-    if len(goal.directions) > MAX_OBJECTIVES:
-        raise ValueError(
-            f"There are {len(goal.directions)} objectives; robustune takes at most "
-            f"{MAX_OBJECTIVES}. Combine some, or turn them into constraints."
-        )
     if reliability == DEFAULT_RELIABILITY:
         reliability = stored.reliability
     return replace(stored, goal=goal, reliability=reliability)
@@ -160,6 +158,7 @@ def study_settings(
 
 def stated_by_sampler(sampler: BaseSampler | None) -> tuple[tuple[Criterion, ...] | None, float]:
     """The criteria and the reliability that a sampler was built with."""
+    sampler = _optuna.unwrapped(sampler)[0]
     if isinstance(sampler, EngineSampler):
         return sampler._criteria, sampler._reliability
     return None, DEFAULT_RELIABILITY

@@ -11,8 +11,17 @@ from optuna import Study
 from optuna.study import StudyDirection
 
 from robustune import _checks
-from robustune.criteria import DEFAULT_CRITERION, DIRECTIONS, Criterion, Estimate, sign_of
+from robustune.criteria import (
+    DEFAULT_CRITERION,
+    DIRECTIONS,
+    Criterion,
+    Estimate,
+    ThresholdProbability,
+    sign_of,
+)
 from robustune.engines.arrays import Array
+
+MAX_OBJECTIVES = 16
 
 DirectionArgument = str | StudyDirection | Sequence[str | StudyDirection]
 
@@ -25,6 +34,11 @@ class Goal:
     @classmethod
     def of(cls, directions: tuple[str, ...], criteria: tuple[Criterion, ...] | None) -> Goal:
         """A lone criterion serves every objective."""
+        if len(directions) > MAX_OBJECTIVES:
+            raise ValueError(
+                f"direction names {len(directions)} objectives; robustune takes at most "
+                f"{MAX_OBJECTIVES}. Combine some, or turn them into constraints."
+            )
         criteria = criteria or (DEFAULT_CRITERION,)
         if len(criteria) not in (1, len(directions)):
             raise ValueError(
@@ -49,6 +63,12 @@ class Goal:
     @property
     def value_directions(self) -> tuple[str, ...]:
         return tuple("minimize" if sign > 0 else "maximize" for sign in self.value_signs)
+
+    @cached_property
+    def values_are_like_runs(self) -> bool:
+        """One value for each objective, in its units."""
+        has_probability = any(isinstance(c, ThresholdProbability) for c in self.criteria)
+        return len(self.value_signs) == len(self.criteria) and not has_probability
 
     @property
     def labels(self) -> tuple[str, ...]:

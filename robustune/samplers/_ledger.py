@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -9,18 +10,19 @@ from typing import Any
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from robustune.criteria import ThresholdProbability
 from robustune.engines.arrays import Array
 from robustune.engines.domain import Domain
 from robustune.engines.history import History
 from robustune.samplers import _records
 from robustune.samplers._conditions import Conditions
-from robustune.samplers._records import Run, Settings, StoredStudyError
+from robustune.samplers._records import CONFIRM, Run, Settings, StoredStudyError
 from robustune.samplers._space import ConfigurationKey, Space, configuration_key
 
 MAX_PARAMETERS = 500
-MAX_OBJECTIVES = 16
-_MAX_PENDING = 256  # the latest; older running trials are most likely orphans
+MAX_CONSTRAINTS = 100
+_MAX_PENDING = 256
+_PATIENCE = 50  # later trials, for each running one, after which a trial is taken for an orphan
+_ALWAYS_RELEARN = 300  # configurations; beyond them conditions are relearnt as the study grows
 _LARGEST_VALUE = 1e150  # its square is finite
 
 
@@ -57,20 +59,26 @@ class _Rows:
 class Ledger:
     """One study's trials so far. It is a cache: a new ledger reads them to the same effect."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, held: frozenset[str] = frozenset()) -> None:
+        """`held` names parameters that are not the sampler's to choose."""
         self.settings = settings
-        self.space = Space()
+        self.space = Space(held)
         self.domain = Domain(())
         self.configurations: list[Configuration] = []
         self.log: list[tuple[int, int, Run]] = []  # trial number, configuration, run
         self.constraint_names: list[str] = []
+        self.unfinished: list[FrozenTrial] = []
+        self.has_values = False
+        self.last_search_trial = -1  # the highest number of one that holds a run
+        self._seeds: set[tuple[int, int]] = set()  # configuration, seed
+        self._position_of_trial: dict[int, int] = {}
+        self._n_when_learnt = 0
         self._positions: dict[ConfigurationKey, int] = {}
         self._memos: list[Any] = []
         self._owner, self._pruned = _Rows(dtype=np.intp), _Rows(dtype=bool)
         self._y, self._g = _Rows((len(settings.goal.directions),)), _Rows((0,))
         self._x, self._by_point = _Rows((0,)), dict[bytes, int]()
         self._n_seen = 0
-        self._unfinished: list[FrozenTrial] = []
         self._bookmark: tuple[int, datetime | None] | None = None
 
     def follows(self, trials: list[FrozenTrial]) -> bool:
@@ -84,8 +92,8 @@ class Ledger:
 
     def read(self, trials: list[FrozenTrial], *, final: bool = False) -> None:
         """Take in what is new. A `final` reading also takes the runs of unfinished trials."""
-        unread = [trials[trial.number] for trial in self._unfinished] + trials[self._n_seen :]
-        self._n_seen, self._unfinished = len(trials), []
+        unread = [trials[trial.number] for trial in self.unfinished] + trials[self._n_seen :]
+        self._n_seen, self.unfinished = len(trials), []
         n_encoded, stale = len(self.configurations), False
         for trial in unread:
             if trial.state.is_finished() or final:
@@ -93,14 +101,15 @@ class Ledger:
                 self._bookmark = (trial.number, trial.datetime_complete)
             else:
                 stale |= self.space.observe(trial)
-                self._unfinished.append(trial)
-        if len(self.space.axes) > MAX_PARAMETERS:
-            raise ValueError(
-                f"The space has {len(self.space.axes)} parameters; robustune takes at most "
-                f"{MAX_PARAMETERS}. Fix those that matter least."
-            )
-        if stale or not all(map(self._encode, self.configurations[n_encoded:])):
+                self.unfinished.append(trial)
+        check_n_parameters(len(self.space.axes))
+        new = self.configurations[n_encoded:]
+        if stale or (new and not self._encode(new)):
             self._encode_all()
+
+    @property
+    def has_waiting(self) -> bool:
+        return any(trial.state == TrialState.WAITING for trial in self.unfinished)
 
     def history(self, *, n_repeats: int | None = None, budget: int | None = None) -> History:
         y, pruned = self._y.array, self._pruned.array
@@ -130,6 +139,10 @@ class Ledger:
     def position_of(self, key: ConfigurationKey) -> int | None:
         return self._positions.get(key)
 
+    def position_of_trial(self, number: int) -> int | None:
+        """None unless the trial has been read, and holds a run."""
+        return self._position_of_trial.get(number)
+
     def _take(self, trial: FrozenTrial) -> bool:
         """Whether the trial has changed the space."""
         runs = self._runs_of(trial)
@@ -140,10 +153,17 @@ class Ledger:
         if position == len(self.configurations):
             self.configurations.append(Configuration(trial))
             self._memos.append(_records.read_proposal(trial)[1])
+        self._position_of_trial[trial.number] = position
         configuration = self.configurations[position]
-        configuration.runs += runs
-        configuration.complete |= trial.state == TrialState.COMPLETE
+        configuration.complete |= (
+            trial.state == TrialState.COMPLETE or _records.LEASE_KEY in trial.system_attrs
+        )
         for run in runs:
+            if run.seed is not None:
+                if (position, run.seed) in self._seeds:
+                    continue  # a trial that Optuna retries is given copies of the first one's runs
+                self._seeds.add((position, run.seed))
+            configuration.runs.append(run)
             self._append(trial.number, position, run)
         return self.space.observe(trial, key)
 
@@ -155,24 +175,32 @@ class Ledger:
                     f"Trial {trial.number} holds a run with another number of values than the "
                     f"study's {len(goal.directions)} objective(s)."
                 )
-            if trial.constraints and not any(run.constraints for run in runs):
+            reported = {name for run in runs for name in run.constraints}
+            around = {name: g for name, g in trial.constraints.items() if name not in reported}
+            if around and _records.LEASE_KEY not in trial.system_attrs:
                 # The objective around `repeat` has set them, for all of its runs.
-                return [replace(run, constraints=trial.constraints) for run in runs]
+                return [replace(run, constraints=run.constraints | around) for run in runs]
             return runs
         run = _records.plain_run(trial)
         if run is None:
             return []
         # A bare trial of a pooled study holds the criteria's values, which may be no run's.
-        like_a_run = len(goal.value_signs) == len(goal.criteria) and not any(
-            isinstance(criterion, ThresholdProbability) for criterion in goal.criteria
-        )
-        return [run] if run.values is None or like_a_run or not self.settings.pooled else []
+        is_a_run = run.values is None or goal.values_are_like_runs or not self.settings.pooled
+        return [run] if is_a_run else []
 
     def _append(self, number: int, position: int, run: Run) -> None:
         for name in run.constraints:
             if name not in self.constraint_names:
                 self.constraint_names.append(name)
                 self._g.add_column()
+        if len(self.constraint_names) > MAX_CONSTRAINTS:
+            raise ValueError(
+                f"The study has {len(self.constraint_names)} constraints; robustune takes at most "
+                f"{MAX_CONSTRAINTS}. Report the largest of a group in its place."
+            )
+        self.has_values |= run.values is not None
+        if run.phase != CONFIRM:
+            self.last_search_trial = max(self.last_search_trial, number)
         self.log.append((number, position, run))
         self._owner.append(position)
         self._pruned.append(run.values is None and not run.failed)
@@ -181,44 +209,52 @@ class Ledger:
         g = [run.constraints.get(name, np.nan) for name in self.constraint_names]
         self._g.append(np.clip(g, -_LARGEST_VALUE, _LARGEST_VALUE))
 
-    def _encode(self, configuration: Configuration) -> bool:
-        """False if the configuration shows the learnt conditions to be wrong."""
-        x = self.space.encode(configuration.trial)
-        present, activity = ~np.isnan(x), self.domain.activity
+    def _encode(self, new: list[Configuration]) -> bool:
+        """False if they show the learnt conditions to be wrong, and it is time to relearn them."""
+        x = self.space.encode([configuration.trial for configuration in new])
         self._place(x)
-        if not configuration.complete:
+        n = len(self.configurations)
+        if _ALWAYS_RELEARN < n < 1.1 * self._n_when_learnt:
             return True
-        expected = np.ones_like(present) if activity is None else activity(x[None])[0]
-        return bool((present == expected).all())
+        x, activity = x[[configuration.complete for configuration in new]], self.domain.activity
+        return bool((~np.isnan(x) == (activity(x) if activity and len(x) else True)).all())
 
     def _encode_all(self) -> None:
         axes = tuple(self.space.axes.values())
-        x = np.array([self.space.encode(c.trial) for c in self.configurations])
-        x = x.reshape(len(self.configurations), len(axes))
+        x = self.space.encode([configuration.trial for configuration in self.configurations])
         complete = x[[c.complete for c in self.configurations]] if len(x) else x
         conditions = Conditions(complete) if len(complete) else None
-        self.domain = Domain(axes, conditions or None)
+        self.domain, self._n_when_learnt = Domain(axes, conditions or None), len(x)
         self._x, self._by_point = _Rows((len(axes),)), {}
-        for row in x:
-            self._place(row)
+        self._place(x)
 
     def _place(self, x: Array) -> None:
-        x = np.where(np.isnan(x), self.domain.rest, x)
-        self._by_point[_point_key(x)] = len(self._x.array)
-        self._x.append(x)
+        for row in np.where(np.isnan(x), self.domain.rest, x):
+            self._by_point[_point_key(row)] = len(self._x.array)
+            self._x.append(row)
 
     def _pending(self) -> tuple[Array, list[Any]]:
-        points, memos = [], []
-        for trial in self._unfinished[-_MAX_PENDING:]:
+        running = [trial for trial in self.unfinished if trial.state == TrialState.RUNNING]
+        oldest = self._n_seen - _PATIENCE * len(running)
+        trials, planned, memos = [], [], []
+        for trial in running[-_MAX_PENDING:]:
             unit, memo = _records.read_proposal(trial)
-            if trial.state == TrialState.RUNNING and (unit or trial.params):
-                planned = [unit.get(name, np.nan) for name in self.space.axes]
-                x = self.space.encode(trial)
-                points.append(np.where(np.isnan(x), planned, x))
+            if trial.number >= oldest and (unit or trial.params):
+                trials.append(trial)
+                planned.append([unit.get(name, np.nan) for name in self.space.axes])
                 memos.append(memo)
-        x = np.reshape(points, (len(points), self.domain.n_axes))
+        x = self.space.encode(trials)
+        x = np.where(np.isnan(x), np.reshape(planned, x.shape), x)
         return np.where(np.isnan(x), self.domain.rest, x), memos
 
 
+def check_n_parameters(n: int) -> None:
+    if n > MAX_PARAMETERS:
+        raise ValueError(
+            f"The space has {n} parameters; robustune takes at most {MAX_PARAMETERS}. "
+            "Fix those that matter least."
+        )
+
+
 def _point_key(x: Array) -> bytes:
-    return (np.round(x, 13) + 0.0).tobytes()
+    return hashlib.blake2b((np.round(x, 13) + 0.0).tobytes(), digest_size=16).digest()

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from optuna import Study, Trial
 from optuna.distributions import BaseDistribution
-from optuna.trial import FrozenTrial
+from optuna.samplers import BaseSampler, PartialFixedSampler
+from optuna.storages import BaseStorage, JournalStorage
+from optuna.storages.journal import JournalFileBackend
+from optuna.trial import FrozenTrial, TrialState, create_trial
 
 _ANNOUNCING_LOGGERS = (
     "optuna.storages._in_memory",
@@ -37,9 +40,84 @@ def set_trial_attr(study: Study, trial: Trial | FrozenTrial, key: str, value: An
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
+def stored(study: Study, trial: Trial | FrozenTrial) -> FrozenTrial:
+    """The trial as the storage has it now."""
+    return study._storage.get_trial(trial._trial_id)
+
+
+def as_suggested(trial: Trial) -> FrozenTrial:
+    """Its parameters and their distributions, with neither a query nor a copy."""
+    return trial._cached_frozen_trial
+
+
+def set_constraint(study: Study, trial: Trial | FrozenTrial, name: str, value: float) -> None:
+    """Unlike `Trial.set_constraint` it can be repeated, and works on another process's trial."""
+    set_trial_attr(study, trial, f"constraints:{name}", value)
+
+
+def running_like(original: FrozenTrial | None, system_attrs: dict[str, Any]) -> FrozenTrial:
+    """A template for `start_trial`. Its parameters may lie out of bounds, as enqueued ones can."""
+    template = create_trial(state=TrialState.RUNNING, system_attrs=system_attrs)
+    if original is not None:
+        template.params = dict(original.params)
+        template.distributions = dict(original.distributions)
+    return template
+
+
 def start_trial(study: Study, template: FrozenTrial) -> Trial:
-    """Add a running trial with given parameters; another worker could take an enqueued one."""
+    """As `study.ask`, but the trial is created with the template's parameters and attrs."""
+    study._thread_local.cached_all_trials = None
     return Trial(study, study._storage.create_new_trial(study._study_id, template))
+
+
+def start_enqueued(study: Study) -> Trial | None:
+    study._thread_local.cached_all_trials = None
+    trial_id = study._pop_waiting_trial_id()
+    return None if trial_id is None else Trial(study, trial_id)
+
+
+def enqueued_params(trial: FrozenTrial) -> dict[str, Any] | None:
+    return trial.system_attrs.get("fixed_params")
+
+
+def enqueue(
+    study: Study, params: dict[str, Any], user_attrs: dict[str, Any], system_attrs: dict[str, Any]
+) -> None:
+    attrs = {"fixed_params": params, **system_attrs}
+    study.add_trial(
+        create_trial(state=TrialState.WAITING, user_attrs=user_attrs, system_attrs=attrs)
+    )
+
+
+def finish(study: Study, trial: FrozenTrial, values: list[float] | None) -> None:
+    """As `study.tell`, without the sampler's hook. A trial without values has failed."""
+    state = TrialState.FAIL if values is None else TrialState.COMPLETE
+    study._storage.set_trial_state_values(trial._trial_id, state, values)
+
+
+def unwrapped(sampler: BaseSampler | None) -> tuple[BaseSampler | None, frozenset[str]]:
+    """The sampler inside any `PartialFixedSampler`, and the parameters that are fixed around it."""
+    fixed = frozenset[str]()
+    while isinstance(sampler, PartialFixedSampler):
+        fixed = fixed.union(sampler._fixed_params)
+        sampler = sampler._base_sampler
+    return sampler, fixed
+
+
+def journal_path(storage: BaseStorage) -> str | None:
+    if isinstance(storage, JournalStorage) and isinstance(storage._backend, JournalFileBackend):
+        return storage._backend._file_path
+    return None
+
+
+@contextmanager
+def wrapped_journal_lock(storage: Any, wrap: Callable[[Any], Any]) -> Iterator[None]:
+    original = storage._backend._lock
+    storage._backend._lock = wrap(original)
+    try:
+        yield
+    finally:
+        storage._backend._lock = original
 
 
 def contains(distribution: BaseDistribution, value: Any) -> bool:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution
-from scipy.stats import qmc
 
 from robustune.engines.domain import Axis
 from robustune.engines.engine import Engine, Proposal
@@ -60,18 +59,20 @@ class Planner:
     def next_plan(self, number: int, schedule: Schedule) -> Plan:
         """Random streams come from the trial's number: no resume or other worker replays one."""
         entropy = (schedule.seed, _TRIAL_STREAM, number)
-        if not self.ledger.domain.axes:
-            return Plan(entropy)
         if self.ledger.domain.axes != self._axes:
             self._axes, self._engine = self.ledger.domain.axes, self._make_engine()
-        if not self._queue:
+        if not self._queue and not self._axes:  # the space is known only from the trials
+            self._enqueue(Plan(entropy), schedule.n_repeats or 1)
+        elif not self._queue:
             history = self.ledger.history(n_repeats=schedule.n_repeats, budget=schedule.budget)
             proposals = self._propose(history, number, schedule, np.random.default_rng(entropy))
             for position, proposal in enumerate(proposals):
-                n_trials = schedule.n_repeats or proposal.n_runs
                 plan = self._plan(proposal, (*entropy, position))
-                self._queue.extend([plan] * (1 if self.ledger.settings.pooled else n_trials))
+                self._enqueue(plan, schedule.n_repeats or proposal.n_runs)
         return self._queue.popleft()
+
+    def _enqueue(self, plan: Plan, n_runs: int) -> None:
+        self._queue.extend([plan] * (1 if self.ledger.settings.pooled else n_runs))
 
     def _propose(
         self, history: History, number: int, schedule: Schedule, rng: np.random.Generator
@@ -104,9 +105,14 @@ class Planner:
             return None
         shared = np.random.default_rng([schedule.seed, _DESIGN_STREAM])
         n_axes = history.domain.n_axes
-        centre = qmc.LatinHypercube(n_axes, scramble=False, rng=shared).random(size)[row]
+        cells = shared.permuted(np.tile(np.arange(size)[:, None], n_axes), axis=0)
+        if n_started:
+            # The first trial was drawn before the space was known: swap its cells into row 0.
+            first = np.vstack([history.x[:1], history.pending[:1]])[0]
+            taken = np.clip(first * size, 0, size - 1).astype(int)
+            cells = np.where(cells == taken, cells[0], cells)
         # The place within the cell is the trial's own, so workers that race for a row differ.
-        return Proposal(centre + (rng.random(n_axes) - 0.5) / size, n_runs)
+        return Proposal((cells[row] + rng.random(n_axes)) / size, n_runs)
 
     def _plan(self, proposal: Proposal, entropy: tuple[int, ...]) -> Plan:
         ledger = self.ledger

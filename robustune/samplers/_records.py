@@ -12,6 +12,7 @@ import numpy as np
 from optuna import Study, Trial
 from optuna.trial import FrozenTrial, TrialState
 
+from robustune import _checks
 from robustune.criteria import criterion_from_text, criterion_to_text
 from robustune.engines.arrays import Array
 from robustune.samplers import _optuna
@@ -21,7 +22,9 @@ FORMAT = 1
 SETTINGS_KEY = "robustune:settings"
 PROPOSAL_KEY = "robustune:proposal"
 RUN_KEY_PREFIX = "robustune:run:"
-ABANDONED_KEY = "robustune:abandoned"  # on a trial that was cut off, and so did not fail
+LEASE_KEY = "robustune:lease"  # on every trial of `tune`, which holds no run but those recorded
+ABANDONED_KEY = "robustune:abandoned"  # on a trial of `repeat` that was cut off, and did not fail
+REQUEUED_KEY = "robustune:requeued"
 
 SEARCH, CONFIRM = "search", "confirm"
 
@@ -38,7 +41,7 @@ class Settings:
     seed: int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Run:
     """One noisy evaluation, in the user's signs. It has no values if it failed or was pruned."""
 
@@ -73,7 +76,10 @@ def read_settings(study: Study) -> Settings | None:
         criteria = tuple(map(criterion_from_text, record["criteria"]))
         goal = Goal.of(as_directions(record["directions"]), criteria)
         seed = _optional(int, record["seed"])
-        return Settings(goal, float(record["reliability"]), bool(record["pooled"]), seed)
+        if not isinstance(record["pooled"], bool) or (seed or 0) < 0:
+            raise ValueError("pooled must be true or false, and the seed not negative")
+        reliability = _checks.share("reliability", record["reliability"], allow_one=True)
+        return Settings(goal, reliability, record["pooled"], seed)
 
 
 def write_settings(study: Study, settings: Settings) -> None:
@@ -115,9 +121,15 @@ def recorded_runs(trial: FrozenTrial) -> list[Run]:
     return [runs[position] for position in sorted(runs)]
 
 
+def next_run_position(trial: FrozenTrial) -> int:
+    keys = (key for key in trial.system_attrs if key.startswith(RUN_KEY_PREFIX))
+    return 1 + max((int(key.removeprefix(RUN_KEY_PREFIX)) for key in keys), default=-1)
+
+
 def plain_run(trial: FrozenTrial) -> Run | None:
     """The run that a trial without records stands for, if it has ended in one."""
-    if not trial.state.is_finished() or ABANDONED_KEY in trial.system_attrs:
+    attrs = trial.system_attrs
+    if not trial.state.is_finished() or LEASE_KEY in attrs or ABANDONED_KEY in attrs:
         return None
     constraints = {name: float(g) for name, g in trial.constraints.items()}
     if trial.state == TrialState.PRUNED:
@@ -140,7 +152,10 @@ def read_proposal(trial: FrozenTrial) -> tuple[dict[str, float], Any]:
     if record is None:
         return {}, None
     with reading(record, f"{PROPOSAL_KEY!r} of trial {trial.number}"):
-        return {name: float(u) for name, u in record["unit"].items()}, record["memo"]
+        unit = {name: float(u) for name, u in record["unit"].items()}
+        if not all(map(math.isfinite, unit.values())):
+            raise ValueError("a coordinate is not finite")
+        return unit, record["memo"]
 
 
 @contextmanager
@@ -155,7 +170,7 @@ def reading(record: Any, what: str) -> Iterator[None]:
         yield
     except StoredStudyError:
         raise
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise StoredStudyError(
             f"Cannot read {what}: the record is damaged ({type(error).__name__}: {error}). "
             "It is untouched; restore the storage from a copy, or use another study_name."
@@ -168,6 +183,8 @@ def _parse_run(record: dict[str, Any]) -> Run:
         raise ValueError("a run has either values or a failure")
     if values is not None and not (values and all(map(math.isfinite, values))):
         raise ValueError("a run's values must be finite numbers")
+    if record["phase"] not in (SEARCH, CONFIRM) or isinstance(record["values"], str):
+        raise ValueError("a run has a list of values, and a known phase")
     return Run(
         values,
         {name: float(g) for name, g in record["constraints"].items()},

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
+from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -19,7 +22,7 @@ from robustune.engines.arrays import Array
 from robustune.engines.domain import Axis
 from robustune.samplers import _optuna
 
-ConfigurationKey = tuple[tuple[str, float], ...]
+ConfigurationKey = bytes
 
 _SHORT_SPELL = 4  # configurations
 
@@ -57,9 +60,10 @@ def nearest(distribution: BaseDistribution, value: Any) -> Any:
 
 def configuration_key(trial: FrozenTrial | Any) -> ConfigurationKey:
     """Equal for the trials of one configuration, whatever objects their choices are."""
-    distributions = trial.distributions
-    pairs = ((name, distributions[name].to_internal_repr(v)) for name, v in trial.params.items())
-    return tuple(sorted(pairs))
+    params, distributions, names = trial.params, trial.distributions, sorted(trial.params)
+    values = array("d", [distributions[n].to_internal_repr(params[n]) + 0.0 for n in names])
+    text = "\0".join(names).encode(errors="backslashreplace")
+    return hashlib.blake2b(text + values.tobytes(), digest_size=16).digest()
 
 
 @dataclass
@@ -86,7 +90,7 @@ class _Parameter:
     def observe(self, distribution: BaseDistribution, key: ConfigurationKey) -> bool:
         """Whether the axis has changed."""
         changed = False
-        if distribution != self.latest:
+        if distribution is not self.latest and distribution != self.latest:
             before = (self.axis, self.dependent)
             if not isinstance(distribution, CategoricalDistribution):
                 self.n_short_spells += 0 < len(self.spell) < _SHORT_SPELL
@@ -98,11 +102,25 @@ class _Parameter:
             self.spell.add(key)
         return changed
 
+    def encode(self, name: str, trials: Sequence[FrozenTrial]) -> Array:
+        values = np.full(len(trials), np.nan)
+        for row, trial in enumerate(trials):
+            if name in trial.params:
+                try:
+                    if self.dependent:
+                        values[row] = encode(trial.distributions[name], trial.params[name])
+                    else:
+                        values[row] = self.distribution.to_internal_repr(trial.params[name])
+                except (TypeError, ValueError):
+                    continue  # a hand-added trial can hold a value of another kind
+        return values if self.dependent else axis_of(self.distribution).to_unit(values)
+
 
 class Space:
     """Every parameter that some trial has had, in the order of first appearance."""
 
-    def __init__(self) -> None:
+    def __init__(self, held: frozenset[str] = frozenset()) -> None:
+        self.held = held
         self._parameters: dict[str, _Parameter] = {}
         self.axes: dict[str, Axis] = {}
 
@@ -110,6 +128,8 @@ class Space:
         """Learn new names, and with a finished trial's key its bounds. True if the axes changed."""
         changed = False
         for name, distribution in trial.distributions.items():
+            if name in self.held:
+                continue
             if name not in self._parameters:
                 self._parameters[name] = _Parameter(distribution, distribution)
                 changed = True
@@ -124,18 +144,9 @@ class Space:
         parameters = ((name, self._parameters[name]) for name in self.axes)
         return {name: p.distribution for name, p in parameters if not p.dependent}
 
-    def encode(self, trial: FrozenTrial) -> Array:
-        """(d,) unit coordinates, NaN for a parameter that the trial lacks."""
-        x = np.full(len(self.axes), np.nan)
-        params, own = trial.params, trial.distributions
-        for j, (name, axis) in enumerate(self.axes.items()):
-            if name in params:
-                parameter = self._parameters[name]
-                try:
-                    if parameter.dependent:
-                        x[j] = encode(own[name], params[name])
-                    else:
-                        x[j] = axis.to_unit(parameter.distribution.to_internal_repr(params[name]))
-                except (TypeError, ValueError):
-                    continue  # a hand-added trial can hold a value of another kind
+    def encode(self, trials: Sequence[FrozenTrial]) -> Array:
+        """(n, d) unit coordinates, NaN for a parameter that a trial lacks."""
+        x = np.empty((len(trials), len(self.axes)))
+        for j, name in enumerate(self.axes if trials else ()):
+            x[:, j] = self._parameters[name].encode(name, trials)
         return np.clip(x, -1e3, 1e3)

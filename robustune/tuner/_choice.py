@@ -12,9 +12,9 @@ from robustune.criteria import criterion_to_text
 from robustune.engines.arrays import Array
 from robustune.samplers import _optuna, _records
 from robustune.samplers._goal import Goal
+from robustune.samplers._ledger import Ledger
 
 CHOICE_KEY = "robustune:choice"
-_NOISE_FREE_RUNS = 2
 _FEWEST_MEMBERS, _MOST_MEMBERS = 2, 5  # of a front
 
 
@@ -24,7 +24,7 @@ class Choice:
 
     first_trial: int
     members: tuple[int, ...]  # for each chosen configuration, the number of one of its trials
-    n_confirm: int
+    n_runs: int  # in the study, once the confirmation is complete
 
 
 def read_choice(study: Study, goal: Goal) -> Choice | None:
@@ -34,8 +34,18 @@ def read_choice(study: Study, goal: Goal) -> Choice | None:
         return None
     with _records.reading(record, f"the choice of study {study.study_name!r}"):
         members = tuple(map(int, record["members"]))
-        choice = Choice(int(record["first_trial"]), members, int(record["n_confirm"]))
+        choice = Choice(int(record["first_trial"]), members, int(record["n_runs"]))
+        if min(members) < 0 or max(members) >= choice.first_trial:
+            raise ValueError("its members must be earlier trials")
         return choice if record["criteria"] == _texts(goal) else None
+
+
+def current_choice(study: Study, ledger: Ledger) -> Choice | None:
+    """The stored choice, unless the search has gone on since."""
+    choice = read_choice(study, ledger.settings.goal)
+    if choice is None or ledger.last_search_trial >= choice.first_trial:
+        return None
+    return choice if all(ledger.position_of_trial(n) is not None for n in choice.members) else None
 
 
 def write_choice(study: Study, goal: Goal, choice: Choice) -> None:
@@ -44,17 +54,9 @@ def write_choice(study: Study, goal: Goal, choice: Choice) -> None:
         "criteria": _texts(goal),
         "first_trial": choice.first_trial,
         "members": list(choice.members),
-        "n_confirm": choice.n_confirm,
+        "n_runs": choice.n_runs,
     }
     _optuna.set_study_attr(study, CHOICE_KEY, record)
-
-
-def default_n_confirm(goal: Goal, n_runs: int, *, noise_free: bool = False) -> int:
-    """An eighth of the budget, raised to what finite intervals need, and at most a quarter."""
-    n_members = 1 if len(goal.value_signs) == 1 else 3
-    if noise_free:
-        return min(_NOISE_FREE_RUNS * n_members, n_runs // 4)
-    return min(max(n_runs // 8, n_members * goal.n_runs_needed), n_runs // 4)
 
 
 def spread_members(losses: Array, goal: Goal, n_confirm: int) -> list[int]:

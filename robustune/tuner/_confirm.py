@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numbers
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from typing import Any
 
 import optuna
@@ -18,18 +20,19 @@ from optuna.distributions import (
 from robustune import _checks
 from robustune.criteria import CriterionArgument, as_criteria
 from robustune.samplers import _optuna, _records
+from robustune.samplers._base import DEFAULT_RELIABILITY
 from robustune.samplers._goal import DirectionArgument, as_directions
-from robustune.samplers._records import CONFIRM
-from robustune.tuner._choice import Choice, write_choice
-from robustune.tuner._evaluation import Task, nothing_finished
+from robustune.samplers._records import CONFIRM, Run
+from robustune.tuner._closing import close_trial
+from robustune.tuner._evaluation import FailureWatch, Task
 from robustune.tuner._parameters import check_perturbed, checked_perturb, jittered
+from robustune.tuner._progress import Progress
 from robustune.tuner._recommend import measured, read_ledger
 from robustune.tuner._result import Result
 from robustune.tuner._runner import Runner
 from robustune.tuner._seeds import InstanceDealer, draw_seed, run_seed
 from robustune.tuner._study import StudySlot
 from robustune.tuner._tune import checked_instances
-from robustune.tuner._visits import Visit, close_visit
 
 _OWN_STREAM = 2**40  # keeps these seeds apart from those of `tune` under the same `seed`
 
@@ -46,6 +49,8 @@ def confirm(
     instances: Iterable[Any] | None = None,
     perturb: Mapping[str, float] | None = None,
     space: Mapping[str, BaseDistribution] | None = None,
+    run_timeout: float | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """Measure one configuration on `n_runs` fresh seeds; the result's `estimate` is confirmed.
 
@@ -57,14 +62,14 @@ def confirm(
         raise TypeError(f"params must be a dict such as result.best_params, got {params!r:.200}.")
     n_runs = _checks.whole_number("n_runs", n_runs, 1)
     seed = _checks.optional_whole_number("seed", seed, 0)
+    if not isinstance(space, Mapping | None):
+        raise TypeError(f"space must be a dict of Optuna distributions here, got {space!r:.200}.")
     sizes, ranges = checked_perturb(perturb), _ranges(params, space or {})
     check_perturbed(sizes, ranges)
-    runner, criteria = Runner(objective, n_jobs), as_criteria(criterion)
+    criteria = as_criteria(criterion)
     slot, key = StudySlot(None, "confirm"), (draw_seed() if seed is None else seed) + _OWN_STREAM
     directions = as_directions(direction, len(criteria or [None]))
-    settings = slot.settings(directions, criteria, 0.9, key, pooled=True)
-    study = slot.open(settings, optuna.samplers.RandomSampler())
-    write_choice(study, settings.goal, Choice(0, (0,), n_runs))
+    settings = slot.settings(directions, criteria, DEFAULT_RELIABILITY, key, pooled=True)
 
     dealer, tasks = InstanceDealer(len(listed or ())), []
     for position in range(n_runs):
@@ -73,18 +78,37 @@ def confirm(
         extra = (listed[instance],) if listed and instance is not None else ()
         arguments = (jittered(dict(params), sizes, ranges, own), own, *extra)
         tasks.append(Task(arguments, len(directions), own, instance, CONFIRM))
-    visit = Visit(study.ask({name: _fixed(value) for name, value in params.items()}), tasks)
-    for position, evaluation in runner.run(tasks):
-        if evaluation.misreturned:
-            raise nothing_finished(evaluation, n_runs)
-        _records.write_run(study, visit.trial, position, evaluation.run)
-        visit.runs[position] = evaluation.run
-    if evaluation.traceback and all(run.failed for run in visit.runs.values()):
-        raise nothing_finished(evaluation, n_runs)
-    close_visit(study, settings, visit)
+    runs = _make(Runner[int](objective, n_jobs, run_timeout), tasks, progress)
+
+    study = slot.open(settings, optuna.samplers.RandomSampler())
+    trial = study.ask({str(name): _fixed(value) for name, value in params.items()})
+    for position, run in enumerate(runs):
+        _records.write_run(study, trial, position, run)
+    close_trial(study, settings, trial, runs)
     ledger = read_ledger(_optuna.all_trials(study), settings)
-    candidate = measured(dict(params), ledger.configurations[0].runs, settings)
-    return Result(study, ledger, {0: candidate}, [0], None, "n_runs")
+    candidate = measured(dict(params), runs, settings)
+    stop_reason = "n_runs" if len(runs) == n_runs else "interrupted"
+    return Result(study, ledger, {0: candidate}, [0], None, stop_reason)
+
+
+def _make(runner: Runner[int], tasks: list[Task], progress: bool | None) -> list[Run]:
+    """The runs in the tasks' order; after Ctrl-C, those made so far."""
+    runs: dict[int, Run] = {}
+    failures, bar = FailureWatch(), Progress(progress, len(tasks), 0, "confirming")
+    with runner, closing(bar):
+        try:
+            for position, evaluation in runner.run(tasks):
+                failures.refuse_misreturned(evaluation)
+                runs[position] = evaluation.run
+                bar.show(len(runs))
+                if evaluation.traceback or not evaluation.run.failed:  # NaN may be the finding
+                    failures.note(evaluation, 0)
+        except KeyboardInterrupt:
+            if not runs:
+                raise
+            warnings.warn("Interrupted: this is the result of the runs so far.", stacklevel=3)
+    failures.raise_if_all_failed()
+    return [runs[position] for position in sorted(runs)]
 
 
 def _fixed(value: Any) -> BaseDistribution:

@@ -10,17 +10,24 @@ from typing import Any
 import numpy as np
 import optuna
 from optuna import Study, Trial
-from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.trial import FixedTrial
 
 from robustune import _checks
 from robustune.samplers import _optuna, _space
+from robustune.samplers._ledger import check_n_parameters
 from robustune.tuner._evaluation import check_signature
 
 Params = dict[str, Any]
 SpaceArgument = Mapping[str, BaseDistribution] | Callable[[Trial], Any]
 
 _N_PROBES = 1000
+_KINDS = (FloatDistribution, IntDistribution, CategoricalDistribution)
 
 
 class ParameterSource:
@@ -48,6 +55,7 @@ class ParameterSource:
         returned = self._space(trial)
         if not trial.params:
             raise ValueError("space is empty: call trial.suggest_float or its kin in the function.")
+        check_n_parameters(len(trial.params))
         return dict(returned) if isinstance(returned, Mapping) else trial.params
 
     def resolve(self, params: Params) -> Params:
@@ -127,8 +135,9 @@ def jittered(
 def _check_distributions(space: Mapping[str, BaseDistribution]) -> None:
     if not space:
         raise ValueError("space is empty. Give one like {'x': FloatDistribution(0, 1)}.")
+    check_n_parameters(len(space))
     for name, distribution in space.items():
-        if not isinstance(name, str) or not isinstance(distribution, BaseDistribution):
+        if not isinstance(name, str) or not isinstance(distribution, _KINDS):
             raise TypeError(
                 f"space must map names to Optuna distributions, but {name!r} maps to "
                 f"{distribution!r:.200}. Use FloatDistribution, IntDistribution or "

@@ -18,7 +18,7 @@ from robustune.samplers._base import stated_by_sampler, study_settings
 from robustune.samplers._blas import single_blas_thread
 from robustune.samplers._ledger import Ledger
 from robustune.samplers._records import CONFIRM, Run, Settings, run_values
-from robustune.tuner._choice import Choice, read_choice
+from robustune.tuner._choice import Choice, current_choice, spread_members
 from robustune.tuner._parameters import Params
 from robustune.tuner._result import Candidate, Result
 
@@ -50,26 +50,40 @@ def build_result(
     settings: Settings,
     stop_reason: str | None = None,
     resolve: Callable[[Params], Params] = dict,
+    choice: Choice | None = None,
 ) -> Result:
+    """The choice is by default the stored one."""
     trials = _optuna.all_trials(study)
     ledger = read_ledger(trials, settings)
-    choice = current_choice(study, ledger)
+    choice = choice or current_choice(study, ledger)
     searched = ledger if choice is None else read_ledger(trials[: choice.first_trial], settings)
     judged, front, nearest_miss = _predicted(searched, resolve)
 
     # Configurations are numbered by their first trial, so the two ledgers agree.
     noise_free = choice is not None and is_noise_free(ledger.history())
+    expected = set(front)
     for position, runs in (confirmation_runs(ledger, choice) if choice else {}).items():
         params = resolve(ledger.configurations[position].trial.params)
         judged[position] = measured(params, runs, settings, noise_free=noise_free)
         front = [member for member in front if member != position]
-        n_acceptable = sum(run.acceptable for run in runs)
-        if binomial_interval(n_acceptable, len(runs))[1] >= settings.reliability:
+        if _bears_out(runs, settings.reliability, expected=position in expected):
             front = [*front, position] if len(settings.goal.value_signs) > 1 else [position]
         else:
             nearest_miss = position
     front.sort(key=lambda member: settings.goal.value_signs[0] * judged[member].values[0])
     return Result(study, ledger, judged, front, nearest_miss, stop_reason)
+
+
+def choose(trials: list[FrozenTrial], settings: Settings, n_runs: int) -> Choice | None:
+    """What to confirm until the study has `n_runs`. Processes that see the same runs agree."""
+    ledger = read_ledger(trials, settings)
+    assessment = assess_ledger(ledger)
+    if assessment is None:
+        return None
+    rows = assessment.front.tolist() or [assessment.nearest_miss]
+    spread = spread_members(assessment.loss[rows], settings.goal, n_runs - len(ledger.log))
+    chosen = (ledger.configurations[assessment.positions[rows[i]]] for i in spread)
+    return Choice(ledger.log[-1][0] + 1, tuple(c.trial.number for c in chosen), n_runs)
 
 
 def read_ledger(trials: list[FrozenTrial], settings: Settings) -> Ledger:
@@ -80,25 +94,17 @@ def read_ledger(trials: list[FrozenTrial], settings: Settings) -> Ledger:
 
 def assess_ledger(ledger: Ledger) -> Assessment | None:
     """None if no run has a value."""
-    if not any(run.values for *_, run in ledger.log):
+    if not ledger.has_values:
         return None
     with single_blas_thread():
         return assess(ledger.history())
 
 
-def current_choice(study: Study, ledger: Ledger) -> Choice | None:
-    """The stored choice, unless the search has gone on since."""
-    choice = read_choice(study, ledger.settings.goal)
-    if choice is None:
-        return None
-    later = (run for number, _, run in ledger.log if number >= choice.first_trial)
-    return choice if all(run.phase == CONFIRM for run in later) else None
-
-
 def confirmation_runs(ledger: Ledger, choice: Choice) -> dict[int, list[Run]]:
+    members = set(map(ledger.position_of_trial, choice.members))
     runs = defaultdict(list)
     for number, position, run in ledger.log:
-        if number >= choice.first_trial and run.phase == CONFIRM:
+        if number >= choice.first_trial and run.phase == CONFIRM and position in members:
             runs[position].append(run)
     return runs
 
@@ -111,6 +117,14 @@ def measured(
     if noise_free:
         estimates = tuple(replace(e, low=e.value, high=e.value) for e in estimates)
     return _candidate(params, estimates, runs)
+
+
+def _bears_out(runs: Sequence[Run], reliability: float, *, expected: bool) -> bool:
+    """Fresh runs must refute a reliability that the search expected, and show one it did not."""
+    n_acceptable = sum(run.acceptable for run in runs)
+    if expected:
+        return n_acceptable > 0 and binomial_interval(n_acceptable, len(runs))[1] >= reliability
+    return n_acceptable >= reliability * len(runs) - 1e-9
 
 
 def _predicted(

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from optuna import Trial
+from optuna import Trial, TrialPruned
 from optuna.trial import BaseTrial
 
 from robustune import _checks
 from robustune.criteria import Criterion, CriterionArgument, as_criteria
-from robustune.samplers import _records
+from robustune.samplers import _optuna, _records
 from robustune.samplers._base import DEFAULT_RELIABILITY, stated_by_sampler
 from robustune.samplers._goal import (
     DirectionArgument,
@@ -20,10 +20,10 @@ from robustune.samplers._goal import (
     directions_of,
 )
 from robustune.samplers._records import SEARCH, Settings, run_values
-from robustune.tuner._evaluation import Evaluation, Task, check_signature, nothing_finished
+from robustune.tuner._closing import set_constraints
+from robustune.tuner._evaluation import Evaluation, Task, all_failed, check_signature
 from robustune.tuner._runner import Runner
 from robustune.tuner._seeds import draw_seed, run_seed
-from robustune.tuner._visits import set_constraints
 
 
 def repeat(
@@ -39,7 +39,8 @@ def repeat(
     """Make several runs of a trial's configuration, and return the criterion's value or values.
 
     Each run is stored on the trial as it finishes, for `recommend` and robustune's samplers. A run
-    that raises or is not finite has failed; if all have, so does this call.
+    that raises or is not finite has failed. If all have failed and some raised, that exception is
+    raised here, for `study.optimize(catch=...)` to deal with.
 
     Args:
         trial: The trial that the objective was given.
@@ -48,37 +49,65 @@ def repeat(
         criterion: As in `tune`.
         direction: Of a run's value. The study must have the directions of the criterion's values.
         seed: Fixes the runs' seeds, which differ from trial to trial all the same.
-        n_jobs: Runs made at once through joblib.
+        n_jobs: Runs made at once, on joblib's active backend.
     """
     if not isinstance(trial, BaseTrial):
         raise TypeError(f"trial must be the Optuna trial of the objective, got {trial!r:.200}.")
     check_signature("run", run, ["seed"])
     n_repeats = _checks.whole_number("n_repeats", n_repeats, 1)
     seed = _checks.optional_whole_number("seed", seed, 0)
-    runner, criteria = Runner(run, n_jobs), as_criteria(criterion)
+    runner, criteria = Runner[int](run, n_jobs, keep_warm=True), as_criteria(criterion)
     if isinstance(trial, Trial):
         settings = _settle(trial, criteria, direction, seed)
+        # From an earlier call in this trial, or copied from the trial that this one retries.
+        n_earlier = _records.next_run_position(_optuna.stored(trial.study, trial))
     else:  # a fixed or finished trial, replayed outside any study
         settings = Settings(Goal.of(as_directions(direction, len(criteria or [None])), criteria))
+        n_earlier = 0
     goal = settings.goal
     key = next(k for k in (seed, settings.seed, draw_seed()) if k is not None)
-    seeds = [run_seed(key, trial.number, position) for position in range(n_repeats)]
-
-    evaluations: dict[int, Evaluation] = {}
+    seeds = [run_seed(key, trial.number, n_earlier + i) for i in range(n_repeats)]
     tasks = [Task((s,), len(goal.directions), s, None, SEARCH) for s in seeds]
-    for position, evaluation in runner.run(tasks):
-        if evaluation.misreturned:
-            raise nothing_finished(evaluation, n_repeats)
-        evaluations[position] = evaluation
-        if isinstance(trial, Trial):
-            _records.write_run(trial.study, trial, position, evaluation.run)
-    runs = [evaluations[position].run for position in range(n_repeats)]
-    if all(one.failed for one in runs) and evaluations[0].traceback:
-        raise nothing_finished(evaluations[0], n_repeats)
+
+    evaluations = _make(runner, tasks, trial, n_earlier)
+    runs = [evaluation.run for evaluation in evaluations]
+    if all(one.failed for one in runs):
+        _raise_own_error(evaluations)
     if isinstance(trial, Trial):
-        set_constraints(trial, runs, settings.reliability)
+        set_constraints(trial.study, trial, runs, settings.reliability)
     values = goal.values(run_values(runs, len(goal.directions)))
     return values[0] if len(values) == 1 else values
+
+
+def _make(runner: Runner[int], tasks: list[Task], trial: BaseTrial, first: int) -> list[Evaluation]:
+    evaluations: dict[int, Evaluation] = {}
+    try:
+        with runner:
+            for position, evaluation in runner.run(tasks):
+                if isinstance(evaluation.error, TrialPruned):
+                    raise evaluation.error
+                if evaluation.misreturned and all(e.run.failed for e in evaluations.values()):
+                    raise TypeError(evaluation.run.failure)
+                evaluations[position] = evaluation
+                if isinstance(trial, Trial):
+                    _records.write_run(trial.study, trial, first + position, evaluation.run)
+    except KeyboardInterrupt:
+        if isinstance(trial, Trial):  # Optuna fails the trial, but its configuration has not failed
+            _optuna.set_trial_attr(trial.study, trial, _records.ABANDONED_KEY, True)
+        raise
+    return [evaluations[position] for position in range(len(tasks))]
+
+
+def _raise_own_error(evaluations: list[Evaluation]) -> None:
+    """The run's own exception, so that `study.optimize(catch=...)` knows it."""
+    raised = [evaluation for evaluation in evaluations if evaluation.traceback]
+    for evaluation in raised:
+        if isinstance(error := evaluation.error, Exception):
+            if error.__traceback__ is None:
+                error.add_note(f"In a worker process:\n{evaluation.traceback}")
+            raise error
+    if raised:
+        raise all_failed(raised[0], len(evaluations))
 
 
 def _settle(

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-import sys
 import time
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from optuna import Study
@@ -16,203 +17,195 @@ from optuna.trial import FrozenTrial
 from robustune.engines.robust.noise import is_noise_free
 from robustune.samplers import _optuna
 from robustune.samplers._base import EngineSampler
-from robustune.samplers._ledger import Ledger
-from robustune.tuner import _choice
-from robustune.tuner._choice import Choice
-from robustune.tuner._evaluation import Evaluation, nothing_finished
-from robustune.tuner._recommend import assess_ledger, current_choice, read_ledger
+from robustune.samplers._records import CONFIRM
+from robustune.samplers._space import configuration_key
+from robustune.tuner._budget import Budget, Clock
+from robustune.tuner._choice import Choice, current_choice, write_choice
+from robustune.tuner._evaluation import Evaluation, FailureWatch
+from robustune.tuner._interrupts import Interrupts
+from robustune.tuner._progress import Progress
+from robustune.tuner._recommend import choose
 from robustune.tuner._runner import Runner
 from robustune.tuner._visits import Visit, VisitBook
 
 Callback = Callable[[Study, FrozenTrial], Any]
 
-_FAILURES_BEFORE_GIVING_UP = 20  # with no run finished
-_TIME_MARGIN = 1.25
+_POLL_SECONDS = 0.2  # while other processes make the last runs of a phase
 
 
 @dataclass(frozen=True)
-class Budget:
-    n_runs: int
-    n_confirm: int | None
+class Options:
     runs_a_trial: int
+    asynchronous: bool
     timeout: float | None
+    callbacks: Sequence[Callback]
+    progress: bool | None
 
 
 class Session:
     def __init__(
-        self,
-        book: VisitBook,
-        runner: Runner,
-        budget: Budget,
-        callbacks: Sequence[Callback] = (),
-        progress: bool | None = None,
+        self, book: VisitBook, runner: Runner[tuple[Visit, int]], budget: Budget, options: Options
     ) -> None:
-        self._book, self._runner, self._budget = book, runner, budget
-        self._study, self._goal = book.study, book.settings.goal
-        self._callbacks, self._progress = callbacks, progress
-        self._ledger = Ledger(book.settings)
-        self._start = time.monotonic()
-        self._n_made = 0
-        self._any_finished = False
-        self._latest: Evaluation | None = None
+        self.choice: Choice | None = None
+        self._book, self._runner, self._budget, self._options = book, runner, budget, options
+        self._study, self._tally, self._ledger = book.study, book.tally, book.tally.ledger
+        self._clock = Clock(options.timeout, runner.n_workers)
+        self._interrupts, self._failures = Interrupts(), FailureWatch()
+        self._progress = Progress(options.progress, budget.n_runs, self._tally.n_spent, "searching")
         self._noise_free = False
-        self._bar: Any = None
 
     def run(self) -> str:
         """Spend the budget, and say why it ended."""
-        self._bar = _progress_bar(self._progress, self._budget.n_runs, self._n_spent())
-        try:
-            with _optuna.stoppable(self._study):
-                reason = self._search()
-                self._bar.set_description("confirming")
-                if (choice := self._choose(reason)) and not self.confirm(choice):
-                    reason = "timeout"
-            return reason
-        except KeyboardInterrupt:
-            warnings.warn("Interrupted: this is the result of the runs so far.", stacklevel=3)
-            return "interrupted"
-        finally:
-            self._bar.close()
-
-    def confirm(self, choice: Choice) -> bool:
-        """False if time ran out."""
-        members = [_optuna.all_trials(self._study)[number] for number in choice.members]
-        self._n_spent()
-        done = [0] * len(members)
-        for member, trial in enumerate(members):
-            owner = next(p for number, p, _ in self._ledger.log if number == trial.number)
-            done[member] = sum(
-                n >= choice.first_trial and p == owner for n, p, _ in self._ledger.log
-            )
-        while (n_left := min(choice.n_confirm - sum(done), self._n_left())) > 0:
-            if self._elapsed() >= (self._budget.timeout or math.inf):
-                return False
-            visits: list[Visit] = []
-            while n_left and sum(len(v.tasks) for v in visits) < self._runner.n_workers:
-                member = done.index(min(done))
-                n_runs = min(self._budget.runs_a_trial, math.ceil(n_left / len(members)))
-                visits.append(self._book.revisit(members[member], n_runs))
-                done[member] += n_runs
-                n_left -= n_runs
-            self._make(visits)
-        return True
-
-    def _search(self) -> str:
-        self._n_spent()
-        if current_choice(self._study, self._ledger) and self._n_left() <= self._n_confirm():
-            return "n_runs"
-        while (n_left := self._n_search_left()) > 0:
-            if _optuna.stop_requested(self._study):
-                return "callback"
-            if self._must_confirm_now():
-                return "timeout"
-            visits: list[Visit] = []
+        with self._interrupts, _optuna.stoppable(self._study):
             try:
-                while n_left and sum(len(v.tasks) for v in visits) < self._runner.n_workers:
-                    visits.append(self._book.ask(min(self._budget.runs_a_trial, n_left)))
-                    n_left -= len(visits[-1].tasks)
-            except BaseException:
-                for visit in visits:
-                    self._book.close(visit)
-                raise
-            self._make(visits)
-        return "n_runs"
+                return self._search_and_confirm()
+            except BaseException as error:
+                for (visit, position), evaluation in self._runner.salvage():
+                    self._book.store(visit, position, evaluation.run, self._budget.n_runs)
+                if not isinstance(error, KeyboardInterrupt):
+                    raise
+            finally:
+                self._runner.close()
+                self._book.close_all()
+                self._progress.close()
+        warnings.warn("Interrupted: this is the result of the runs so far.", stacklevel=3)
+        return "interrupted"
+
+    def _search_and_confirm(self) -> str:
+        ask = partial(self._book.ask, self._options.runs_a_trial)
+        in_batches = not self._options.asynchronous
+        reason = self._spend(self._search_limit, ask, self._reason_to_end_search, in_batches)
+        if not self._ledger.has_values:
+            self._failures.raise_if_all_failed()
+        self.choice = choice = self._choose(reason)
+        if choice is None:
+            return reason
+        self._progress.describe("confirming")
+        revisit = _Confirmation(self._book, choice, self._options.runs_a_trial).next_visit
+        late = self._spend(lambda: choice.n_runs, revisit, self._reason_to_end_confirmation, False)
+        return reason if late == "n_runs" else late
+
+    def _spend(
+        self,
+        limit: Callable[[], int],
+        next_visit: Callable[[int], Visit | None],
+        reason_to_end: Callable[[], str | None],
+        in_batches: bool,
+    ) -> str:
+        """Make runs until the study holds `limit()` of them, whichever process made them."""
+        book, runner, reason = self._book, self._runner, None
+        while True:
+            may_start = not (in_batches and book.open)
+            while may_start and runner.n_unfinished < runner.n_workers:
+                self._interrupts.check()
+                self._tally.refresh()
+                self._show_progress()
+                n_runs = limit()
+                if self._tally.n_spent >= n_runs and not book.open:
+                    return "n_runs"
+                if (reason := reason or reason_to_end()) or not (visit := next_visit(n_runs)):
+                    break
+                for position, task in enumerate(visit.tasks):
+                    runner.submit((visit, position), task)
+                if not in_batches:
+                    self._collect()
+            if runner.n_unfinished:
+                with self._interrupts.allowed():
+                    runner.wait()
+                self._collect()
+            elif reason:
+                return reason
+            else:
+                with self._interrupts.allowed():
+                    time.sleep(_POLL_SECONDS)
+
+    def _collect(self) -> None:
+        """Runs are stored as they finish. Closing trials in order makes a result repeat."""
+        for (visit, position), evaluation in self._runner.take():
+            self._store(visit, position, evaluation)
+        for visit in list(self._book.open):
+            if visit.done:
+                self._close(visit)
+            elif not self._options.asynchronous:
+                break
+
+    def _store(self, visit: Visit, position: int, evaluation: Evaluation) -> None:
+        self._failures.refuse_misreturned(evaluation)
+        self._book.store(visit, position, evaluation.run, self._budget.n_runs)
+        self._clock.note_run(evaluation.run.duration)
+        self._show_progress()
+        self._failures.note(evaluation, visit.trial.number)
+
+    def _close(self, visit: Visit) -> None:
+        if trial := self._book.close(visit):
+            for callback in self._options.callbacks:
+                with self._interrupts.allowed():
+                    callback(self._study, trial)
+
+    def _show_progress(self) -> None:
+        self._progress.show(self._tally.n_spent + sum(len(v.runs) for v in self._book.open))
+
+    def _search_limit(self) -> int:
+        budget, n_spent = self._budget, self._tally.n_spent
+        if self._noise_free or self._tally.n_free(budget.n_runs - budget.n_confirm()) <= 0:
+            choice = current_choice(self._study, self._ledger)
+            if choice and choice.n_runs >= budget.n_runs:
+                return 0
+            self._noise_free = n_spent > 0 and is_noise_free(self._ledger.history())
+        limit = budget.n_runs - budget.n_confirm(noise_free=self._noise_free)
+        if isinstance(self._study.sampler, EngineSampler):
+            self._study.sampler._set_budget(limit)
+        return limit
+
+    def _reason_to_end_search(self) -> str | None:
+        if _optuna.stop_requested(self._study):
+            return "callback"
+        n_to_come = self._runner.n_workers + self._budget.n_confirm_after(self._clock.n_made)
+        has_begun = self._tally.n_spent or self._tally.leases  # any timeout allows a first run
+        return "timeout" if has_begun and not self._clock.has_time_for(n_to_come) else None
+
+    def _reason_to_end_confirmation(self) -> str | None:
+        return None if self._clock.has_time_for(0) else "timeout"
 
     def _choose(self, reason: str) -> Choice | None:
         """The stored choice goes on collecting runs if no search has followed it."""
-        n_left, stored = self._n_left(), current_choice(self._study, self._ledger)
-        if self._latest and not any(run.values for *_, run in self._ledger.log):
-            raise nothing_finished(self._latest, self._n_made)
-        if n_left <= 0:
-            return None
-        n_confirm = n_left if reason == "n_runs" else min(n_left, self._n_confirm_if_cut_short())
+        self._tally.refresh()
+        budget, n_spent = self._budget, self._tally.n_spent
+        stored, n_runs = current_choice(self._study, self._ledger), budget.n_runs
+        if reason != "n_runs":
+            n_searched = self._clock.n_made if reason == "timeout" else n_spent
+            n_runs = min(n_runs, n_spent + budget.n_confirm_after(n_searched))
+        if n_spent >= n_runs:
+            return stored
         if stored:
-            n_done = sum(number >= stored.first_trial for number, *_ in self._ledger.log)
-            choice = Choice(stored.first_trial, stored.members, n_done + n_confirm)
+            choice: Choice | None = replace(stored, n_runs=n_runs)
         else:
-            trials = _optuna.all_trials(self._study)
-            ledger = read_ledger(trials, self._book.settings)
-            assessment = assess_ledger(ledger)
-            if assessment is None:
-                return None
-            rows = assessment.front.tolist() or [assessment.nearest_miss]
-            spread = _choice.spread_members(assessment.loss[rows], self._goal, n_confirm)
-            chosen = (ledger.configurations[assessment.positions[rows[i]]] for i in spread)
-            choice = Choice(len(trials), tuple(c.trial.number for c in chosen), n_confirm)
-        _choice.write_choice(self._study, self._goal, choice)
+            choice = choose(self._tally.trials, self._book.settings, n_runs)
+        if choice and choice != stored:
+            write_choice(self._study, self._book.settings.goal, choice)
         return choice
 
-    def _make(self, visits: list[Visit]) -> None:
-        """Runs are stored as they finish, but trials are closed in order, so results repeat."""
-        slots = [(visit, position) for visit in visits for position in range(len(visit.tasks))]
-        try:
-            for slot, evaluation in self._runner.run([v.tasks[i] for v, i in slots]):
-                if evaluation.misreturned and not self._any_finished:
-                    raise nothing_finished(evaluation, self._n_made)
-                self._book.store(*slots[slot], evaluation.run)
-                self._latest, self._n_made = evaluation, self._n_made + 1
-                self._any_finished |= not evaluation.run.failed
-                if self._bar is not None:
-                    self._bar.update()
-        finally:
-            closed = [self._book.close(visit) for visit in visits]
-        if self._latest and not self._any_finished and self._n_made >= _FAILURES_BEFORE_GIVING_UP:
-            raise nothing_finished(self._latest, self._n_made)
-        for trial in closed:
-            for callback in self._callbacks:
-                callback(self._study, trial)
 
-    def _n_spent(self) -> int:
-        self._ledger.read(_optuna.all_trials(self._study))
-        return len(self._ledger.log)
+class _Confirmation:
+    """Deals the confirmation runs evenly to the chosen configurations."""
 
-    def _n_left(self) -> int:
-        return self._budget.n_runs - self._n_spent()
+    def __init__(self, book: VisitBook, choice: Choice, runs_a_trial: int) -> None:
+        self._book, self._choice, self._runs_a_trial = book, choice, runs_a_trial
+        members = (book.tally.trials[number] for number in choice.members)
+        self._members = {book.tally.ledger.position_of(configuration_key(t)): t for t in members}
+        self._n_made = Counter[int | None]()
+        self._n_counted = 0  # rows of the ledger's log
 
-    def _n_confirm(self) -> int:
-        if self._budget.n_confirm is not None:
-            return self._budget.n_confirm
-        n_runs = self._budget.n_runs
-        return _choice.default_n_confirm(self._goal, n_runs, noise_free=self._noise_free)
-
-    def _n_search_left(self) -> int:
-        n_left = self._n_left()
-        if self._noise_free or n_left <= self._n_confirm():
-            self._noise_free = bool(self._ledger.log) and is_noise_free(self._ledger.history())
-        if isinstance(self._study.sampler, EngineSampler):
-            self._study.sampler._set_budget(self._budget.n_runs - self._n_confirm())
-        return n_left - self._n_confirm()
-
-    def _n_confirm_if_cut_short(self) -> int:
-        if self._budget.n_confirm is not None:
-            return self._budget.n_confirm
-        in_proportion = _choice.default_n_confirm(self._goal, 4 * len(self._ledger.log) // 3)
-        return min(self._n_confirm(), in_proportion)
-
-    def _must_confirm_now(self) -> bool:
-        if self._budget.timeout is None or self._n_made == 0:
-            return False
-        n_to_come = self._n_confirm_if_cut_short() + self._runner.n_workers
-        needed = _TIME_MARGIN * n_to_come * self._elapsed() / self._n_made
-        return self._elapsed() + needed >= self._budget.timeout
-
-    def _elapsed(self) -> float:
-        return time.monotonic() - self._start
-
-
-def _progress_bar(progress: bool | None, total: int, done: int) -> Any:
-    if progress is None:
-        progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    if not progress:
-        return _NoBar()
-    with warnings.catch_warnings(action="ignore"):  # a notebook without widgets gets text
-        from tqdm.auto import tqdm
-    return tqdm(total=total, initial=min(done, total), unit="run", desc="searching")
-
-
-class _NoBar:
-    """A disabled tqdm would still start its monitor thread."""
-
-    def set_description(self, text: str) -> None: ...
-    def update(self) -> None: ...
-    def close(self) -> None: ...
+    def next_visit(self, limit: int) -> Visit | None:
+        tally, ledger = self._book.tally, self._book.tally.ledger
+        for number, position, run in ledger.log[self._n_counted :]:
+            self._n_made[position] += run.phase == CONFIRM and number >= self._choice.first_trial
+        self._n_counted = len(ledger.log)
+        n_given = self._n_made.copy()
+        for number, lease in tally.leases.items():
+            if lease.phase == CONFIRM:
+                n_given[ledger.position_of(configuration_key(tally.trials[number]))] += lease.n_runs
+        member = min(self._members, key=n_given.__getitem__)
+        n_in_all = tally.n_free(limit) + sum(n_given[position] for position in self._members)
+        n_due = math.ceil(n_in_all / len(self._members)) - n_given[member]
+        return self._book.revisit(self._members[member], min(self._runs_a_trial, n_due), limit)

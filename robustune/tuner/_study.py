@@ -6,29 +6,36 @@ import optuna
 from optuna import Study
 from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
+from optuna.trial import TrialState
 
 from robustune.criteria import Criterion
 from robustune.samplers import _optuna, _records
 from robustune.samplers._goal import Goal, directions_of, for_optuna
 from robustune.samplers._records import Settings
+from robustune.tuner._choice import read_choice
+from robustune.tuner._lease import read_lease
 from robustune.tuner._seeds import draw_seed
+from robustune.tuner._storage import open_storage
 
 
 class StudySlot:
     """A name in a storage, and what it holds so far. Looking does not change it."""
 
     def __init__(self, storage: str | BaseStorage | None, study_name: str) -> None:
-        self._storage = optuna.storages.get_storage(storage)
+        if not isinstance(study_name, str):
+            raise TypeError(f"study_name must be text, got {study_name!r}.")
+        self.storage = open_storage(storage)
         self._name = study_name
+        self._stored: Settings | None = None
+        self._directions: tuple[str, ...] | None = None  # of a run
+        self._has_trials = False
         try:
-            self._study: Study | None = optuna.load_study(
-                study_name=study_name,
-                storage=self._storage,
-                sampler=optuna.samplers.RandomSampler(),
+            study = optuna.load_study(
+                study_name=study_name, storage=self.storage, sampler=optuna.samplers.RandomSampler()
             )
         except KeyError:
-            self._study = None
-        self._stored = None if self._study is None else _records.read_settings(self._study)
+            return
+        self._look_at(study)
 
     def settings(
         self,
@@ -41,13 +48,11 @@ class StudySlot:
     ) -> Settings:
         """The settings for this call, if the stored study can go on under them."""
         stored = self._stored
-        if self._study is not None:
-            found = stored.goal.directions if stored else directions_of(self._study)
-            if found != directions:
-                raise ValueError(
-                    f"direction is {list(directions)}, but the stored study {self._name!r} has "
-                    f"{list(found)}. Pass that direction, or another study_name."
-                )
+        if self._directions not in (None, directions):
+            raise ValueError(
+                f"direction is {list(directions)}, but the stored study {self._name!r} has "
+                f"{list(self._directions or ())}. Pass that direction, or another study_name."
+            )
         goal = Goal.of(directions, criteria or (stored.goal.criteria if stored else None))
         if stored and stored.pooled and goal != stored.goal:
             raise ValueError(
@@ -55,7 +60,7 @@ class StudySlot:
                 f"{self._name!r} hold values of {list(stored.goal.criteria)}. Pass that criterion "
                 "or another study_name; robustune.recommend can judge the runs by any criterion."
             )
-        if self._study is not None and _optuna.all_trials(self._study):
+        if self._has_trials:
             pooled = bool(stored and stored.pooled)  # a study keeps the layout that it began with
         if stored and stored.seed is not None:
             seed = stored.seed  # run seeds are distinct only under one key
@@ -66,7 +71,7 @@ class StudySlot:
         directions = goal.value_directions if settings.pooled else goal.directions
         with _optuna.unannounced():
             study = optuna.create_study(
-                storage=self._storage,
+                storage=self.storage,
                 sampler=sampler,
                 study_name=self._name,
                 directions=for_optuna(directions),
@@ -74,8 +79,24 @@ class StudySlot:
             )
         if directions_of(study) != directions:
             raise ValueError(
-                f"This sampler and criterion need a study with directions {list(directions)}, but "
-                f"{self._name!r} has {list(directions_of(study))}. Pass another study_name."
+                f"This direction, criterion and sampler need a study with directions "
+                f"{list(directions)}, but the stored study {self._name!r} has "
+                f"{list(directions_of(study))}. Pass its direction, or another study_name."
             )
         _records.write_settings(study, settings)
         return study
+
+    def _look_at(self, study: Study) -> None:
+        """Read every record, so that nothing is written to a study with one that is unreadable."""
+        # Trials first: a process that shares the study writes its settings before any trial.
+        trials = _optuna.all_trials(study)
+        self._stored = _records.read_settings(study)
+        self._has_trials = any(trial.state != TrialState.WAITING for trial in trials)
+        if self._stored:
+            self._directions = self._stored.goal.directions
+            read_choice(study, self._stored.goal)
+        elif self._has_trials:
+            self._directions = directions_of(study)
+        for trial in trials:
+            for read in (_records.recorded_runs, _records.read_proposal, read_lease):
+                read(trial)

@@ -12,19 +12,19 @@ from robustune import _checks
 from robustune.criteria import CriterionArgument, as_criteria
 from robustune.samplers import RobustSampler
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler, stated_by_sampler
-from robustune.samplers._goal import DirectionArgument, agreed_criteria, as_directions
-from robustune.tuner._choice import default_n_confirm
+from robustune.samplers._goal import DirectionArgument, Goal, agreed_criteria, as_directions
+from robustune.tuner._budget import Budget
 from robustune.tuner._evaluation import check_signature
+from robustune.tuner._journal import mending
 from robustune.tuner._parameters import ParameterSource, SpaceArgument
 from robustune.tuner._recommend import build_result
 from robustune.tuner._result import Result
 from robustune.tuner._runner import Runner
-from robustune.tuner._session import Budget, Callback, Session
+from robustune.tuner._session import Callback, Options, Session
 from robustune.tuner._study import StudySlot
-from robustune.tuner._visits import VisitBook
+from robustune.tuner._visits import Visit, VisitBook
 
 _FEWEST_RUNS = 8
-_FEWEST_SEARCH_RUNS = 2
 _REPEATS_FOR_OTHER_SAMPLERS = 10
 
 
@@ -62,8 +62,8 @@ def tune(
         criterion: One criterion, or one for each objective. By default the sampler's, else the
             one stored in the study, else `Quantile(0.9)`.
         direction: "minimize" or "maximize" for a run's value, or a list for several objectives.
-        sampler: Any Optuna sampler; by default `RobustSampler`.
-        n_jobs: Runs made at once through joblib; -1 for one on each core.
+        sampler: Any Optuna sampler; by default `RobustSampler`. Optuna's own need their own seed.
+        n_jobs: Runs made at once, on joblib's active backend; -1 for one on each core.
         seed: With the same `n_jobs`, makes the result repeat exactly. A drawn one is stored.
         n_confirm: Runs kept back for the estimate. By default an eighth of `n_runs`, raised to
             what a finite interval needs, and at most a quarter.
@@ -74,10 +74,12 @@ def tune(
             the parameter's units, or relative on a log scale.
         reliability: The share of its runs in which the answer must finish and meet its constraints.
         asynchronous: Start a run whenever a worker is free. Results then no longer repeat exactly.
-        storage: An Optuna storage or its URL. The same call again resumes.
+        storage: An Optuna storage or its URL. The same call again resumes, and several
+            processes that make it at once share the budget.
         study_name: The study's name in that storage.
         timeout: Seconds for this call. The search ends early enough to confirm.
-        run_timeout: Seconds after which a run is ended and counts as failed.
+        run_timeout: Seconds after which a run is ended and counts as failed. Runs are then made in
+            worker processes at any `n_jobs`.
         callbacks: Called as `callback(study, trial)` after each trial; `study.stop()` ends the
             search.
         progress: Whether to show a bar. By default on a terminal or in a notebook.
@@ -90,39 +92,36 @@ def tune(
     seed = _checks.optional_whole_number("seed", seed, 0)
     reliability = _checks.share("reliability", reliability, allow_one=True)
     timeout = None if timeout is None else _checks.positive_number("timeout", timeout)
-    if asynchronous or run_timeout is not None:
-        raise NotImplementedError("asynchronous and run_timeout")
-    if not isinstance(callbacks, Sequence):
-        raise TypeError(f"callbacks must be a list of functions, got {callbacks!r}.")
-    for callback in callbacks:
-        check_signature("callback", callback, ["study", "trial"])
+    asynchronous = _flag("asynchronous", asynchronous)
+    progress = None if progress is None else _flag("progress", progress)
+    callbacks = _checked_callbacks(callbacks)
     sampler = RobustSampler() if sampler is None else sampler
     if not isinstance(sampler, BaseSampler):
         raise TypeError(f"sampler must be an instance such as RobustSampler(), got {sampler!r}.")
-    runner = Runner(objective, n_jobs)
-
     of_sampler, sampler_reliability = stated_by_sampler(sampler)
     criteria = agreed_criteria(as_criteria(criterion), of_sampler)
+    reliability = _agreed_reliability(reliability, sampler_reliability)
+    directions = as_directions(direction, len(criteria or [None]))
+    Goal.of(directions, criteria)  # before a storage file is created
+    runner = Runner[tuple[Visit, int]](objective, n_jobs, run_timeout)
+
     slot = StudySlot(storage, study_name)
-    settings = slot.settings(
-        as_directions(direction, len(criteria or [None])),
-        criteria,
-        sampler_reliability if reliability == DEFAULT_RELIABILITY else reliability,
-        seed,
-        pooled=not isinstance(sampler, EngineSampler),
-    )
-    kept_back = default_n_confirm(settings.goal, n_runs) if n_confirm is None else n_confirm
-    _check_budget(n_runs, kept_back, n_repeats)
+    pooled = not isinstance(sampler, EngineSampler)
+    settings = slot.settings(directions, criteria, reliability, seed, pooled=pooled)
+    budget = Budget(settings.goal, n_runs, n_confirm)
+    budget.check(n_repeats)
     runs_a_trial = n_repeats or _REPEATS_FOR_OTHER_SAMPLERS
     if isinstance(sampler, EngineSampler):
-        sampler = sampler._for_tuning(settings, n_repeats, n_runs - kept_back)
-        runs_a_trial = runs_a_trial if settings.pooled else 1
+        sampler = sampler._for_tuning(settings, n_repeats, n_runs - budget.n_confirm())
+        runs_a_trial = (sampler._schedule.n_repeats or runs_a_trial) if settings.pooled else 1
 
-    study = slot.open(settings, sampler)
-    book = VisitBook(study, settings, parameters, listed_instances)
-    budget = Budget(n_runs, n_confirm, runs_a_trial, timeout)
-    stop_reason = Session(book, runner, budget, callbacks, progress).run()
-    return build_result(study, settings, stop_reason, parameters.resolve)
+    with mending(slot.storage):
+        study = slot.open(settings, sampler)
+        book = VisitBook(study, settings, parameters, listed_instances, shared=storage is not None)
+        options = Options(runs_a_trial, asynchronous, timeout, callbacks, progress)
+        session = Session(book, runner, budget, options)
+        stop_reason = session.run()
+    return build_result(study, settings, stop_reason, parameters.resolve, session.choice)
 
 
 def checked_instances(objective: Any, instances: Iterable[Any] | None) -> list[Any] | None:
@@ -138,11 +137,25 @@ def checked_instances(objective: Any, instances: Iterable[Any] | None) -> list[A
     return listed
 
 
-def _check_budget(n_runs: int, n_confirm: int, n_repeats: int | None) -> None:
-    needed = max(_FEWEST_SEARCH_RUNS, n_repeats or 0)
-    if n_runs - n_confirm < needed:
+def _checked_callbacks(callbacks: Sequence[Callback] | None) -> list[Callback]:
+    if callbacks is not None and not isinstance(callbacks, Iterable):
+        raise TypeError(f"callbacks must be a list of functions, got {callbacks!r}.")
+    listed = list(callbacks or ())
+    for position, callback in enumerate(listed):
+        check_signature(f"callbacks[{position}]", callback, ["study", "trial"])
+    return listed
+
+
+def _agreed_reliability(given: float, of_sampler: float) -> float:
+    if DEFAULT_RELIABILITY not in (given, of_sampler) and given != of_sampler:
         raise ValueError(
-            f"n_runs={n_runs} leaves {n_runs - n_confirm} runs for the search after "
-            f"n_confirm={n_confirm}, and it needs at least {needed}. Raise n_runs, or lower "
-            "n_confirm or n_repeats."
+            f"reliability is {given} here but {of_sampler} in the sampler. "
+            "Give it in one place only."
         )
+    return of_sampler if given == DEFAULT_RELIABILITY else given
+
+
+def _flag(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
