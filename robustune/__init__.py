@@ -1,6 +1,6 @@
 """Tune noisy algorithms to a dependably good configuration, with an interval you can trust."""
 
-from robustune import samplers
+from robustune import diagnostics, plot, samplers
 from robustune.criteria import (
     Criterion,
     CVaR,
@@ -11,6 +11,7 @@ from robustune.criteria import (
     Quantile,
     ThresholdProbability,
 )
+from robustune.integrations._report import report
 from robustune.samplers._records import StoredStudyError
 from robustune.tuner._confirm import confirm
 from robustune.tuner._evaluation import Outcome
@@ -35,8 +36,11 @@ __all__ = [
     "StoredStudyError",
     "ThresholdProbability",
     "confirm",
+    "diagnostics",
+    "plot",
     "recommend",
     "repeat",
+    "report",
     "samplers",
     "tune",
 ]

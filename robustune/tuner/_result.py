@@ -19,6 +19,8 @@ from robustune.samplers import _optuna
 from robustune.samplers._goal import for_optuna
 from robustune.samplers._ledger import Ledger
 from robustune.samplers._records import run_values
+from robustune.tuner._html import members, notebook_view
+from robustune.tuner._wording import params_in_words
 
 _MEMBERS_PRINTED = 10
 
@@ -140,18 +142,20 @@ class Result:
             lines[0] += f" Stopped early: {self.stop_reason}."
         if not self.front:
             return "\n".join([*lines, self._why_no_answer()])
-        shown = sorted(self.front, key=lambda c: not c.estimates[0].confirmed)[:_MEMBERS_PRINTED]
+        shown = members(self, _MEMBERS_PRINTED)
         if len(self._goal.labels) > 1:
             lines.append(f"A front of {len(self.front)} configuration(s):")
-        for candidate in self.front:
-            if candidate in shown:
-                lines += self._describe(candidate)
+        for position in shown:
+            lines += self._describe(self._judged[position])
         if len(self.front) > len(shown):
             lines.append(f"... and {len(self.front) - len(shown)} more in `front`.")
         return "\n".join(lines + self._caveats())
 
+    def _repr_html_(self) -> str:
+        return notebook_view(self)
+
     def _describe(self, candidate: Candidate) -> list[str]:
-        lines = [_params_in_words(candidate.params)]
+        lines = [params_in_words(candidate.params)]
         pairs = zip(self._goal.labels, candidate.estimates, strict=True)
         lines += [f"  {label}: {estimate}" for label, estimate in pairs]
         if candidate.failure_rate:
@@ -194,17 +198,10 @@ class Result:
         return (
             "No configuration is known to finish, and meet its constraints, in "
             f"{self._ledger.settings.reliability:.0%} of its runs. The nearest miss is "
-            f"{_params_in_words(configuration.trial.params)}, which did so in "
+            f"{params_in_words(configuration.trial.params)}, which did so in "
             f"{sum(run.acceptable for run in runs)} of {len(runs)}{cause}. Lower reliability, "
             "widen the space or allow more runs."
         )
-
-
-def _params_in_words(params: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value!r}"
-        for name, value in params.items()
-    )
 
 
 def _column(values: Sequence[Any]) -> NDArray[Any]:

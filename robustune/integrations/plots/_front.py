@@ -1,0 +1,151 @@
+"""The trade-off between the values of a result, or between the mean and the spread."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from robustune.criteria import Estimate, MeanStd, signed_estimate
+from robustune.engines.arrays import Array, Mask
+from robustune.engines.robust.assessment import assess
+from robustune.integrations.plots import _reading
+from robustune.integrations.plots._canvas import (
+    FRESH,
+    MODEL,
+    SEARCH,
+    Canvas,
+    Side,
+    dots,
+    fit_scale,
+    interval_bars,
+)
+from robustune.samplers._blas import single_blas_thread
+from robustune.samplers._goal import Goal
+from robustune.samplers._records import CONFIRM
+from robustune.tuner import _html, _wording
+from robustune.tuner._result import Result
+
+_ALL_PAIRS_UP_TO = 4  # values; beyond that, the first against each other one
+_MOST_BARS = 20
+_FENCE = 6  # widths of the better half
+
+
+@dataclass(frozen=True)
+class _Points:
+    goal: Goal
+    positions: list[int]
+    table: Array  # (n, values, 3): each value with its lower and upper bound
+    measured: Mask
+    chosen: Mask  # on the front, or the answer
+    barred: Mask  # drawn with its intervals
+
+
+def draw(canvas: Canvas, result: Result) -> None:
+    _reading.run_values(result, 0)
+    if len(result._goal.labels) > 1:
+        goal, title = result._goal, "The front: what a gain in one value costs in another"
+        estimates = {position: one.estimates for position, one in result._judged.items()}
+    else:
+        goal, title = Goal.of(result._goal.directions, (MeanStd(),)), "Mean against spread"
+        estimates = _mean_and_std(result)
+    positions = list(estimates)
+    points = _Points(
+        goal,
+        positions,
+        np.array([[(e.value, e.low, e.high) for e in row] for row in estimates.values()]),
+        np.array([row[0].confirmed for row in estimates.values()]),
+        np.isin(positions, result._front_positions),
+        np.isin(positions, _html.members(result, _MOST_BARS)),
+    )
+    n_values = len(goal.labels)
+    pairs = list(itertools.combinations(range(n_values), 2))
+    pairs = pairs if n_values <= _ALL_PAIRS_UP_TO else pairs[: n_values - 1]
+    n_columns = min(len(pairs), 2)
+    n_rows = math.ceil(len(pairs) / n_columns)
+    grid = canvas.panels(title, n_rows, n_columns, 5 if len(pairs) == 1 else 1.2 + 3 * n_rows)
+    for axes, pair in zip(grid.flat, pairs, strict=False):
+        _panel(axes, points, pair)
+    for axes in grid.flat[len(pairs) :]:
+        axes.remove()
+    canvas.legend()
+
+
+def _mean_and_std(result: Result) -> dict[int, tuple[Estimate, ...]]:
+    history, goal = _reading.level_and_spread(result, 0), result._goal
+    with single_blas_thread():
+        assessment = assess(history)
+    values, columns = _reading.run_values(result, 0), result.runs
+    with_value = set(columns["configuration"][~np.isnan(values)].tolist())
+    estimates = {
+        position: tuple(
+            signed_estimate(sign, loss, (low, high), 0, confirmed=False)
+            for sign, loss, low, high in zip((goal.signs[0], 1), *rows, strict=True)
+        )
+        for position, *rows in zip(
+            assessment.positions.tolist(),
+            assessment.loss,
+            assessment.low,
+            assessment.high,
+            strict=True,
+        )
+        if position in with_value
+    }
+    for position, candidate in result._judged.items():
+        if candidate.estimates[0].confirmed:
+            fresh = (columns["configuration"] == position) & (columns["phase"] == CONFIRM)
+            runs = values[fresh][-candidate.n_runs :]
+            estimates[position] = MeanStd().estimates(runs, goal.directions[0])
+    return estimates
+
+
+def _panel(axes: Axes, points: _Points, pair: tuple[int, int]) -> None:
+    goal, chosen = points.goal, points.chosen
+    x, y = (points.table[:, index, 0] for index in pair)
+    near = _near(points, pair)
+    sides: tuple[Side, Side] = ("x", "y")
+    inside = np.ones(len(x), dtype=bool)
+    for side, index in zip(sides, pair, strict=True):
+        column = points.table[:, index]
+        label = f"{_wording.labels(goal)[index]}\n({_wording.better(goal.value_signs[index])})"
+        needed = np.r_[column[chosen, 0], column[points.barred & points.measured].ravel()]
+        wanted = np.r_[column[near, 0], column[points.barred].ravel()]
+        chance = _wording.is_chance(goal)[index]
+        low, high = fit_scale(axes, side, label, wanted, needed, chance=chance)
+        inside &= (column[:, 0] >= low) & (column[:, 0] <= high)
+
+    n_beyond = int((~inside & ~chosen).sum())
+    label = "other configurations, predicted" if chosen.any() else "configurations, predicted"
+    dots(axes, x[inside & ~chosen], y[inside & ~chosen], SEARCH, label)
+    if n_beyond:
+        axes.set_title(
+            f"{n_beyond} more lie beyond the scale", loc="right", fontsize=8, color="#555"
+        )
+    role = "the answer" if chosen.sum() == 1 else "on the front"
+    for group, colour, marker, source in (
+        (chosen & ~points.measured, MODEL, "o", "predicted"),
+        (chosen & points.measured, FRESH, "D", "measured on fresh runs"),
+    ):
+        barred = points.table[group & points.barred]
+        for side, index, other in zip(sides, pair, pair[::-1], strict=True):
+            bounds, at = barred[:, index, 1:], barred[:, other, 0]
+            interval_bars(axes, side, bounds, at, color=colour, linewidth=1, alpha=0.6)
+        label = f"{role}, {source} (bars: 95% intervals)"
+        dots(axes, x[group], y[group], colour, label, marker=marker, s=36, alpha=1, zorder=3)
+    for row in np.flatnonzero(chosen & points.measured & inside):
+        name, point = f"#{points.positions[row]}", (x[row], y[row])
+        axes.annotate(name, point, (5, 5), textcoords="offset points", fontsize=9, color=FRESH)
+
+
+def _near(points: _Points, pair: tuple[int, int]) -> Mask:
+    """The configurations to scale the axes to: all but the disasters."""
+    losses = points.table[:, pair, 0] * np.take(points.goal.value_signs, pair)
+    known = np.isfinite(losses).all(axis=1)
+    if known.sum() < 10:
+        return known
+    good, middle = np.quantile(losses[known], [0.1, 0.6], axis=0)
+    fence = np.where(middle > good, middle + _FENCE * (middle - good), np.inf)
+    return known & (losses <= fence).all(axis=1)

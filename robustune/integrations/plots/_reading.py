@@ -1,0 +1,70 @@
+"""What several plots need to know of a result."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from robustune.criteria import MeanStd, ThresholdProbability
+from robustune.engines.arrays import Array
+from robustune.engines.history import History
+from robustune.integrations.plots import NothingToDraw
+from robustune.tuner import _html, _wording
+from robustune.tuner._result import Result
+
+
+def run_values(result: Result, objective: int) -> Array:
+    """(r,) in the user's sign; NaN where a run failed or was pruned."""
+    values = result.runs.get(f"value_{objective}", result.runs["value"])
+    if np.isnan(values).all():
+        raise NothingToDraw("There is nothing to draw: no run has finished with a value.")
+    return values
+
+
+def run_label(result: Result, objective: int) -> str:
+    return f"value of a run{of_objective(result, objective)} ({better(result, objective)})"
+
+
+def of_objective(result: Result, objective: int) -> str:
+    return f", objective {objective}" if len(result._goal.directions) > 1 else ""
+
+
+def better(result: Result, objective: int) -> str:
+    return _wording.better(result._goal.signs[objective])
+
+
+def value_indices(result: Result, objective: int) -> list[int]:
+    """Which of a candidate's values belong to an objective."""
+    criteria = result._goal.criteria
+    owners = [i for i, criterion in enumerate(criteria) for _ in criterion._signs("minimize")]
+    return [index for index, owner in enumerate(owners) if owner == objective]
+
+
+def threshold_of(result: Result, objective: int) -> float | None:
+    criterion = result._goal.criteria[objective]
+    return criterion.threshold if isinstance(criterion, ThresholdProbability) else None
+
+
+def leaders(result: Result, n: int) -> list[int]:
+    """Positions of the answer, or of the front, and then of its nearest rivals."""
+    chosen = _html.members(result, n)
+    if not chosen and result._nearest_miss is not None:
+        chosen = [result._nearest_miss]
+    sign, ledger = result._goal.value_signs[0], result._ledger
+
+    def rank(position: int) -> tuple[bool, float]:
+        runs, estimate = ledger.configurations[position].runs, result._judged[position].estimates[0]
+        unreliable = sum(run.acceptable for run in runs) < ledger.settings.reliability * len(runs)
+        # Halfway to its bad end, as the choice is made: a hardly tried one is no close rival.
+        cautious = sign * estimate.value + max(sign * estimate.low, sign * estimate.high)
+        return unreliable, np.nan_to_num(cautious, nan=np.inf)
+
+    rivals = sorted((position for position in result._judged if position not in chosen), key=rank)
+    return [*chosen, *rivals][:n]
+
+
+def level_and_spread(result: Result, objective: int) -> History:
+    """The history of one objective, to be judged by its mean and standard deviation."""
+    history = result._ledger.history()
+    return replace(history, criteria=(MeanStd(),), y=history.y[:, [objective]])

@@ -1,0 +1,120 @@
+"""The runs of the leading configurations."""
+
+from __future__ import annotations
+
+import textwrap
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from robustune.integrations.plots import _reading
+from robustune.integrations.plots._canvas import (
+    BAD,
+    FRESH,
+    INK,
+    LITERAL,
+    MODEL,
+    SEARCH,
+    Canvas,
+    fit_scale,
+    interval_bars,
+    pinned,
+)
+from robustune.samplers._records import CONFIRM
+from robustune.tuner import _wording
+from robustune.tuner._result import Result
+
+_LABEL_WIDTH, _LABEL_LINES = 36, 2
+
+
+def draw(
+    canvas: Canvas,
+    result: Result,
+    n_configurations: int = 6,
+    threshold: float | None = None,
+    objective: int = 0,
+) -> None:
+    values, columns = _reading.run_values(result, objective), result.runs
+    positions = _reading.leaders(result, n_configurations)
+    own_threshold = _reading.threshold_of(result, objective)
+    threshold = own_threshold if threshold is None else threshold
+    index = _reading.value_indices(result, objective)[0]
+    estimates = {
+        row: result._judged[position].estimates[index]
+        for row, position in enumerate(positions)
+        if position in result._judged and own_threshold is None  # a chance is on another scale
+    }
+
+    title = "Every run of the " + ("leading configurations" if positions[1:] else "configuration")
+    axes = canvas.panels(title, 1, 1, 1.7 + 0.62 * len(positions))[0, 0]
+    needed = [estimate.value for estimate in estimates.values()]
+    needed += [] if threshold is None else [threshold]
+    bounds = [bound for estimate in estimates.values() for bound in (estimate.low, estimate.high)]
+    shown = np.isin(columns["configuration"], positions)
+    fit_scale(
+        axes, "x", _reading.run_label(result, objective), np.r_[values[shown], bounds], needed
+    )
+
+    axes.set_ylim(len(positions) - 0.5, -0.5)
+
+    row_of = {position: row for row, position in enumerate(positions)}
+    rows = np.array([row_of.get(position, -1) for position in columns["configuration"]])
+    heights = rows - 0.1 + np.random.default_rng(0).uniform(-0.17, 0.17, len(rows))
+    fresh = columns["phase"] == CONFIRM
+    for chosen, colour, label in (
+        (shown & ~fresh, SEARCH, "run during the search"),
+        (shown & fresh, FRESH, "fresh run, after the choice"),
+    ):
+        pinned(axes, values[chosen], heights[chosen], colour, label)
+    name = _wording.labels(result._goal)[index]
+    for row, estimate in estimates.items():
+        colour, source = (INK, "measured") if estimate.confirmed else (MODEL, "predicted")
+        interval_bars(axes, "x", [(estimate.low, estimate.high)], row + 0.24, color=colour)
+        label = f"{source} {name}, with 95% interval"
+        axes.plot(estimate.value, row + 0.24, "D-", color=colour, markersize=5, label=label)
+    if threshold is not None:
+        axes.axvline(threshold, color=BAD, linestyle="--", label=f"threshold, {threshold:g}")
+
+    _label_rows(axes, result, positions, index if own_threshold is not None else None)
+    canvas.legend()
+
+
+def _label_rows(axes: Axes, result: Result, positions: list[int], chance: int | None) -> None:
+    labels = []
+    for position in positions:
+        configuration = result._ledger.configurations[position]
+        runs, params = configuration.runs, configuration.trial.params
+        facts = [_wording.count(len(runs), "run")]
+        if n_failed := sum(run.failed for run in runs):
+            facts.append(f"{n_failed} failed")
+        if n_broken := sum(run.values is not None and not run.acceptable for run in runs):
+            facts.append(f"{n_broken} infeasible")
+        if chance is not None and position in result._judged:
+            estimate = result._judged[position].estimates[chance]
+            facts.append(f"chance {'' if estimate.confirmed else '~'}{estimate.value:.0%}")
+        pairs = (
+            f"{_wording.shortened(name, 18)}="
+            + (f"{value:.3g}" if isinstance(value, float) else _wording.value_in_words(value, 16))
+            for name, value in params.items()
+        )
+        lines = textwrap.wrap(
+            ", ".join(pairs), _LABEL_WIDTH, max_lines=_LABEL_LINES, placeholder="…"
+        )
+        labels.append(
+            "\n".join([f"#{position}{_role(result, position)}: {', '.join(facts)}", *lines])
+        )
+    axes.set_yticks(range(len(positions)), labels, **LITERAL)
+    axes.tick_params(axis="y", length=0, labelsize=8.5)
+    axes.grid(visible=False, axis="y")
+    for row, position in enumerate(positions):
+        axes.axhline(row + 0.5, color="#d5d8dc", linewidth=0.8)
+        if position in result._front_positions:
+            axes.get_yticklabels()[row].set_fontweight("bold")
+
+
+def _role(result: Result, position: int) -> str:
+    if len(result._ledger.configurations) == 1:
+        return ""
+    if position in result._front_positions:
+        return ", the answer" if len(result.front) == 1 else ", on the front"
+    return ", nearest miss" if not result.front and position == result._nearest_miss else ""
