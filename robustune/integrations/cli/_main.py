@@ -1,0 +1,173 @@
+"""The subcommands, and how their faults reach the user."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import robustune
+from robustune.integrations._passwords import hide_passwords
+from robustune.integrations.cli import _formats
+from robustune.integrations.cli._run import NothingFinished, run
+from robustune.integrations.cli._storage import Location, StorageError
+from robustune.integrations.cli._tuning_file import TuningFile
+
+_NO_ANSWER, _MISTAKE, _INTERRUPTED = 1, 2, 130
+_DEFAULT_FILE = "tuning.toml"
+_SQLITE_HEADER = b"SQLite format 3\0"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit code."""
+    arguments = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with _plain_warnings(), _termination_as_interrupt():
+            exit_code = arguments.action(arguments)
+            sys.stdout.flush()
+            return exit_code
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:  # as under `| head`; the flush at exit must not fail again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _NO_ANSWER
+    except NothingFinished as error:
+        _say(str(error))
+        return _NO_ANSWER
+    except (ImportError, OSError, StorageError, TypeError, ValueError) as error:
+        place, what = arguments.file, str(error)
+        if isinstance(error, OSError) and error.filename:
+            place, what = error.filename, str(error.strerror)
+        _say(hide_passwords(f"{place}: {' '.join(what.splitlines())}", arguments.file))
+        return _MISTAKE
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    result = run(TuningFile(Path(arguments.file)), quiet=arguments.quiet)
+    print(_formats.as_json(result) if arguments.json else result)
+    if arguments.json and not result.front:
+        _say(result._why_no_answer())
+    if result.stop_reason == "interrupted":
+        return _INTERRUPTED
+    return 0 if result.front else _NO_ANSWER
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    path = Path(arguments.file)
+    path = path / _DEFAULT_FILE if path.is_dir() else path
+    if path.exists():
+        raise FileExistsError("the file exists already. Name another one, or remove it.")
+    starter = resources.files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
+    python = json.dumps(sys.executable, ensure_ascii=False)
+    path.write_text(starter.replace("@PYTHON@", python), encoding="utf-8")
+    print(f"Wrote {path}. Try it with: robustune run {path}")
+    return 0
+
+
+def _export(arguments: argparse.Namespace) -> int:
+    output = arguments.output or arguments.target or "-"
+    with _stored_result(arguments, output) as result:
+        text = _formats.as_csv(result)
+    if output != "-":
+        encoding = "ascii" if text.isascii() else "utf-8-sig"  # Excel needs the mark
+        Path(output).write_text(text, encoding, "backslashreplace", newline="")
+        return 0
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+    sys.stdout.write(text)
+    return 0
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    beside = "report.html" if "://" in arguments.file else Path(arguments.file).with_suffix(".html")
+    output = arguments.output or arguments.target or str(beside)
+    with _stored_result(arguments, output) as result:
+        print(f"Wrote {robustune.report(result, output)}")
+    return 0
+
+
+@contextmanager
+def _stored_result(arguments: argparse.Namespace, output: str) -> Iterator[robustune.Result]:
+    source, name = arguments.file, arguments.study_name
+    if "://" in source or _is_sqlite(Path(source)):
+        location = Location.of(source, Path.cwd())
+    else:
+        file = TuningFile(Path(source))
+        location, name = file.location, name or file.study_name
+    if Path(output).resolve() in [Path(one).resolve() for one in (source, location.file) if one]:
+        raise ValueError(f"the output would overwrite {output}. Name another file.")
+    with location.stored_study(name) as study:
+        yield robustune.recommend(study)
+
+
+def _is_sqlite(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="robustune",
+        description="Tune a noisy program to a dependably good configuration.",
+        epilog="To begin: robustune init, then robustune run.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {robustune.__version__}")
+    commands = parser.add_subparsers(required=True, dest="subcommand")
+
+    def add(action: Any, summary: str, file: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(action.__name__[1:], help=summary, description=summary)
+        command.add_argument("file", nargs="?", default=_DEFAULT_FILE, help=f"{file} (%(default)s)")
+        command.set_defaults(action=action)
+        return command
+
+    add(_init, "write a commented tuning file that runs as it is", "the file to write")
+    command = add(_run, "tune the program of a tuning file, or resume", "the tuning file")
+    command.add_argument("--json", action="store_true", help="print the result as JSON")
+    command.add_argument("-q", "--quiet", action="store_true", help="show no progress on stderr")
+    for action, summary, default in (
+        (_export, "write the stored runs as CSV", "stdout"),
+        (_report, "write the answer and its plots as one HTML page", "beside the file"),
+    ):
+        command = add(action, summary, "a tuning file, an SQLite file or a storage URL")
+        output = command.add_mutually_exclusive_group()
+        output.add_argument("target", nargs="?", help=f"where to write ({default})")
+        output.add_argument("-o", "--output", metavar="TARGET", help="the same, as an option")
+        command.add_argument("--study-name", help="which study, if the storage holds several")
+    return parser
+
+
+def _say(message: str) -> None:
+    print(f"robustune: {hide_passwords(message)}", file=sys.stderr)
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        yield
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A scheduler's SIGTERM ends the tuning as cleanly as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,118 @@
+"""`robustune run`: from a tuning file to a call of `tune`."""
+
+from __future__ import annotations
+
+import sys
+import time
+import warnings
+from typing import Any
+
+import joblib
+import optuna
+from optuna import Study
+from optuna.storages import BaseStorage
+from optuna.trial import FrozenTrial, TrialState
+
+from robustune import _checks
+from robustune.integrations.cli._sampler import build_sampler
+from robustune.integrations.cli._storage import PROGRAM_KEY, find_study
+from robustune.integrations.cli._tuning_file import TuningFile
+from robustune.integrations.command import _process
+from robustune.samplers import _optuna
+from robustune.samplers._records import recorded_runs
+from robustune.tuner._result import Result
+from robustune.tuner._tune import tune
+
+_GAVE_UP_KEY = "robustune:gave_up"
+_SECONDS_BETWEEN_LINES = 60
+
+
+class NothingFinished(RuntimeError):
+    """The program has not given one value."""
+
+
+def run(file: TuningFile, *, quiet: bool) -> Result:
+    options, program, command = file.tune_options(), file.program(), file.command()
+    n_runs = _checks.whole_number("n_runs", options["n_runs"], 1)
+    space = file.space if file.space.conditions else file.space.distributions
+    show, on_terminal = file.progress and not quiet, sys.stderr.isatty()
+
+    with file.location.opened() as storage:
+        earlier = _earlier_runs(storage, file, program)
+        if file.sampler is not None:
+            # Under its old seed one of Optuna's samplers would replay its proposals on a resume.
+            seed = None if file.seed is None else (file.seed + earlier) % 2**32
+            options["sampler"] = build_sampler(file.sampler, seed)
+        if show and earlier:
+            print(f"Resuming after {earlier} runs stored in {file.location}", file=sys.stderr)
+        watcher = _Watcher(program, n_runs, earlier, print_lines=show and not on_terminal)
+        try:
+            with joblib.parallel_config(backend="threading"):  # the workers only wait
+                return tune(
+                    command,
+                    space,
+                    storage=storage,
+                    study_name=file.study_name,
+                    callbacks=[watcher],
+                    progress=show and on_terminal,
+                    **options,
+                )
+        except (RuntimeError, TypeError):
+            _raise_if_nothing_finished(find_study(storage, file.study_name), earlier)
+            raise
+        finally:
+            _process.end_all()
+
+
+def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any]) -> int:
+    """Count them, unless they only show that the program was broken: that would mislead."""
+    study = find_study(storage, file.study_name)
+    if study is None:
+        return 0
+    trials = _optuna.all_trials(study)
+    if study.user_attrs.get(_GAVE_UP_KEY) and all(t.state == TrialState.FAIL for t in trials):
+        optuna.delete_study(study_name=file.study_name, storage=storage)
+        warnings.warn("Starting afresh, since every stored run had failed.", stacklevel=1)
+        return 0
+    stored = study.user_attrs.get(PROGRAM_KEY, program)
+    if changed := [key for key in program if stored.get(key) != program[key]]:
+        warnings.warn(
+            f"{' and '.join(changed)} changed since the runs in {file.location} were made, and "
+            "those still count. To start afresh, set another study_name.",
+            stacklevel=1,
+        )
+    return sum(len(recorded_runs(trial)) for trial in trials)
+
+
+def _raise_if_nothing_finished(study: Study | None, earlier: int) -> None:
+    """Name the program's own fault in place of `tune`'s Python traceback."""
+    trials = [] if study is None else _optuna.all_trials(study)
+    runs = [run for trial in trials for run in recorded_runs(trial)]
+    if study and len(runs) > earlier and all(run.failed for run in runs):
+        study.set_user_attr(_GAVE_UP_KEY, True)
+        cause = str(runs[-1].failure).removeprefix("CommandError: ")
+        raise NothingFinished(f"all {len(runs)} runs have failed. The latest: {cause}")
+
+
+class _Watcher:
+    """Notes the program in the study, and prints progress in lines where a bar would not do."""
+
+    def __init__(
+        self, program: dict[str, Any], n_runs: int, n_done: int, *, print_lines: bool
+    ) -> None:
+        self._program: dict[str, Any] | None = program
+        self._n_runs, self._n_done, self._print_lines = n_runs, n_done, print_lines
+        self._n_failed, self._last_line = 0, time.monotonic()
+
+    def __call__(self, study: Study, trial: FrozenTrial) -> None:
+        if self._program is not None:
+            study.set_user_attr(PROGRAM_KEY, self._program)
+            self._program = None
+        runs, tenth = recorded_runs(trial), 10 * self._n_done // self._n_runs
+        self._n_done += len(runs)
+        self._n_failed += sum(run.failed for run in runs)
+        due = time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
+        if self._print_lines and (due or 10 * self._n_done // self._n_runs > tenth):
+            failed = f", {self._n_failed} failed" if self._n_failed else ""
+            print(f"{self._n_done}/{self._n_runs} runs{failed}", file=sys.stderr, flush=True)
+            self._last_line = time.monotonic()

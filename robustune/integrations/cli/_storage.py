@@ -1,0 +1,97 @@
+"""Where the command line keeps a study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import optuna
+import sqlalchemy
+from optuna import Study
+from optuna.exceptions import StorageInternalError
+from optuna.storages import BaseStorage
+
+from robustune import _checks
+from robustune.integrations._passwords import hide_passwords
+
+IN_MEMORY = ":memory:"
+PROGRAM_KEY = "robustune:program"  # a study's user attr: the command and instances of its runs
+
+
+class StorageError(RuntimeError):
+    """Its message is fit to show."""
+
+
+@dataclass(frozen=True, repr=False)
+class Location:
+    url: str | None  # None: in memory
+    file: Path | None = None  # if it is SQLite
+
+    @classmethod
+    def of(cls, text: str, folder: Path) -> Location:
+        """From a database URL, the path of an SQLite file, or ":memory:"."""
+        if text in (IN_MEMORY, "sqlite://", f"sqlite:///{IN_MEMORY}"):
+            return cls(None)
+        if "://" not in text:
+            if "@" in text and ":" in text[2:]:  # or its password would become a file's name
+                raise ValueError("storage looks like a URL, but lacks the :// after its scheme.")
+            url = sqlalchemy.URL.create("sqlite", database=text)
+        else:
+            try:
+                url = sqlalchemy.make_url(text)
+            except (sqlalchemy.exc.ArgumentError, ValueError):
+                raise ValueError(
+                    "storage is not a URL like postgresql://user@host:5432/database."
+                ) from None
+            if url.get_backend_name() != "sqlite":
+                return cls(text)
+        file = folder / Path(url.database or "").expanduser()
+        return cls(url.set(database=str(file)).render_as_string(), file)
+
+    def __str__(self) -> str:
+        return str(self.file or hide_passwords(self.url or "memory", self.url or ""))
+
+    @contextmanager
+    def opened(self) -> Iterator[BaseStorage]:
+        """Within it, a fault of the database becomes a `StorageError`."""
+        if self.file and not self.file.parent.is_dir():
+            raise ValueError(f"storage: there is no folder {self.file.parent}.")
+        try:
+            storage = optuna.storages.get_storage(self.url)
+        except Exception as error:  # each driver has its own
+            raise self._error(error) from None
+        try:
+            yield storage
+        except (sqlalchemy.exc.SQLAlchemyError, StorageInternalError) as error:
+            raise self._error(error) from None
+
+    @contextmanager
+    def stored_study(self, name: str | None) -> Iterator[Study]:
+        """An existing study; with no name, the only one."""
+        if self.url is None or (self.file and not self.file.is_file()):
+            raise ValueError(f"no runs are stored in {self}. Use `robustune run` first.")
+        with self.opened() as storage:
+            names = optuna.get_all_study_names(storage)
+            if name is None and len(names) > 1:
+                raise ValueError(f"pick one of the studies {names} with --study-name.")
+            study = find_study(storage, name or next(iter(names), ""))
+            if study is None:
+                raise ValueError(
+                    f"{self} holds no study{f' {name!r}' if name else ''}."
+                    + (_checks.near_miss(name, names) or " Use `robustune run` first.")
+                )
+            yield study
+
+    def _error(self, error: BaseException) -> StorageError:
+        cause = str(error.__cause__ or error).strip().partition("\n")[0]
+        return StorageError(f"cannot use storage {self}: {hide_passwords(cause, self.url or '')}")
+
+
+def find_study(storage: BaseStorage, name: str) -> Study | None:
+    try:
+        sampler = optuna.samplers.RandomSampler()
+        return optuna.load_study(study_name=name, storage=storage, sampler=sampler)
+    except KeyError:
+        return None
