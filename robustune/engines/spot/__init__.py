@@ -1,0 +1,1 @@
+"""Sequential parameter optimisation, for one value (SPOT) or several (MSPOT)."""

@@ -1,0 +1,67 @@
+"""Choosing a batch for what it adds to the configurations that have been tried."""
+
+from __future__ import annotations
+
+import math
+
+import moocore
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from robustune.engines.arrays import Array
+from robustune.engines.evolution.selection import ranks
+from robustune.engines.spot.candidates import Candidates
+
+_MAX_EXACT_OBJECTIVES = 3
+_MAX_CONTENDERS = 150
+_MARGIN = 0.1  # of the front's range, from its worst values to the reference point
+_WIDEST_CLEARANCE = 0.8
+
+
+def batch_beside(
+    archive: Candidates, candidates: Candidates, size: int, rng: np.random.Generator
+) -> Array:
+    """One by one, the candidate that adds most hypervolume to the predicted archive.
+
+    The surrogates give no uncertainty to explore by, so each pick must instead keep a random
+    distance from all that is known, as in Regis and Shoemaker's CORS.
+    """
+    front = archive.values[archive.violation == 0]
+    distance = cdist(candidates.x, archive.x).min(axis=1)
+    chosen: list[int] = []
+    for clearance in _clearances(min(size, len(candidates)), rng):
+        distance[chosen] = -1
+        widest = distance[candidates.violation == 0].max(initial=0) or distance.max()
+        rows = np.flatnonzero(distance >= clearance * widest)
+        rows = rows[ranks(candidates.values[rows], candidates.violation[rows]) == 0]
+        rows = rows[np.argsort(-distance[rows], kind="stable")]  # the remotest wins a tie
+        rows = rows[:: math.ceil(len(rows) / _MAX_CONTENDERS)]
+        chosen.append(int(rows[np.argmax(_gains(front, candidates.values[rows]))]))
+        pick = candidates[np.array(chosen[-1:])]
+        front = np.vstack([front, pick.values[pick.violation == 0]])
+        distance = np.minimum(distance, cdist(candidates.x, pick.x)[:, 0])
+    return candidates.x[chosen]
+
+
+def _clearances(n: int, rng: np.random.Generator) -> Array:
+    """Rising shares of the widest gap that a feasible candidate lies in, one in each stratum."""
+    return _WIDEST_CLEARANCE * ((np.arange(n) + rng.random(n)) / n) ** 3
+
+
+def _gains(front: Array, values: Array) -> Array:
+    """Above three objectives, the distance by which a point escapes the front stands in."""
+    if len(front) == 0:
+        return np.ones(len(values))
+    if values.shape[1] == 1:
+        return front.min() - values[:, 0]
+    both = moocore.filter_dominated(np.vstack([front, values]))
+    low, span = both.min(axis=0), np.maximum(np.ptp(both, axis=0), 1e-3)
+    front, values = (moocore.filter_dominated(front) - low) / span, (values - low) / span
+    escape = (front - values[:, None]).max(axis=2).min(axis=1)
+    if values.shape[1] > _MAX_EXACT_OBJECTIVES:
+        return escape
+    volume = moocore.Hypervolume(ref=np.full(values.shape[1], 1 + _MARGIN))
+    gains, before = np.zeros(len(values)), volume(front)
+    for row in np.flatnonzero(escape > 0):
+        gains[row] = volume(np.vstack([front, values[row]])) - before
+    return gains

@@ -1,0 +1,78 @@
+"""A surrogate for each of the criteria's values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robustune.criteria import MeanStd
+from robustune.engines.arrays import Array
+from robustune.engines.domain import Domain
+from robustune.engines.history import History
+from robustune.engines.models.gaussian_process import GaussianProcess
+from robustune.engines.models.mars import MARS
+from robustune.engines.models.regressors import Forest, Regressor
+from robustune.engines.models.surrogate import Surrogate
+
+SURROGATES = ("kriging", "forest", "mars")
+_FEWEST_POINTS = 5
+_FENCE = 1.5  # interquartile ranges above the upper quartile
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """Standard units for any regressor, logarithmic above a fence so that a disaster cannot
+    flatten the rest. Predictions stay in these units."""
+
+    centre: float
+    unit: float
+    fence: float
+
+    @classmethod
+    def of(cls, losses: Array) -> _Scale:
+        low, median, high = np.quantile(losses, [0.25, 0.5, 0.75]).tolist()
+        unit = high - low or float(np.abs(losses - median).max()) or 1.0
+        return cls(median, unit, (high - median) / unit + _FENCE)
+
+    def __call__(self, losses: Array) -> Array:
+        z = (losses - self.centre) / self.unit
+        z = np.minimum(z, self.fence) + np.log1p(np.maximum(z - self.fence, 0))
+        return np.round(z, 10)  # or rounding errors would let the user's units break ties
+
+
+class LossModels:
+    """Refit it as the history grows. `surrogate` is a name or a scikit-learn regressor."""
+
+    def __init__(self, domain: Domain, surrogate: Any) -> None:
+        self._domain, self._surrogate = domain, surrogate
+        self._models: dict[int, Surrogate] = {}
+
+    def fit(self, history: History, rng: np.random.Generator) -> None:
+        features = self._domain.features(history.x)
+        is_spread = [
+            flag
+            for criterion in history.criteria
+            for flag in ((False, True) if isinstance(criterion, MeanStd) else (False,))
+        ]
+        for j, losses in enumerate(history.losses.T):
+            rows = history.n_finished > 0
+            if is_spread[j] and (history.n_finished > 1).any():
+                rows = history.n_finished > 1  # a lone run is no evidence of a small spread
+            self._models[j] = self._model(j, int(rng.integers(2**31)), int(rows.sum()))
+            self._models[j].fit(features[rows], _Scale.of(losses[rows])(losses[rows]))
+
+    def predict(self, x: Array) -> Array:
+        """(n, values), each on a scale that rises with its loss."""
+        features = self._domain.features(x)
+        predictions = np.column_stack([m.predict_mean(features) for m in self._models.values()])
+        return np.nan_to_num(predictions, nan=1e6, posinf=1e6, neginf=-1e6)
+
+    def _model(self, column: int, seed: int, n_points: int) -> Surrogate:
+        if not isinstance(self._surrogate, str):
+            # Failures can leave fewer points than a regressor needs for neighbours or folds.
+            return Regressor(self._surrogate, seed) if n_points >= _FEWEST_POINTS else Forest(seed)
+        if self._surrogate == "kriging":  # kept, for its warm start
+            return self._models.get(column) or GaussianProcess(self._domain.feature_axes)
+        return Forest(seed) if self._surrogate == "forest" else MARS()

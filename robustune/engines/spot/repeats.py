@@ -1,0 +1,91 @@
+"""How many runs a new configuration gets, and which known ones get more."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from robustune.engines.arrays import Array, Indices
+from robustune.engines.engine import Proposal
+from robustune.engines.evolution.selection import ranks
+from robustune.engines.history import History
+from robustune.engines.robust import noise
+from robustune.engines.spot import ocba
+
+_NOISY_RUNS = 5  # the paper's k
+_RUNS_BETWEEN_NOISE_CHECKS = 16
+
+
+def runs_a_visit(history: History) -> int:
+    """Two while it is unknown whether there is noise."""
+    if history.n_repeats or noise.shows_noise(history):
+        return history.n_repeats or _NOISY_RUNS
+    only_failures = len(history.owner) > 1 and history.failed.all()
+    return 1 if only_failures or noise.seems_quiet(history) else 2
+
+
+def catching_up(history: History, most: int) -> list[Proposal]:
+    """Runs for leaders that were measured before the noise showed, or to see if it shows now."""
+    if history.n_repeats:
+        return []
+    rows, rank = _ranked(history)
+    leaders, n_started = rows[rank == 0], _n_started(history)
+    if noise.shows_noise(history):
+        short = leaders[n_started[leaders] < _NOISY_RUNS][:most]
+        return [Proposal(history.x[i], _NOISY_RUNS - int(n_started[i])) for i in short]
+    n_checks = noise.n_repeats_made(history) - noise.REPEATS_TO_SEEM_QUIET + 1
+    due = 0 < n_checks * _RUNS_BETWEEN_NOISE_CHECKS <= len(history.owner)
+    if due and not noise.is_noise_free(history):
+        idle = leaders[n_started[leaders] == history.n_runs[leaders]]
+        return [Proposal(history.x[i]) for i in idle[-1:]]
+    return []
+
+
+def by_ocba(history: History, n_runs: int, n_rivals: int | None = None) -> list[Proposal]:
+    """About `n_runs` more for the best configurations. The criterion must have one value."""
+    rows = _ranked(history)[0][:n_rivals]
+    if len(rows) == 0:
+        return []
+    each = history.n_repeats or 1
+    losses, stds, n_made = history.losses[rows, 0], _stds(history)[rows], _n_started(history)[rows]
+    visits = ocba.allocate(losses, stds, n_made, math.ceil(n_runs / each), each)
+    return [Proposal(history.x[i]) for i in np.repeat(rows, visits)]
+
+
+def for_a_spent_space(history: History, size: int) -> list[Proposal]:
+    """When no new configuration is left: close rivals, or those with few runs for their rank."""
+    n_runs = runs_a_visit(history)
+    if history.losses.shape[1] == 1:
+        return by_ocba(history, n_runs)
+    rows, rank = _ranked(history)
+    neediest = rows[np.argsort(_n_started(history)[rows] * (1 + rank), kind="stable")]
+    return [Proposal(history.x[i], n_runs) for i in neediest[:size]]
+
+
+def _ranked(history: History) -> tuple[Indices, Indices]:
+    """The configurations that can be run again and have a value, best first, and their ranks."""
+    rows = np.flatnonzero(history.in_bounds & (history.n_finished > 0))
+    if history.feasible[rows].any():
+        rows = rows[history.feasible[rows]]
+    if len(rows) == 0:
+        return rows, rows
+    shortfall = np.maximum(history.reliability - history.acceptable_share[rows] - 1e-12, 0)
+    rank = ranks(history.losses[rows], shortfall)
+    order = np.argsort(rank, kind="stable")
+    return rows[order], rank[order]
+
+
+def _n_started(history: History) -> Indices:
+    running = cdist(history.x, history.pending, "chebyshev") < 1e-9
+    return history.n_runs + running.sum(axis=1)
+
+
+def _stds(history: History) -> Array:
+    """(n,) of the first objective. A configuration with a lone run takes the largest."""
+    owner, y = history.owner[~history.failed], history.y[~history.failed, 0]
+    n, counts = len(history.x), history.n_finished
+    means = np.bincount(owner, y, n) / np.maximum(counts, 1)
+    stds = np.sqrt(np.bincount(owner, (y - means[owner]) ** 2, n) / np.maximum(counts - 1, 1))
+    return np.where(counts > 1, stds, stds.max())

@@ -1,0 +1,116 @@
+"""The engines of MSPOTSampler and SPOTSampler.
+
+After Zaefferer, Bartz-Beielstein, Friese, Naujoks and Flasch, "Multi-Criteria Optimization for Hard
+Problems under Limited Budgets", algorithm 1.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robustune.engines.arrays import Array
+from robustune.engines.engine import Engine, Proposal
+from robustune.engines.feasibility import Feasibility
+from robustune.engines.history import History
+from robustune.engines.robust import noise
+from robustune.engines.spot import repeats
+from robustune.engines.spot.batch import batch_beside
+from robustune.engines.spot.candidates import Candidates, evolve
+from robustune.engines.spot.loss_models import LossModels
+from robustune.engines.working_set import working_set
+
+_POPULATION = 40
+_N_SAMPLED_BESIDE_EVOLUTION = 200
+_N_RIVALS = 2
+_LOG_LIKELY = math.log(0.5)
+
+
+@dataclass(frozen=True)
+class Options:
+    """As `MSPOTSampler` documents them."""
+
+    surrogate: Any
+    candidates: str
+    n_candidates: int
+    batch_size: int
+    use_archive: bool
+
+
+class MSPOTEngine(Engine):
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._models: tuple[LossModels, Feasibility] | None = None
+
+    def design_size(self, history: History) -> int:
+        return min(max(2 * history.domain.n_axes, 10), 20)
+
+    def design_runs(self, history: History) -> int:
+        return repeats.runs_a_visit(history)
+
+    def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
+        size, n_runs = self._options.batch_size, repeats.runs_a_visit(history)
+        if len(batch := self._new_points(history, rng)):
+            return self._repeats(history) + [Proposal(x, n_runs) for x in batch]
+        anywhere = [Proposal(history.domain.sample(1, rng)[0], n_runs)]
+        return repeats.for_a_spent_space(history, size) or anywhere
+
+    def _repeats(self, history: History) -> list[Proposal]:
+        return repeats.catching_up(history, self._options.batch_size)
+
+    def _new_points(self, history: History, rng: np.random.Generator) -> Array:
+        """Up to a batch of them; none if the space seems to be spent."""
+        options, domain = self._options, history.domain
+        modelled = history.subset(working_set(history))
+        predict = self._fitted(modelled, rng)
+        evolving = options.candidates != "lhs"
+        n_sampled = _N_SAMPLED_BESIDE_EVOLUTION if evolving else options.n_candidates
+        found = sampled = predict(domain.latin_hypercube(n_sampled, rng))
+        visited = np.vstack([history.x, history.pending])
+
+        def evolved(start: Candidates) -> tuple[Candidates, Candidates]:
+            return evolve(predict, start, options.candidates, options.n_candidates, domain, rng)
+
+        if options.use_archive:
+            archive = predict(domain.snap(np.vstack([modelled.x, history.pending])))
+            if evolving:
+                _, tried = evolved(archive.joined(sampled).best(_POPULATION, "crowding"))
+                found = tried.joined(sampled)
+            new = found.without(visited)
+            return batch_beside(archive, new, options.batch_size, rng) if len(new) else new.x
+
+        if evolving:
+            found, _ = evolved(predict(domain.sample(max(options.batch_size, 2), rng)))
+        new = found.without(visited)
+        return (new if len(new) else sampled.without(visited)).best(options.batch_size).x
+
+    def _fitted(self, history: History, rng: np.random.Generator) -> Callable[[Array], Candidates]:
+        if self._models is None:
+            domain = history.domain
+            self._models = (LossModels(domain, self._options.surrogate), Feasibility(domain))
+        losses, feasibility = self._models
+        losses.fit(history, rng)
+        feasibility.fit(history)
+
+        def predict(x: Array) -> Candidates:
+            violation = np.maximum(_LOG_LIKELY - feasibility.log_probability(x), 0)
+            return Candidates(x, losses.predict(x), violation)
+
+        return predict
+
+
+class SPOTEngine(MSPOTEngine):
+    """The same for one value, with more runs for the two best configurations in every step."""
+
+    def __init__(self, options: Options, n_ocba_runs: int) -> None:
+        super().__init__(options)
+        self._n_ocba_runs = n_ocba_runs
+
+    def _repeats(self, history: History) -> list[Proposal]:
+        if noise.seems_quiet(history):
+            return super()._repeats(history)
+        return repeats.by_ocba(history, self._n_ocba_runs, _N_RIVALS)
