@@ -1,0 +1,132 @@
+"""Objectives and processes for the tuner's tests.
+
+Objectives are closures over the standard library, so a worker starts without importing much.
+"""
+
+import multiprocessing
+import os
+import random
+import signal
+import time
+from collections import Counter
+from pathlib import Path
+
+import cloudpickle
+import optuna
+import psutil
+from optuna.distributions import FloatDistribution
+from optuna.storages.journal import JournalFileBackend
+
+from robustune.samplers._records import recorded_runs
+
+LINE = {"x": FloatDistribution(-1, 1)}
+PATIENCE = 180  # seconds; only a hang comes near it
+
+_forks = multiprocessing.get_context("forkserver")
+_forks.set_forkserver_preload(
+    ["pytest", "robustune", "optuna.storages._rdb.models", "alembic.command", "psycopg"]
+)
+
+
+def bowl(noise=0.05):
+    return lambda params, seed: params["x"] ** 2 + random.Random(seed).gauss(0, noise)
+
+
+class RunLog:
+    """What an objective has really done, whichever process called it."""
+
+    def __init__(self, folder):
+        self.path = Path(folder, "runs.log")
+        self.path.touch()
+
+    def around(self, objective):
+        path = str(self.path)
+
+        def logged(params, seed):
+            with open(path, "a", buffering=1) as log:
+                log.write(f"start {seed} {os.getpid()}\n")
+                value = objective(params, seed)
+                log.write(f"end {seed} {os.getpid()}\n")
+            return value
+
+        return logged
+
+    def seeds(self, event):
+        return [int(seed) for word, seed, _ in self._rows() if word == event]
+
+    def pids(self):
+        return {int(pid) for *_, pid in self._rows()}
+
+    def _rows(self):
+        return [line.split() for line in self.path.read_text().split("\n")[:-1]]
+
+
+def spawn(function):
+    """Call the function in a fork of a process that has robustune imported."""
+    process = _forks.Process(target=_call, args=[cloudpickle.dumps(function)], daemon=True)
+    process.start()
+    return process
+
+
+def _call(packed):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
+    cloudpickle.loads(packed)()
+
+
+def exit_code(process):
+    process.join(PATIENCE)
+    code = process.exitcode
+    process.kill()
+    return code
+
+
+def kill(process):
+    process.kill()
+    process.join()
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.005)
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def storage_at(place):
+    """A URL stands for itself, and a path for a journal file."""
+    if "://" in str(place):
+        return place
+    return optuna.storages.JournalStorage(JournalFileBackend(str(place)))
+
+
+def load(place):
+    return optuna.load_study(study_name="robustune", storage=storage_at(place))
+
+
+def stored_seeds(study):
+    return [run.seed for trial in study.get_trials(deepcopy=False) for run in recorded_runs(trial)]
+
+
+def rows(result, phase):
+    chosen = result.runs["phase"] == phase
+    return {name: column[chosen] for name, column in result.runs.items()}
+
+
+def assert_whole(result, n_runs):
+    """The budget is met by distinct runs, none failed, and no trial is left open."""
+    assert len(result.runs["seed"]) == len(set(result.runs["seed"])) == n_runs
+    assert Counter(stored_seeds(result.study)) == Counter(result.runs["seed"].tolist())
+    assert (result.n_failed, result.stop_reason) == (0, "n_runs")
+    assert all(trial.state.is_finished() for trial in result.study.get_trials(deepcopy=False))
+    assert result.estimate.confirmed
