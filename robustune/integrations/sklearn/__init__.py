@@ -1,0 +1,5 @@
+"""A scikit-learn search that tunes for a dependably good score. See docs/scikit-learn.md."""
+
+from robustune.integrations.sklearn._search import RobustSearchCV
+
+__all__ = ["RobustSearchCV"]

@@ -1,0 +1,238 @@
+"""The estimator itself: scikit-learn's conventions around one call of `tune`."""
+
+from __future__ import annotations
+
+import copy
+import math
+import numbers
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from optuna.samplers import BaseSampler
+from sklearn.base import _fit_context, is_classifier
+from sklearn.model_selection import check_cv
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures
+from sklearn.utils import check_random_state, indexable
+from sklearn.utils._param_validation import Interval
+from sklearn.utils.metadata_routing import MethodMapping
+from sklearn.utils.validation import _check_method_params, _num_samples
+
+from robustune.criteria import Criterion, MeanStd, as_criteria
+from robustune.integrations.sklearn import _fixed_folds, _seeding
+from robustune.integrations.sklearn._fits import ONLY_METRIC, Fit, FitObjective, Fitter
+from robustune.integrations.sklearn._space import SearchSpace
+from robustune.integrations.sklearn._splits import FreshSplits, Split, request_for_groups
+from robustune.integrations.sklearn._table import cv_results
+from robustune.samplers._base import stated_by_sampler
+from robustune.samplers._goal import Goal, agreed_criteria
+from robustune.samplers._records import Settings
+from robustune.tuner._result import Result
+
+_FEWEST_CONFIGURATIONS = 4  # for each to be given every fixed split
+
+
+class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
+    """A search for the parameters whose score is dependably good over splits and seeds.
+
+    It stands where `RandomizedSearchCV` does. A run is one fit on one split with one seed, which
+    becomes every `random_state` in the estimator. The interval of the answer describes splits and
+    seeds of this data set, not new data.
+
+    Args:
+        estimator: Any scikit-learn estimator or pipeline.
+        param_distributions: A dict, or a list of dicts, from parameter names to lists, Optuna
+            distributions, or scipy's `uniform`, `loguniform` and `randint`.
+        n_runs: Fits in all, apart from the refit.
+        criterion: What to maximise. By default the sampler's, else `Quantile(0.9)`: the score that
+            nine runs in ten reach.
+        scoring: As in scikit-learn. Of several metrics, the one that `refit` names is searched,
+            or else the first.
+        cv: By default every run holds out a fresh fifth of the data, stratified for a classifier,
+            or a fifth of the groups if `fit` is given any. Otherwise as in scikit-learn: those
+            splits are dealt evenly to the runs.
+        sampler: Any Optuna sampler; by default `RobustSampler`. The search works on a copy.
+        n_jobs: Fits made at once.
+        random_state: With the same `n_jobs`, makes the search repeat exactly.
+        refit: As in scikit-learn. Under `MeanStd` there is a front to choose from, so it must be
+            False or a function from `cv_results_` to a row.
+        error_score: The score of a fit that raises, or "raise". NaN makes it a failed run.
+        return_train_score: Whether `cv_results_` has training scores too.
+        verbose: Above 0, shows a progress bar.
+
+    Attributes:
+        best_params_: The chosen configuration, row `best_index_` of `cv_results_`.
+        best_score_: The criterion's estimate for it. Not set if `refit` is a function.
+        best_estimator_: Refitted on all the data; `predict` and its kin use it.
+        cv_results_: Equal-length columns with a row for each configuration.
+        result_: The `Result`, with the interval in `result_.estimate` and every fit in
+            `result_.runs`.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **BaseSearchCV._parameter_constraints,
+        "param_distributions": [Mapping, list, tuple],
+        "n_runs": [Interval(numbers.Integral, 8, None, closed="left")],
+        "criterion": [Criterion, None],
+        "sampler": [BaseSampler, None],
+        "random_state": ["random_state"],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+        *,
+        n_runs: int = 200,
+        criterion: Criterion | None = None,
+        scoring: Any = None,
+        cv: Any = None,
+        sampler: BaseSampler | None = None,
+        n_jobs: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
+        refit: Any = True,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.param_distributions = param_distributions
+        self.n_runs = n_runs
+        self.criterion = criterion
+        self.scoring = scoring
+        self.cv = cv
+        self.sampler = sampler
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.refit = refit
+        self.error_score = error_score
+        self.return_train_score = return_train_score
+        self.verbose = verbose
+
+    @_fit_context(prefer_skip_nested_validation=False)  # type: ignore[untyped-decorator]
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Search, and refit. `params` reach the estimator, scorer and splitter as usual."""
+        settings, space = self._settings(), SearchSpace(self.param_distributions)
+        scorers, _ = self._get_scorers()
+        X, y = indexable(X, y)
+        routed = self._get_routed_params_for_fit(_check_method_params(X, params=params))
+        options = {
+            "scorer": scorers,
+            "fit_params": routed.estimator.fit,
+            "score_params": routed.scorer.score,
+            "error_score": self.error_score,
+            "return_train_score": self.return_train_score,
+        }
+        splits = self._splits(X, y, routed.splitter.split)
+        metric = self.refit if isinstance(self.refit, str) else None
+        fitter = Fitter(self.estimator, X, y, splits, metric, options)
+        result, fits = self._tune(fitter, space, settings)
+
+        for name in [name for name in vars(self) if name.startswith(("best_", "feature_names"))]:
+            delattr(self, name)  # of an earlier fit
+        self.result_ = result
+        self.scorer_ = getattr(scorers, "_scorers", scorers)
+        self.n_splits_ = fitter.n_fixed_splits or len(fits)
+        metric = self._tabulate(fits, fitter.n_fixed_splits)
+        if callable(self.refit) or not isinstance(settings.goal.criteria[0], MeanStd):
+            self._choose(metric)
+        if self.refit:
+            self._refit(X, y, routed.estimator.fit, settings.seed or 0)
+        return self
+
+    def get_metadata_routing(self) -> Any:
+        """As for `RandomizedSearchCV`, except that the default splitter takes `groups`."""
+        router = super().get_metadata_routing()
+        if self.cv is None:
+            mapping = MethodMapping().add(caller="fit", callee="split")
+            router.add(splitter=request_for_groups(), method_mapping=mapping)
+        return router
+
+    def _settings(self) -> Settings:
+        of_sampler, reliability = stated_by_sampler(self.sampler)
+        goal = Goal.of(("maximize",), agreed_criteria(as_criteria(self.criterion), of_sampler))
+        if isinstance(goal.criteria[0], MeanStd) and self.refit and not callable(self.refit):
+            raise ValueError(
+                "MeanStd gives a front and no single best configuration, so refit must be False "
+                "or a function that picks a row of cv_results_."
+            )
+        if self.random_state is None:
+            return Settings(goal, reliability, seed=int(np.random.default_rng().integers(2**31)))
+        seed = check_random_state(self.random_state).randint(2**31 - 1)
+        return Settings(goal, reliability, seed=int(seed))
+
+    def _splits(self, x: Any, y: Any, metadata: Mapping[str, Any]) -> list[Split] | FreshSplits:
+        classifier = is_classifier(self.estimator)
+        if self.cv is None:
+            return FreshSplits(_num_samples(x), y, metadata.get("groups"), classifier=classifier)
+        splits = list(check_cv(self.cv, y, classifier=classifier).split(x, y, **metadata))
+        if not splits:
+            raise ValueError("cv gave no splits. If it is a generator, pass it as a list.")
+        return splits
+
+    def _tune(
+        self, fitter: Fitter, space: SearchSpace, settings: Settings
+    ) -> tuple[Result, list[Fit]]:
+        n_splits = fitter.n_fixed_splits
+        deterministic = n_splits > 0 and not _seeding.uses_seed(
+            self.estimator, space.combinations_of_choices(), space.names
+        )
+        n_needed = n_splits * min(_FEWEST_CONFIGURATIONS, space.n_configurations)
+        objective: FitObjective | _fixed_folds.AllSplitsObjective
+        if deterministic and self.n_runs >= n_needed:
+            objective = _fixed_folds.AllSplitsObjective(fitter, settings, self.n_jobs)
+        else:
+            objective = FitObjective(fitter, settings, self.n_jobs, deterministic=deterministic)
+        try:
+            sampler = copy.deepcopy(self.sampler)
+            result = objective.search(space, self.n_runs, sampler, progress=bool(self.verbose))
+        except RuntimeError:  # as `tune` raises when no run finishes
+            self._report_failures(objective.fits)
+            raise
+        if result.stop_reason == "interrupted":
+            raise KeyboardInterrupt  # or an outer cross-validation would go on to its next fold
+        self._report_failures(objective.fits)
+        if deterministic:
+            result = _fixed_folds.result_of_fits(objective.fits, result, space, settings, n_splits)
+        elif n_splits:
+            _fixed_folds.unconfirm_if_seeds_changed_nothing(result, objective.fits, settings)
+        return result, objective.fits
+
+    def _report_failures(self, fits: Sequence[Fit]) -> None:
+        """scikit-learn's own warning if some fits raised, and its error if all did."""
+        outcomes = [{"fit_error": fit.error} for fit in fits]
+        _warn_or_raise_about_fit_failures(outcomes, self.error_score)
+
+    def _tabulate(self, fits: Sequence[Fit], n_splits: int) -> str:
+        """Fill `cv_results_`, and name the metric that was searched."""
+        columns = min(fits, key=lambda fit: fit.error is not None).scores
+        metrics = [name.removeprefix("test_") for name in columns if name.startswith("test_")]
+        self.multimetric_ = metrics != [ONLY_METRIC] or isinstance(self.scorer_, dict)
+        metric = self.refit if self.refit in metrics else metrics[0]
+        error_score = math.nan if isinstance(self.error_score, str) else self.error_score
+        self.cv_results_ = cv_results(self.result_, fits, metric, n_splits, error_score)
+        for name, column in self.cv_results_.items():
+            if name.startswith("param_"):  # the study may hold a label or a rank in their place
+                self.result_.runs[name] = _by_run(column, self.result_)
+        return metric
+
+    def _choose(self, metric: str) -> None:
+        if not callable(self.refit):
+            self.best_score_ = self.result_.estimate.value
+        self.best_index_ = self._select_best_index(self.refit, metric, self.cv_results_)
+        self.best_params_ = self.cv_results_["params"][self.best_index_]
+
+    def _refit(self, x: Any, y: Any, fit_params: Mapping[str, Any], seed: int) -> None:
+        estimator = _seeding.seeded(self.estimator, self.best_params_, seed, keep_given=True)
+        start = time.perf_counter()
+        estimator.fit(*((x,) if y is None else (x, y)), **fit_params)
+        self.best_estimator_, self.refit_time_ = estimator, time.perf_counter() - start
+        if hasattr(estimator, "feature_names_in_"):
+            self.feature_names_in_ = estimator.feature_names_in_
+
+
+def _by_run(column: Any, result: Result) -> Any:
+    values = np.where(column.mask, None, column.data) if np.ma.is_masked(column) else column.data
+    return values[result.runs["configuration"]]

@@ -1,0 +1,89 @@
+"""`cv_results_`: a row for each configuration."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import moocore
+import numpy as np
+from scipy.stats import rankdata
+from sklearn.model_selection._search import _yield_masked_array_for_each_param
+
+from robustune.engines.arrays import Array, Indices
+from robustune.integrations.sklearn._fits import Fit
+from robustune.tuner._result import Result
+
+
+def cv_results(
+    result: Result, fits: Sequence[Fit], metric: str, n_splits: int, error_score: float
+) -> dict[str, Any]:
+    """Row i is configuration i of `result.runs`; `metric` is the one that was searched."""
+    row_of_seed = dict(zip(result.runs["seed"], result.runs["configuration"], strict=True))
+    rows: list[list[Fit]] = [[] for _ in range(max(row_of_seed.values()) + 1)]
+    for fit in fits:
+        rows[row_of_seed[fit.seed]].append(fit)
+    params = [row[0].params for row in rows]
+
+    table: dict[str, Any] = {}
+    for name in ("fit_time", "score_time"):
+        table |= _moments(name, [[getattr(fit, name) for fit in row] for row in rows])
+    table |= dict(_yield_masked_array_for_each_param(params), params=params)
+    table["n_runs"] = np.array([len(row) for row in rows])
+    table["n_failed"] = np.array([sum(map(_has_failed, row)) for row in rows])
+    for name in min(fits, key=_has_failed).scores:
+        scores = [[fit.scores.get(name, error_score) for fit in row] for row in rows]
+        for split in range(n_splits):
+            on_split = (
+                [score for fit, score in zip(row, own, strict=True) if fit.split == split]
+                for row, own in zip(rows, scores, strict=True)
+            )
+            table[f"split{split}_{name}"] = np.array([np.mean(s or math.nan) for s in on_split])
+        table |= _moments(name, scores)
+        if name.startswith("test_"):
+            table[f"rank_{name}"] = _ranks(-table[f"mean_{name}"])
+    table |= _estimates(result, len(rows))
+    table[f"rank_test_{metric}"] = _ranks_by_criterion(table)
+    return table
+
+
+def _has_failed(fit: Fit) -> bool:
+    return fit.error is not None or not math.isfinite(fit.score)
+
+
+def _moments(name: str, rows: list[list[float]]) -> dict[str, Array]:
+    with np.errstate(invalid="ignore"):  # an infinite score has no spread
+        return {
+            f"mean_{name}": np.array([np.mean(row) for row in rows]),
+            f"std_{name}": np.array([np.std(row) for row in rows]),
+        }
+
+
+def _estimates(result: Result, n_rows: int) -> dict[str, Any]:
+    names = ("estimate", "estimate_std")[: len(result._goal.value_signs)]
+    columns = {
+        name + part: np.full(n_rows, np.nan) for name in names for part in ("", "_low", "_high")
+    }
+    confirmed = np.zeros(n_rows, dtype=bool)
+    for row, candidate in result._judged.items():
+        confirmed[row] = candidate.estimates[0].confirmed
+        for name, estimate in zip(names, candidate.estimates, strict=True):
+            columns[name][row] = estimate.value
+            columns[f"{name}_low"][row], columns[f"{name}_high"][row] = estimate.low, estimate.high
+    on_front = np.isin(np.arange(n_rows), result._front_positions)
+    return {**columns, "confirmed": confirmed, "on_front": on_front}
+
+
+def _ranks_by_criterion(table: dict[str, Any]) -> Indices:
+    """The answer comes first, even if a rival's prediction is above its measurement."""
+    loss = -table["estimate"]
+    if "estimate_std" in table:
+        known = np.isfinite(loss)
+        losses = np.column_stack([loss, table["estimate_std"]])[known]
+        loss[known] = moocore.pareto_rank(losses) if len(losses) else 0
+    return _ranks(np.where(table["on_front"], -np.inf, loss))
+
+
+def _ranks(losses: Array) -> Indices:
+    return rankdata(np.where(np.isnan(losses), np.inf, losses), method="min").astype(np.int32)

@@ -1,0 +1,343 @@
+import pickle
+from collections import Counter
+
+import numpy as np
+import optuna
+import pandas as pd
+import pytest
+import sklearn
+from optuna.distributions import FloatDistribution
+from scipy import sparse, stats
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.datasets import load_iris
+from sklearn.exceptions import FitFailedWarning
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import make_scorer
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    KFold,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    cross_val_score,
+)
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
+from sklearn.utils.estimator_checks import check_estimator
+
+from robustune import Mean, MeanStd, Quantile
+from robustune.integrations.sklearn import RobustSearchCV
+from robustune.integrations.sklearn._seeding import seeded, uses_seed
+from robustune.integrations.sklearn._splits import FreshSplits
+from robustune.samplers import RobustSampler
+
+IRIS = load_iris(return_X_y=True)
+ROWS = np.arange(60.0)[:, None]  # each row holds its own number
+TARGET = np.zeros(60)
+UNIT = {"a": stats.uniform(0, 1)}
+FITS = []
+
+
+class Spy(RegressorMixin, BaseEstimator):
+    """Logs its fits. Its score peaks at a = 0.3, and differs a little from split to split."""
+
+    def __init__(self, a=0.5, fails_above=np.inf):
+        self.a = a
+        self.fails_above = fails_above
+
+    def fit(self, X, y, sample_weight=None):
+        seed = getattr(self, "random_state", None)
+        FITS.append({"a": self.a, "rows": tuple(X[:, 0]), "seed": seed, "weights": sample_weight})
+        if self.a > self.fails_above:
+            raise ZeroDivisionError("a is too large")
+        self.fitted_ = True
+        return self
+
+    def predict(self, X):
+        return X[:, 0]
+
+    def score(self, X, y, sample_weight=None):
+        return -((self.a - 0.3) ** 2) + 1e-4 * X.mean()
+
+
+class DeafSpy(Spy):
+    """Takes a seed and ignores it."""
+
+    def __init__(self, a=0.5, fails_above=np.inf, random_state=None):
+        super().__init__(a, fails_above)
+        self.random_state = random_state
+
+
+class Gambler(DeafSpy):
+    """The mean score rises with a, and the spread rises faster."""
+
+    def score(self, X, y, sample_weight=None):
+        return self.a + 3 * self.a**2 * np.random.default_rng(self.random_state).normal()
+
+
+@pytest.fixture(autouse=True)
+def forget_fits():
+    FITS.clear()
+
+
+def search(estimator=None, space=UNIT, **options):
+    options = {"n_runs": 24, "random_state": 0} | options
+    return RobustSearchCV(Spy() if estimator is None else estimator, space, **options)
+
+
+def test_the_criterion_decides_between_a_high_mean_and_a_safe_score():
+    safe = search(Gambler(), n_runs=120).fit(ROWS, TARGET)
+    assert safe.best_params_["a"] < 0.3
+    assert safe.best_score_ == safe.result_.estimate.value
+    assert safe.result_.estimate.confirmed
+
+
+def test_every_run_is_one_fit_with_a_fresh_split_and_seed():
+    fitted = search(DeafSpy()).fit(ROWS, TARGET)
+    *runs, refit = FITS
+    assert len({fit["rows"] for fit in runs}) == len(runs) == 24
+    assert [fit["seed"] for fit in runs] == fitted.result_.runs["seed"].tolist()
+    assert len(refit["rows"]) == 60
+
+
+def test_the_table_has_a_row_a_configuration_and_ranks_the_answer_first():
+    fitted = search(return_train_score=True).fit(ROWS, TARGET)
+    table, runs = pd.DataFrame(fitted.cv_results_), pd.DataFrame(fitted.result_.runs)
+    by_a = runs.groupby("param_a", sort=False)["value"]
+    assert table["param_a"].is_unique
+    assert table["n_runs"].tolist() == by_a.size().tolist()
+    assert table["mean_test_score"].tolist() == pytest.approx(by_a.mean().tolist())
+    assert (table["mean_fit_time"] > 0).all() and table["mean_train_score"].notna().all()
+    best = table.loc[fitted.best_index_]
+    assert (best["rank_test_score"], best["estimate"]) == (1, fitted.best_score_)
+    assert best["params"] == fitted.best_params_ == fitted.result_.best_params
+
+
+def test_the_seed_reaches_nested_estimators_listed_ones_and_inner_splitters():
+    inner = CalibratedClassifierCV(DecisionTreeClassifier(random_state=1), cv=KFold(shuffle=True))
+    pipeline = Pipeline([("first", "passthrough"), ("last", inner)])
+    copy = seeded(pipeline, {"first": SVC()}, 7)
+    assert copy["first"].random_state == 7
+    assert copy["last"].estimator.random_state == copy["last"].cv.random_state == 7
+    assert inner.estimator.random_state == 1 and inner.cv.random_state is None
+
+
+def test_a_searched_random_state_and_the_refits_given_one_are_kept():
+    assert seeded(DeafSpy(), {"random_state": 3}, 7).random_state == 3
+    assert search(DeafSpy(random_state=5)).fit(ROWS, TARGET).best_estimator_.random_state == 5
+
+
+def test_a_seed_counts_only_where_some_choice_uses_it():
+    assert not uses_seed(make_pipeline(StandardScaler(), SVC()), [{}], [])
+    assert not uses_seed(LogisticRegression(), [{"solver": "lbfgs"}], ["solver"])
+    assert uses_seed(LogisticRegression(), [{"solver": "lbfgs"}, {"solver": "saga"}], ["solver"])
+
+
+def test_default_splits_are_stratified_and_a_lone_member_trains():
+    y = np.array(["a"] * 40 + ["b"] * 10 + ["c"])
+    for seed in range(5):
+        train, test = FreshSplits(51, y, None, classifier=True)(seed)
+        assert Counter(y[test]) == {"a": 8, "b": 2}
+        assert sorted([*train, *test]) == list(range(51))
+
+
+@pytest.mark.parametrize("cv", [None, GroupKFold(3)])
+@pytest.mark.parametrize("routing", [False, True])
+def test_groups_are_never_split(cv, routing):
+    with sklearn.config_context(enable_metadata_routing=routing):
+        search(DeafSpy(), cv=cv, refit=False).fit(ROWS, TARGET, groups=np.arange(60) // 6)
+    for fit in FITS:
+        assert set(Counter(row // 6 for row in fit["rows"]).values()) == {6}
+        assert len(fit["rows"]) < 60
+
+
+def test_a_time_series_is_trained_on_its_past_alone():
+    search(DeafSpy(), cv=TimeSeriesSplit(3), refit=False).fit(ROWS, TARGET)
+    assert {fit["rows"] for fit in FITS} == {tuple(range(n)) for n in (15, 30, 45)}
+
+
+@pytest.mark.parametrize("sampler", [None, optuna.samplers.TPESampler(seed=0)])
+def test_a_deterministic_estimator_has_one_run_a_fold_and_is_not_confirmed(sampler):
+    fitted = search(cv=5, n_runs=60, refit=False, sampler=sampler).fit(ROWS, TARGET)
+    assert len({(fit["a"], fit["rows"]) for fit in FITS}) == len(FITS) == 60
+    assert set(fitted.cv_results_["n_runs"]) == {5} and len(fitted.result_.runs["seed"]) == 60
+    assert (fitted.result_.estimate.n_runs, fitted.result_.estimate.confirmed) == (5, False)
+    assert fitted.best_params_["a"] == pytest.approx(0.3, abs=0.1)
+
+
+def test_no_fit_is_repeated_when_the_splits_are_too_many_to_give_each_configuration():
+    options = {"n_runs": 60, "cv": ShuffleSplit(20, random_state=0), "refit": False}
+    fitted = search(space={"a": [0.3, 0.9, 2.0, 3.0]}, **options).fit(ROWS, TARGET)
+    assert len({(fit["a"], fit["rows"]) for fit in FITS}) == len(FITS)
+    assert len(fitted.result_.runs["seed"]) == len(FITS)
+    assert fitted.best_params_ == {"a": 0.3} and not fitted.result_.estimate.confirmed
+
+
+def test_seeds_that_change_nothing_confirm_nothing():
+    estimate = search(DeafSpy(), cv=3, n_runs=40).fit(ROWS, TARGET).result_.estimate
+    assert (estimate.n_runs, estimate.confirmed) == (3, False)
+    assert search(Gambler(), cv=3, n_runs=40).fit(ROWS, TARGET).result_.estimate.confirmed
+
+
+def test_the_mean_on_fixed_folds_agrees_with_a_grid_search():
+    grid = {"C": [0.01, 0.1, 3.0], "kernel": ["rbf", "sigmoid"]}
+    ours = search(SVC(), grid, cv=5, n_runs=100, criterion=Mean()).fit(*IRIS)
+    theirs = GridSearchCV(SVC(), grid, cv=5).fit(*IRIS)
+    assert ours.best_params_ == theirs.best_params_
+    assert ours.best_score_ == pytest.approx(theirs.best_score_)
+    for column in ("mean_test_score", "std_test_score", "split3_test_score"):
+        assert sorted(ours.cv_results_[column]) == pytest.approx(sorted(theirs.cv_results_[column]))
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("cv", [None, 3])
+def test_weights_and_a_scorers_argument_arrive_cut_to_the_fold(routing, cv):
+    def metric(y, predicted, sample_weight, cost=None):
+        np.testing.assert_array_equal(sample_weight, predicted + 1)
+        assert not routing or np.array_equal(cost, -predicted)
+        return predicted.mean()
+
+    estimator, scorer, metadata = Spy(), make_scorer(metric), {"sample_weight": ROWS[:, 0] + 1}
+    with sklearn.config_context(enable_metadata_routing=routing):
+        if routing:
+            estimator.set_fit_request(sample_weight=True)
+            scorer.set_score_request(sample_weight=True, cost=True)
+            metadata["cost"] = -ROWS[:, 0]
+        search(estimator, scoring=scorer, cv=cv, error_score="raise").fit(ROWS, TARGET, **metadata)
+    assert all(np.array_equal(fit["weights"], np.add(fit["rows"], 1)) for fit in FITS)
+
+
+def test_it_can_be_cloned_pickled_put_in_a_pipeline_and_cross_validated():
+    original = search(KNeighborsClassifier(), {"n_neighbors": range(1, 9)}, n_runs=12)
+    pipeline = make_pipeline(StandardScaler(), clone(original)).fit(*IRIS)
+    restored = pickle.loads(pickle.dumps(pipeline))
+    np.testing.assert_array_equal(restored.predict_proba(IRIS[0]), pipeline.predict_proba(IRIS[0]))
+    assert restored[-1].result_.estimate == pipeline[-1].result_.estimate
+    assert cross_val_score(pipeline, *IRIS, cv=3).min() > 0.85
+
+
+def test_data_frames_sparse_matrices_and_precomputed_kernels_are_taken():
+    frame, y = load_iris(return_X_y=True, as_frame=True)
+    space = {"C": stats.loguniform(0.5, 5)}
+    assert list(search(SVC(), space, n_runs=8).fit(frame, y).feature_names_in_) == list(frame)
+    for kernel, x in (("rbf", sparse.coo_array(frame)), ("precomputed", IRIS[0] @ IRIS[0].T)):
+        assert search(SVC(kernel=kernel), space, n_runs=8).fit(x, y).score(x, y) > 0.9
+
+
+def test_every_kind_of_distribution_gives_values_of_its_own():
+    scalers, listed = [StandardScaler(), MinMaxScaler(), None], np.geomspace(1e-4, 0.1, 7)
+    space = [
+        {"scale": scalers, "tree__max_features": [1, 1.0], "tree__ccp_alpha": listed},
+        {"tree__max_depth": stats.randint(2, 4), "tree__ccp_alpha": FloatDistribution(0.2, 0.3)},
+    ]
+    pipeline = Pipeline([("scale", None), ("tree", DecisionTreeClassifier())])
+    sampler = optuna.samplers.RandomSampler(seed=0)
+    fitted = search(pipeline, space, cv=2, n_runs=200, sampler=sampler).fit(*IRIS)
+    first = [params for params in fitted.cv_results_["params"] if "scale" in params]
+    second = [params for params in fitted.cv_results_["params"] if "scale" not in params]
+    assert {repr(params["tree__max_features"]) for params in first} == {"1", "1.0"}
+    assert all(p["scale"] in scalers and p["tree__ccp_alpha"] in listed for p in first)
+    assert {params["tree__max_depth"] for params in second} == {2, 3}
+    assert all(0.2 <= params["tree__ccp_alpha"] <= 0.3 for params in second)
+    assert not hasattr(scalers[0], "mean_")
+    assert fitted.result_.runs["param_tree__ccp_alpha"].max() <= 0.3
+
+
+@pytest.mark.parametrize("cv", [None, 3])
+def test_mean_std_leaves_the_choice_to_refit(cv):
+    with pytest.raises(ValueError, match="refit must be False"):
+        search(criterion=MeanStd()).fit(ROWS, TARGET)
+    assert not FITS
+    fitted = search(sampler=RobustSampler(criterion=MeanStd()), refit=False, cv=cv)
+    fitted.fit(ROWS, TARGET)
+    assert fitted.cv_results_["on_front"].sum() == len(fitted.result_.front) > 0
+    assert not hasattr(fitted, "best_params_")
+    fitted.set_params(refit=lambda table: int(np.argmin(table["estimate_std"]))).fit(ROWS, TARGET)
+    assert fitted.cv_results_["estimate_std"].argmin() == fitted.best_index_
+    assert fitted.best_estimator_.a == fitted.best_params_["a"]
+
+
+def test_of_several_metrics_the_one_that_refit_names_is_searched():
+    scoring = {"low": lambda model, X, y: -model.a, "high": lambda model, X, y: model.a}
+    fitted = search(scoring=scoring, refit="high").fit(ROWS, TARGET)
+    assert fitted.score(ROWS, TARGET) == fitted.best_params_["a"] > 0.8
+    table = fitted.cv_results_
+    assert table["mean_test_low"] == pytest.approx(-table["mean_test_high"])
+
+
+@pytest.mark.parametrize("cv", [None, 2])
+def test_failed_fits_follow_error_score(cv):
+    with pytest.warns(FitFailedWarning, match="a is too large"):
+        fitted = search(Spy(fails_above=0.7), cv=cv, n_runs=40).fit(ROWS, TARGET)
+    assert fitted.best_params_["a"] < 0.7
+    assert fitted.result_.n_failed == fitted.cv_results_["n_failed"].sum() > 0
+    assert any("a is too large" in str(cause) for cause in fitted.result_.runs["failure"])
+    with pytest.warns(FitFailedWarning):
+        fitted = search(Spy(fails_above=0.7), cv=cv, error_score=-9).fit(ROWS, TARGET)
+    assert fitted.cv_results_["mean_test_score"].min() == -9
+    with pytest.raises(ZeroDivisionError):
+        search(Spy(fails_above=0.7), cv=cv, error_score="raise").fit(ROWS, TARGET)
+    with pytest.raises(ValueError, match=r"(?s)All the \d+ fits failed.*a is too large"):
+        search(Spy(fails_above=-1), cv=cv).fit(ROWS, TARGET)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"space": {"b": [1, 2]}}, "Invalid parameter 'b'"),
+        ({"space": {"a": stats.norm()}}, r"\['a'\] is norm"),
+        ({"space": {"a": stats.loguniform(1, 9, loc=1)}}, "with a loc"),
+        ({"space": {"a": 0.5}}, "single value in a list"),
+        ({"space": {"a": []}}, "is empty"),
+        ({"space": {}}, "is empty"),
+        ({"n_runs": 3}, "n_runs"),
+        ({"criterion": "mean"}, "criterion"),
+        ({"criterion": Mean(), "sampler": RobustSampler(criterion=Quantile())}, "one place"),
+        ({"cv": []}, "no splits"),
+    ],
+)
+def test_a_mistake_is_named_before_any_fit(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        search(**options).fit(ROWS, TARGET)
+    assert not FITS
+
+
+@pytest.mark.parametrize("estimator", [DecisionTreeClassifier(), KNeighborsClassifier()])
+def test_workers_send_back_every_metric(estimator):
+    name = "max_depth" if hasattr(estimator, "max_depth") else "n_neighbors"
+    options = {"cv": 3, "n_jobs": 2, "scoring": ["accuracy", "f1_macro"], "refit": "accuracy"}
+    table = search(estimator, {name: range(1, 9)}, **options).fit(*IRIS).cv_results_
+    assert table["mean_test_f1_macro"].max() > 0.9 and (table["mean_fit_time"] > 0).all()
+
+
+def test_random_state_repeats_a_search_exactly():
+    first, again, other = (search(Gambler(), random_state=s).fit(ROWS, TARGET) for s in (1, 1, 2))
+    assert first.best_score_ == again.best_score_ != other.best_score_
+
+
+@pytest.mark.filterwarnings("ignore:Interrupted")
+@pytest.mark.parametrize("cv", [None, 2])
+def test_ctrl_c_ends_the_fit(cv):
+    def scoring(model, X, y):
+        if len(FITS) == 7:
+            raise KeyboardInterrupt
+        return model.a
+
+    with pytest.raises(KeyboardInterrupt):
+        search(scoring=scoring, cv=cv).fit(ROWS, TARGET)
+    assert len(FITS) == 7
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("estimator", "space", "cv"),
+    [(Ridge(), {"alpha": [0.1, 1.0]}, None), (LogisticRegression(), {"C": [0.1, 1.0]}, 2)],
+)
+def test_it_passes_the_checks_that_a_grid_search_passes(estimator, space, cv):
+    excused = dict.fromkeys(["check_supervised_y_2d", "check_requires_y_none"], "as GridSearchCV")
+    ours = search(estimator, space, n_runs=8, cv=cv, error_score="raise")
+    check_estimator(ours, expected_failed_checks=excused)
