@@ -20,6 +20,7 @@ from robustune.engines.working_set import working_set
 _RUNS_A_VISIT = 3
 _LARGEST_DESIGN = 30
 _N_STARTS = 5
+_CLOSING_SHARE, _LEAST_BOLDNESS = 0.4, 0.3
 _RUNS_BETWEEN_NOISE_CHECKS = 16
 
 
@@ -38,6 +39,7 @@ class RobustEngine(Engine):
         quiet = noise.seems_quiet(history)
         n_runs = history.n_repeats or (1 if quiet else _RUNS_A_VISIT)
         check_is_due = quiet and _noise_check_is_due(history)
+        boldness = 1.0 if quiet else _boldness(history, rng)
         history = history.subset(working_set(history))
         model = self._model = self._model or StudyModel(history.domain, len(history.criteria))
         model.fit(history)
@@ -56,11 +58,11 @@ class RobustEngine(Engine):
 
         def worth_at(x: Array) -> Array:
             forecast = scalarise(model.forecast(x, n_runs))
-            return _log_worth(forecast, to_beat) + model.feasibility.log_probability(x)
+            return _log_worth(forecast, to_beat, boldness) + model.feasibility.log_probability(x)
 
         x, worth = maximise(worth_at, history.domain, rng, leaders, n_rounds=6 if quiet else 2)
         known_worth = np.where(
-            history.in_bounds, _log_worth(known, to_beat) + log_feasible, -np.inf
+            history.in_bounds, _log_worth(known, to_beat, boldness) + log_feasible, -np.inf
         )
         unvisited = np.flatnonzero(~_is_among(x, np.vstack([history.x, history.pending])))
         if len(unvisited) and (quiet or worth[unvisited[0]] > known_worth.max()):
@@ -68,7 +70,7 @@ class RobustEngine(Engine):
         return [Proposal(history.x[np.argmax(known_worth)], n_runs)]
 
 
-def _log_worth(forecast: Forecast, to_beat: float | None) -> Array:
+def _log_worth(forecast: Forecast, to_beat: float | None, boldness: float) -> Array:
     """Expected improvement, discounted where noise swamps what a visit could teach.
 
     After Huang et al., "Global Optimization of Stochastic Black-Box Systems via Sequential Kriging
@@ -76,10 +78,21 @@ def _log_worth(forecast: Forecast, to_beat: float | None) -> Array:
     """
     if to_beat is None:
         return np.zeros(len(forecast.stds))
-    gains = log_expected_improvement(forecast.means[..., 0], forecast.stds[:, 0], to_beat)
+    gains = log_expected_improvement(
+        forecast.means[..., 0], boldness * forecast.stds[:, 0], to_beat
+    )
     top = gains.max(axis=0)
     discount = 1 - np.sqrt(1 - np.clip(forecast.learnable[:, 0], 1e-12, 1))
     return top + np.log(np.exp(gains - top).mean(axis=0) * discount)
+
+
+def _boldness(history: History, rng: np.random.Generator) -> float:
+    """The weight of doubt, which falls as the runs left become too few to follow up a discovery.
+
+    Where the budget is unknown any visit may be the last, so each draws how much is left.
+    """
+    left = 1 - len(history.owner) / history.budget if history.budget else rng.random()
+    return float(np.clip(left / _CLOSING_SHARE, _LEAST_BOLDNESS, 1))
 
 
 def _noise_check_is_due(history: History) -> bool:
