@@ -149,11 +149,22 @@ def study_settings(
     study: Study, criteria: tuple[Criterion, ...] | None, reliability: float
 ) -> Settings:
     """The stored settings, with what the caller states in their place."""
-    stored = _records.read_settings(study) or Settings(Goal.of(directions_of(study), None))
+    stored = _records.read_settings(study) or _presumed_settings(directions_of(study), criteria)
     goal = Goal.of(stored.goal.directions, criteria or stored.goal.criteria)
     if reliability == DEFAULT_RELIABILITY:
         reliability = stored.reliability
     return replace(stored, goal=goal, reliability=reliability)
+
+
+def _presumed_settings(
+    directions: tuple[str, ...], criteria: tuple[Criterion, ...] | None
+) -> Settings:
+    """A trial is a run, unless the directions fit only the values that `repeat` will return."""
+    widths = [len(criterion._signs("minimize")) for criterion in criteria or ()]
+    if 1 < len(widths) < len(directions) == sum(widths):
+        of_runs = tuple(directions[sum(widths[:i])] for i in range(len(widths)))
+        return Settings(Goal.of(of_runs, criteria), pooled=True)
+    return Settings(Goal.of(directions, None))
 
 
 def stated_by_sampler(sampler: BaseSampler | None) -> tuple[tuple[Criterion, ...] | None, float]:

@@ -15,7 +15,7 @@ from robustune.engines.domain import Domain
 from robustune.engines.history import History
 from robustune.samplers import _records
 from robustune.samplers._conditions import Conditions
-from robustune.samplers._records import CONFIRM, Run, Settings, StoredStudyError
+from robustune.samplers._records import CONFIRM, Run, Settings
 from robustune.samplers._space import ConfigurationKey, Space, configuration_key
 
 MAX_PARAMETERS = 500
@@ -169,12 +169,7 @@ class Ledger:
 
     def _runs_of(self, trial: FrozenTrial) -> list[Run]:
         goal = self.settings.goal
-        if runs := _records.recorded_runs(trial):
-            if any(run.values and len(run.values) != len(goal.directions) for run in runs):
-                raise StoredStudyError(
-                    f"Trial {trial.number} holds a run with another number of values than the "
-                    f"study's {len(goal.directions)} objective(s)."
-                )
+        if runs := _records.recorded_runs(trial, len(goal.directions)):
             reported = {name for run in runs for name in run.constraints}
             around = {name: g for name, g in trial.constraints.items() if name not in reported}
             if around and _records.LEASE_KEY not in trial.system_attrs:

@@ -28,8 +28,8 @@ def all_trials(study: Study) -> list[FrozenTrial]:
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
-def study_attr(study: Study, key: str) -> Any:
-    return study._storage.get_study_system_attrs(study._study_id).get(key)
+def study_attrs(study: Study) -> dict[str, Any]:
+    return study._storage.get_study_system_attrs(study._study_id)
 
 
 def set_study_attr(study: Study, key: str, value: Any) -> None:

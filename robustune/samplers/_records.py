@@ -69,10 +69,10 @@ def run_values(runs: Sequence[Run], n_objectives: int) -> Array:
 
 
 def read_settings(study: Study) -> Settings | None:
-    record = _optuna.study_attr(study, SETTINGS_KEY)
-    if record is None:
+    attrs = _optuna.study_attrs(study)
+    if SETTINGS_KEY not in attrs:
         return None
-    with reading(record, f"the settings of study {study.study_name!r}"):
+    with reading(record := attrs[SETTINGS_KEY], f"the settings of study {study.study_name!r}"):
         criteria = tuple(map(criterion_from_text, record["criteria"]))
         goal = Goal.of(as_directions(record["directions"]), criteria)
         seed = _optional(int, record["seed"])
@@ -111,13 +111,15 @@ def write_run(study: Study, trial: Trial | FrozenTrial, position: int, run: Run)
     _optuna.set_trial_attr(study, trial, f"{RUN_KEY_PREFIX}{position}", record)
 
 
-def recorded_runs(trial: FrozenTrial) -> list[Run]:
+def recorded_runs(trial: FrozenTrial, n_objectives: int | None = None) -> list[Run]:
     """The runs that `tune` or `repeat` has stored on a trial, in the order they were planned."""
     runs = {}
     for key, record in trial.system_attrs.items():
         if key.startswith(RUN_KEY_PREFIX):
             with reading(record, f"{key!r} of trial {trial.number}"):
-                runs[int(key.removeprefix(RUN_KEY_PREFIX))] = _parse_run(record)
+                run = runs[int(key.removeprefix(RUN_KEY_PREFIX))] = _parse_run(record)
+                if run.values and n_objectives not in (None, len(run.values)):
+                    raise ValueError(f"{len(run.values)} values for {n_objectives} objective(s)")
     return [runs[position] for position in sorted(runs)]
 
 
@@ -148,9 +150,9 @@ def write_proposal(study: Study, trial: FrozenTrial, unit: dict[str, float], mem
 
 
 def read_proposal(trial: FrozenTrial) -> tuple[dict[str, float], Any]:
-    record = trial.system_attrs.get(PROPOSAL_KEY)
-    if record is None:
+    if PROPOSAL_KEY not in trial.system_attrs:
         return {}, None
+    record = trial.system_attrs[PROPOSAL_KEY]
     with reading(record, f"{PROPOSAL_KEY!r} of trial {trial.number}"):
         unit = {name: float(u) for name, u in record["unit"].items()}
         if not all(map(math.isfinite, unit.values())):
@@ -171,10 +173,14 @@ def reading(record: Any, what: str) -> Iterator[None]:
     except StoredStudyError:
         raise
     except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
-        raise StoredStudyError(
-            f"Cannot read {what}: the record is damaged ({type(error).__name__}: {error}). "
-            "It is untouched; restore the storage from a copy, or use another study_name."
-        ) from error
+        raise damaged(what, f"{type(error).__name__}: {error}") from error
+
+
+def damaged(what: str, fault: str) -> StoredStudyError:
+    return StoredStudyError(
+        f"Cannot read {what}: a record is damaged ({fault}). "
+        "It is untouched; restore the storage from a copy, or use another study_name."
+    )
 
 
 def _parse_run(record: dict[str, Any]) -> Run:
@@ -185,9 +191,12 @@ def _parse_run(record: dict[str, Any]) -> Run:
         raise ValueError("a run's values must be finite numbers")
     if record["phase"] not in (SEARCH, CONFIRM) or isinstance(record["values"], str):
         raise ValueError("a run has a list of values, and a known phase")
+    constraints = {name: float(g) for name, g in record["constraints"].items()}
+    if any(map(math.isnan, constraints.values())) or (record["instance"] or 0) < 0:
+        raise ValueError("a constraint is NaN, or the instance negative")
     return Run(
         values,
-        {name: float(g) for name, g in record["constraints"].items()},
+        constraints,
         _optional(str, record["failure"]),
         _optional(int, record["seed"]),
         _optional(int, record["instance"]),

@@ -29,10 +29,10 @@ class Choice:
 
 def read_choice(study: Study, goal: Goal) -> Choice | None:
     """The stored choice, if it was made by these criteria."""
-    record = _optuna.study_attr(study, CHOICE_KEY)
-    if record is None:
+    attrs = _optuna.study_attrs(study)
+    if CHOICE_KEY not in attrs:
         return None
-    with _records.reading(record, f"the choice of study {study.study_name!r}"):
+    with _records.reading(record := attrs[CHOICE_KEY], f"the choice of study {study.study_name!r}"):
         members = tuple(map(int, record["members"]))
         choice = Choice(int(record["first_trial"]), members, int(record["n_runs"]))
         if min(members) < 0 or max(members) >= choice.first_trial:

@@ -51,9 +51,9 @@ class Lease:
 
 
 def read_lease(trial: FrozenTrial) -> Lease | None:
-    record = trial.system_attrs.get(LEASE_KEY)
-    if record is None:
+    if LEASE_KEY not in trial.system_attrs:
         return None
+    record = trial.system_attrs[LEASE_KEY]
     with _records.reading(record, f"{LEASE_KEY!r} of trial {trial.number}"):
         if int(record["n_runs"]) < 0 or int(record["process"]) < 0:
             raise ValueError("a count is negative")

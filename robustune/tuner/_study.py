@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+
 import optuna
 from optuna import Study
 from optuna.samplers import BaseSampler
@@ -35,7 +37,10 @@ class StudySlot:
             )
         except KeyError:
             return
-        self._look_at(study)
+        try:
+            self._look_at(study)
+        except json.JSONDecodeError as error:
+            raise _records.damaged(f"study {study_name!r}", f"it is not JSON: {error}") from error
 
     def settings(
         self,
@@ -98,5 +103,6 @@ class StudySlot:
         elif self._has_trials:
             self._directions = directions_of(study)
         for trial in trials:
-            for read in (_records.recorded_runs, _records.read_proposal, read_lease):
-                read(trial)
+            _records.recorded_runs(trial, len(self._directions or ()) or None)
+            _records.read_proposal(trial)
+            read_lease(trial)

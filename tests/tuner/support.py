@@ -23,9 +23,7 @@ LINE = {"x": FloatDistribution(-1, 1)}
 PATIENCE = 180  # seconds; only a hang comes near it
 
 _forks = multiprocessing.get_context("forkserver")
-_forks.set_forkserver_preload(
-    ["pytest", "robustune", "optuna.storages._rdb.models", "alembic.command", "psycopg"]
-)
+_forks.set_forkserver_preload(["pytest", "tests.tuner.warm_up"])
 
 
 def bowl(noise=0.05):

@@ -41,8 +41,8 @@ def short_wait_for_stale_locks(monkeypatch):
 
 
 def test_thirty_kills_at_random_moments_lose_nothing(place, log):
-    n_runs, rng = 72, random.Random(0)
-    objective = log.around(lambda params, seed, run=bowl(): time.sleep(0.02) or run(params, seed))
+    n_runs, rng, run = 72, random.Random(0), bowl()
+    objective = log.around(lambda params, seed: time.sleep(0.02) or run(params, seed))
 
     def job(n_jobs):
         _journal.STALE_SECONDS = 0.05
