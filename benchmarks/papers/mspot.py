@@ -1,0 +1,166 @@
+"""Zaefferer et al., "Multi-Criteria Optimization for Hard Problems under Limited Budgets".
+
+Study 1 compares hypervolumes on five test problems. Study 2 tunes an evolution strategy and
+simulated annealing on six functions, by MSPOT on mean and spread and by SPOT with OCBA on the mean.
+"""
+
+from __future__ import annotations
+
+import argparse
+from functools import partial
+
+import moocore
+import numpy as np
+from optuna.samplers import NSGAIISampler, TPESampler
+from scipy.stats import wilcoxon
+
+import robustune
+from benchmarks.papers import plots
+from benchmarks.papers.experiment import chosen, command_line, compare, hypervolumes, parse
+from benchmarks.papers.tables import print_table, rank_test
+from robustune import Mean, MeanStd, problems
+from robustune.samplers import MSPOTSampler, SMSEMOASampler, SPOTSampler
+
+PROBLEMS = {
+    "ZDT1": (problems.zdt1(), (11, 11)),
+    "ZDT2": (problems.zdt2(), (11, 11)),
+    "ZDT3": (problems.zdt3(), (11, 11)),
+    "DTLZ1": (problems.dtlz1(7, 3), (1000, 500, 500)),
+    "DTLZ2": (problems.dtlz2(12, 3), (11, 11, 11)),
+}
+BATCH_SIZES = {100: 4, 500: 16, 1000: 32}  # by budget; also the rivals' populations
+
+ALGORITHMS = {
+    f"{kind.__name__}-{name}": kind(function)
+    for kind in (problems.ES, problems.SANN)
+    for name, function in problems.FUNCTIONS.items()
+}
+AS_PUBLISHED = {"candidates": "lhs", "use_archive": False}
+TUNERS = {
+    "MSPOT": partial(MSPOTSampler, criterion=MeanStd()),
+    "SPOT": partial(SPOTSampler, criterion=Mean()),
+    "MSPOT-paper": partial(
+        MSPOTSampler, criterion=MeanStd(), batch_size=5, n_repeats=5, **AS_PUBLISHED
+    ),
+    "SPOT-paper": partial(SPOTSampler, criterion=Mean(), **AS_PUBLISHED),
+}
+FIRST_FRESH_SEED = 2**31  # beyond those of `tune`
+
+
+def optimisers(budget: int) -> dict:
+    size = BATCH_SIZES[budget]
+    published = partial(
+        MSPOTSampler,
+        use_archive=False,
+        batch_size=size,
+        n_repeats=1,
+        n_startup_trials=min(100, budget // 5),
+    )
+    return {
+        "MSPOT": MSPOTSampler,
+        **{
+            f"paper-{surrogate}": partial(published, surrogate=surrogate)
+            for surrogate in ("mars", "forest", "kriging")
+        },
+        "NSGA-II": partial(NSGAIISampler, population_size=size),
+        "SMS-EMOA": partial(SMSEMOASampler, population_size=size, n_repeats=1),
+        "TPE": TPESampler,
+    }
+
+
+def thinned_hypervolume(front: np.ndarray, size: int, reference: tuple[int, ...]) -> float:
+    """The paper cuts an archive to the size of a population, least contributor first."""
+    while len(front) > size:
+        front = np.delete(front, moocore.hv_contributions(front, reference).argmin(), axis=0)
+    return float(moocore.hypervolume(front, ref=reference))
+
+
+def compare_optimisers(args: argparse.Namespace) -> None:
+    names = args.problems or (["ZDT1", "DTLZ2"] if args.quick else None)
+    tasks, size = chosen(PROBLEMS, names), BATCH_SIZES[args.budget]
+    methods = chosen(optimisers(args.budget), args.methods)
+    budget = 28 if args.quick else args.budget
+    sheet, thinned, whole = plots.Sheet(2 * len(tasks), n_columns=2), {}, {}
+    for name, (problem, reference) in tasks.items():
+        traces = compare(problem, methods, budget, args.seeds)
+        whole[name] = hypervolumes(traces, reference)
+        thinned[name] = {
+            method: [thinned_hypervolume(trace.front(), size, reference) for trace in seeds]
+            for method, seeds in traces.items()
+        }
+        plots.draw_hypervolume(sheet.panel(name), traces, reference)
+        if problem.n_objectives == 2:
+            plots.draw_attainment(sheet.panel(f"{name}: attainment"), traces)
+        else:
+            fronts = {method: seeds[0].front() for method, seeds in traces.items()}
+            plots.draw_fronts(sheet.panel(f"{name}: fronts of one seed"), fronts)
+    print_table(f"Hypervolume of the best {size} of {budget} evaluations", thinned)
+    print_table(f"Hypervolume of all {budget} evaluations", whole)
+    sheet.save("mspot_study_1")
+
+
+def fresh_runs(algorithm, make_sampler, n_runs: int, n_fresh: int, seed: int) -> np.ndarray:
+    """Distances to the minimum, for the configuration with the best mean over its own runs."""
+    result = robustune.tune(
+        algorithm, algorithm.space, n_runs=n_runs, n_confirm=0, sampler=make_sampler(), seed=seed
+    )
+    runs = result.runs
+    counts = np.bincount(runs["configuration"])
+    means = np.bincount(runs["configuration"], runs["value"]) / counts
+    best = np.argmin(np.where(counts >= 5, means, np.inf))  # the budget may cut a visit short
+    row = np.argmax(runs["configuration"] == best)
+    params = {name: runs[f"param_{name}"][row].item() for name in algorithm.space}
+    values = [algorithm(params, FIRST_FRESH_SEED + i) for i in range(n_fresh)]
+    return np.array(values) - algorithm.function.minimum
+
+
+def compare_tuners(args: argparse.Namespace) -> None:
+    names = args.problems or (["ES-rosenbrock", "SANN-branin"] if args.quick else None)
+    tasks, tuners = chosen(ALGORITHMS, names), chosen(TUNERS, args.methods)
+    n_runs, n_fresh = (70, 10) if args.quick else (200, 200)
+    sheet, means = plots.Sheet(len(tasks)), {}
+    for name, algorithm in tasks.items():
+        axes, means[name] = sheet.panel(name), {}
+        for tuner, make in tuners.items():
+            runs = np.array([fresh_runs(algorithm, make, n_runs, n_fresh, s) for s in args.seeds])
+            means[name][tuner] = runs.mean(axis=1)
+            axes.scatter(runs.mean(axis=1), runs.std(axis=1, ddof=1), s=14, alpha=0.7, label=tuner)
+        axes.set(xlabel="mean distance to the minimum", ylabel="standard deviation")
+        axes.set(xscale="log", yscale="log")
+        axes.tick_params(which="minor", labelbottom=False)
+        axes.legend(fontsize="small")
+    title = f"Mean distance to the minimum in {n_fresh} fresh runs, after {n_runs} runs of tuning"
+    print_table(title, means, digits=3)
+    for ours, rival in (("MSPOT", "SPOT"), ("MSPOT-paper", "SPOT-paper")):
+        if {ours, rival} <= tuners.keys():
+            print_pooled(means, ours, rival)
+    sheet.save("mspot_study_2")
+
+
+def print_pooled(means: dict, ours: str, rival: str) -> None:
+    """A seed gives both tuners one Latin hypercube, so the pairs are tested by signed ranks."""
+    logs = np.log([row[ours] / row[rival] for row in means.values()])
+    p_values = np.array([rank_test(row[ours], row[rival]) for row in means.values()])
+    n_worse = np.sum((p_values < 0.05) & (np.median(logs, axis=1) > 0))
+    print(
+        f"\n{ours} / {rival} over {logs.size} pairs: geometric mean {np.exp(logs.mean()):.2f}, "
+        f"signed-rank p={wilcoxon(logs.ravel()).pvalue:.2g}; problems on which {ours} is worse "
+        f"at p<0.05: {n_worse}, better: {np.sum(p_values < 0.05) - n_worse}"
+    )
+
+
+def main() -> None:
+    parser = command_line(__doc__)
+    parser.add_argument("--study", type=int, choices=(1, 2), help="only this one")
+    parser.add_argument("--budget", type=int, choices=BATCH_SIZES, default=100, help="of study 1")
+    args = parse(parser)
+    if args.study is None and (args.problems or args.methods):
+        parser.error("--problems and --methods need --study")
+    if args.study != 2:
+        compare_optimisers(args)
+    if args.study != 1:
+        compare_tuners(args)
+
+
+if __name__ == "__main__":
+    main()
