@@ -37,6 +37,8 @@ class MAESSampler(EngineSampler):
         omega: Standard deviations from the mean to a confidence bound: 2, or 1 for "lbi".
         min_probability: The probability of improvement that "poi_threshold" asks for.
         step_size: The first standard deviation of a mutation, as a share of each range.
+        learning_rate: An offspring's step is its parents' times or divided by this. The thesis has
+            1.3, and a first step of 0.001.
         criterion, reliability, n_startup_trials, seed: As for `RobustSampler`.
         n_repeats: Fixes the runs of a visit. With 1 the objective is taken to be free of noise.
     """
@@ -50,7 +52,8 @@ class MAESSampler(EngineSampler):
         n_offspring: int = 100,
         omega: float | None = None,
         min_probability: float = 0.25,
-        step_size: float = 0.1,
+        step_size: float = 0.2,
+        learning_rate: float = 2.0,
         criterion: CriterionArgument = None,
         reliability: float = DEFAULT_RELIABILITY,
         n_repeats: int | None = None,
@@ -68,9 +71,12 @@ class MAESSampler(EngineSampler):
             "crowding", prescreen, population_size, n_selected, n_offspring, omega, min_probability
         )
         self._step_size = _checks.share("step_size", step_size)
+        self._learning_rate = _checks.finite_number("learning_rate", learning_rate)
+        if self._learning_rate < 1:
+            raise ValueError(f"learning_rate must be at least 1, got {learning_rate}.")
 
     def _make_engine(self) -> Engine:
-        return MAESEngine(self._strategy, self._step_size)
+        return MAESEngine(self._strategy, self._step_size, self._learning_rate)
 
     def _check_goal(self, goal: Goal) -> None:
         if len(goal.value_signs) > 1:

@@ -152,10 +152,9 @@ def _by_dominance(offspring: Outputs, parents: Outputs, diversity: Diversity) ->
     rank = (_dominates(rivals, offspring.values) * (rival_ranks[:, None] + 1)).max(axis=0)
     low, span = _extent(rivals, offspring.values)
     rivals, points = (rivals - low) / span, (offspring.values - low) / span
-    gain = np.empty(n)
-    for level in np.unique(rank):
-        boxes, here = _boxes(rivals[rival_ranks == level], bounded=True), points[rank == level]
-        gain[rank == level] = expected_hypervolume_improvement(boxes, here, 0 * here)
+    leading = rank[np.lexsort((rank, violation[:n]))[0]]  # no later rank needs so fine an order
+    boxes = _boxes(rivals[rival_ranks == leading], bounded=True)
+    gain = expected_hypervolume_improvement(boxes, points, 0 * points) * (rank == leading)
     return np.lexsort((points.sum(axis=1), -gain, rank, violation[:n]))
 
 

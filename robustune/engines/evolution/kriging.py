@@ -24,7 +24,7 @@ _THETAS, _NUGGETS = np.array(
     ]
 ).T
 _JITTER = 1e-10
-_N_CALIBRATING = 4  # neighbourhoods of a batch whose likelihood chooses from the grid
+_CALIBRATION_STRIDE = 25  # every so many neighbourhoods of a batch choose from the grid for all
 _BATCH = 100
 
 
@@ -86,7 +86,9 @@ def _predict(offsets: Array, y: Array, noise: Array, own_noise: Array) -> tuple[
     reach = np.einsum("qkf,qkf->qk", offsets, offsets)
     unit = np.maximum(reach.mean(axis=1, keepdims=True), 1e-300)
     reach, offsets = reach / unit, offsets / np.sqrt(unit)[..., None]
-    between = reach[:, :, None] + reach[:, None] - 2 * offsets @ offsets.transpose(0, 2, 1)
+    between = (-2 * offsets) @ offsets.transpose(0, 2, 1)
+    between += reach[:, :, None]
+    between += reach[:, None]
 
     low = y.min(axis=1)
     span = y.max(axis=1) - low
@@ -96,9 +98,7 @@ def _predict(offsets: Array, y: Array, noise: Array, own_noise: Array) -> tuple[
     choices = _most_likely(between, reach, y, noise)
     for choice in np.unique(choices):
         chosen, nugget = choices == choice, _NUGGETS[choice]
-        fit = _fit(
-            _THETAS[choice] * between, _THETAS[choice] * reach, y[..., chosen], nugget * noise
-        )
+        fit = _fit(between, reach, y[..., chosen], _THETAS[[choice]], nugget * noise)
         mean[:, chosen] = fit.mean
         std[:, chosen] = np.sqrt(fit.variance * (fit.unexplained + nugget * own_noise[:, None]))
     return low + span * mean, span * std
@@ -106,9 +106,9 @@ def _predict(offsets: Array, y: Array, noise: Array, own_noise: Array) -> tuple[
 
 def _most_likely(between: Array, reach: Array, y: Array, noise: Array) -> Indices:
     """(o,) places on the grid."""
-    few = np.linspace(0, len(y) - 1, min(len(y), _N_CALIBRATING)).astype(np.intp)
+    few = slice(None, None, _CALIBRATION_STRIDE)
     thetas, nuggets = _THETAS[:, None, None], _NUGGETS[:, None, None]
-    fit = _fit(thetas[..., None] * between[few], thetas * reach[few], y[few], nuggets * noise[few])
+    fit = _fit(between[few], reach[few], y[few], thetas, nuggets * noise[few])
     cost = (y.shape[1] - 1) * np.log(fit.variance + 1e-300) + fit.complexity
     varies = y[few].any(axis=1)
     # Flat neighbourhoods say nothing; if all are flat, a short correlation is the safe guess.
@@ -116,17 +116,18 @@ def _most_likely(between: Array, reach: Array, y: Array, noise: Array) -> Indice
     return np.where(varies.any(axis=0), (cost * varies).sum(axis=1).argmin(axis=0), cautious)
 
 
-def _fit(between: Array, reach: Array, y: Array, nugget: Array) -> _Fit:
-    """Eq. 2.4.15 to 2.4.25, given theta times the squared distances.
+def _fit(between: Array, reach: Array, y: Array, theta: Array, nugget: Array) -> _Fit:
+    """Eq. 2.4.15 to 2.4.25, from squared distances; the leading axes broadcast.
 
     numpy has no batched triangular solve. But the Cholesky factor of [[C, B], [B', huge]] holds
     inv(L) B in its last rows, so one factorisation does it all. B is the columns c(x), 1 and y.
     """
     k, n_outputs = y.shape[-2:]
     size = k + 2 + n_outputs
-    bordered = np.zeros((*reach.shape[:-1], size, size))
-    np.exp(-between, out=bordered[..., :k, :k])
-    bordered[..., k, :k] = np.exp(-reach)
+    bordered = np.zeros((*nugget.shape[:-1], size, size))
+    np.multiply(between, -theta[..., None], out=bordered[..., :k, :k])
+    bordered[..., k, :k] = -theta * reach
+    np.exp(bordered, out=bordered)  # all of it: far quicker than a strided part
     bordered[..., k + 1, :k] = 1.0
     bordered[..., k + 2 :, :k] = np.swapaxes(y, -1, -2)
     diagonal = np.einsum("...ii->...i", bordered)

@@ -12,7 +12,6 @@ from robustune.engines.evolution.loop import EvolutionEngine, Strategy
 from robustune.engines.evolution.variation import polynomial_mutation
 from robustune.engines.history import History
 
-_LEARNING_RATE = 1.3
 _LARGEST_STEP = 0.5
 _CONVERGED_STEP = 1e-8
 _PATIENCE = 1000  # configurations without a new parent
@@ -21,9 +20,9 @@ _PATIENCE = 1000  # configurations without a new parent
 class MAESEngine(EvolutionEngine):
     """An individual's memo holds its step size and the number of restarts before its birth."""
 
-    def __init__(self, strategy: Strategy, step_size: float) -> None:
+    def __init__(self, strategy: Strategy, step_size: float, learning_rate: float) -> None:
         super().__init__(strategy)
-        self._step_size = step_size
+        self._step_size, self._learning_rate = step_size, learning_rate
         self._restarts = 0
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
@@ -38,7 +37,9 @@ class MAESEngine(EvolutionEngine):
         """Discrete recombination of two parents, their mean step made longer or shorter, a move."""
         domain, x, steps = history.domain, history.x[self.parents], self._steps(history)
         first, second = rng.integers(len(x), size=(2, n))
-        step = (steps[first] + steps[second]) / 2 * _LEARNING_RATE ** rng.choice([-1.0, 1.0], n)
+        step = (
+            (steps[first] + steps[second]) / 2 * self._learning_rate ** rng.choice([-1.0, 1.0], n)
+        )
         step = np.minimum(step, _LARGEST_STEP)
         mixed = np.where(rng.random((n, domain.n_axes)) < 0.5, x[first], x[second])
         children = domain.mutate(mixed, step[:, None], rng)

@@ -9,7 +9,6 @@ from robustune.engines.evolution.archive import Archive
 from robustune.engines.evolution.filters import Filter, Forecast, Outputs
 from robustune.engines.evolution.kriging import default_neighbours, local_kriging
 from robustune.engines.history import History
-from robustune.engines.robust.warp import Warp
 
 MEMORY = 2000  # the latest configurations, among which and the parents neighbours are sought
 MIN_POINTS = 5
@@ -17,7 +16,7 @@ MIN_POINTS = 5
 _N_FOR_SCALE = 40  # configurations; the first are spread widely enough to show the usual values
 _CLIFF = 100.0
 _WILD = 10.0
-_MAX_WARPED = 8.0
+_HUGE = 1e100  # beyond this a constraint only says "certainly"
 
 
 class Screen:
@@ -89,12 +88,20 @@ def is_wild(values: Array, in_order: Array) -> Mask:
 
 
 def _warped(g: Array) -> Array:
-    """The same signs, with the tails drawn in."""
+    """The same signs, linear near the boundary and logarithmic beyond.
+
+    The milder side sets the scale: slack of 1e6 would otherwise drown breaches of 1.
+    """
     g = g.copy()
     for column in g.T:
-        warp = Warp.around_zero(column[~np.isnan(column)])
-        limit = warp.scale * np.sinh(_MAX_WARPED)
-        column[:] = warp(np.clip(column, -limit, limit))
+        ordinary = column[np.abs(column) < _HUGE]
+        sides = [side for side in (ordinary[ordinary > 0], -ordinary[ordinary < 0]) if len(side)]
+        limit = 2 * max((side.max() for side in sides), default=1.0)
+        if len(sides) == 2:
+            scale = 2 * min(np.median(side) for side in sides)
+        else:
+            scale = sides[0].min() if sides else 1.0
+        column[:] = np.arcsinh(np.clip(column, -limit, limit) / max(scale, limit / _HUGE))
         if not (column < 0).any():  # 0 when met would put all that is feasible on the boundary
-            column[column == 0] = -0.5
+            column[column == 0] = -1.0
     return g
