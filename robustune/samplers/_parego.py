@@ -7,12 +7,10 @@ from typing import Literal
 from robustune import _checks
 from robustune.criteria import CriterionArgument
 from robustune.engines.engine import Engine
-from robustune.engines.pareto.parego import ParEGOEngine, ScalarisedParEGOEngine
+from robustune.engines.pareto.parego import MODELS, ParEGOEngine, ScalarisedParEGOEngine
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
 from robustune.samplers._goal import Goal
 from robustune.samplers._own_runs import check_enough_runs
-
-_ENGINES = {"objectives": ParEGOEngine, "scalarised": ScalarisedParEGOEngine}
 
 
 class ParEGOSampler(EngineSampler):
@@ -53,12 +51,13 @@ class ParEGOSampler(EngineSampler):
             n_startup_trials=n_startup_trials,
             seed=seed,
         )
-        _checks.one_of("model", model, _ENGINES)
+        _checks.one_of("model", model, MODELS)
         self._model = model
         self._n_divisions = _checks.optional_whole_number("n_divisions", n_divisions, 1)
 
     def _make_engine(self) -> Engine:
-        return _ENGINES[self._model](self._n_divisions)
+        kind = ParEGOEngine if self._model == "objectives" else ScalarisedParEGOEngine
+        return kind(self._n_divisions)
 
     def _check_goal(self, goal: Goal) -> None:
         check_enough_runs(self, goal, self._schedule.n_repeats)

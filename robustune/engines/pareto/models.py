@@ -52,12 +52,15 @@ class LossModels:
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """(n, values) means and standard deviations."""
-        features = self._features(x)
-        mean, std = np.stack([process.predict(features) for process in self._planning], axis=2)
-        return mean, std
+        return predictions(self._planning, self._features(x))
 
     def _means(self, features: Array) -> Array:
         return np.column_stack([process.predict_mean(features) for process in self._processes])
+
+
+def predictions(processes: list[GaussianProcess], features: Array) -> tuple[Array, Array]:
+    mean, std = np.stack([process.predict(features) for process in processes], axis=2)
+    return mean, std
 
 
 def expecting(process: GaussianProcess, features: Array) -> GaussianProcess:

@@ -22,6 +22,7 @@ from robustune.engines.pareto.scalarisation import (
 from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evidence
 from robustune.engines.working_set import MAX_CONFIGURATIONS
 
+MODELS = ("objectives", "scalarised")
 N_STARTS = 5
 _OVERSHOOT = 0.1  # of the front's extent; aiming beyond the ideal point lets the front's ends grow
 

@@ -19,17 +19,21 @@ from robustune.engines.arrays import Array, Indices
 from robustune.engines.engine import Proposal
 from robustune.engines.history import History
 from robustune.engines.models.gaussian_process import GaussianProcess
-from robustune.engines.normal import log_expected_improvement
 from robustune.engines.pareto.losses import (
     front_frame,
     run_moments,
     tamed,
     threshold_score,
 )
-from robustune.engines.pareto.models import expecting
+from robustune.engines.pareto.models import expecting, predictions
 from robustune.engines.pareto.neighbourhood import neighbourhood_moments, points_near
 from robustune.engines.pareto.parego import N_STARTS, ranked
-from robustune.engines.pareto.scalarisation import chebyshev, lattice, weights_towards
+from robustune.engines.pareto.scalarisation import (
+    chebyshev,
+    lattice,
+    log_chebyshev_improvement,
+    weights_towards,
+)
 from robustune.engines.pareto.search import (
     Acquisition,
     AcquisitionEngine,
@@ -49,6 +53,7 @@ class SParEGOSettings:
     radius: float | None = None  # delta
     n_directions: int = 10  # n_d
     model_size: int = 50  # n_max
+    model: str = "objectives"
     uncertainty: str = "kriging"
 
 
@@ -59,7 +64,7 @@ class SParEGOEngine(AcquisitionEngine):
         self._n_pairs = 0  # since the start-up phase
 
     def design_size(self, history: History) -> int:
-        return math.ceil(self._n_initial(history) / 4)
+        return math.ceil(self._n_initial(history) / 2)
 
     def design_runs(self, history: History) -> int:
         return 1
@@ -69,9 +74,8 @@ class SParEGOEngine(AcquisitionEngine):
         n_visits = (len(history.owner) + len(history.pending)) // (history.n_repeats or 1)
         self._n_pairs = (max(n_visits, len(started)) - self._n_initial(history)) // 2
         if self._n_pairs < 0:
-            # Section 3.3: a neighbour for each point of the hypercube, then for any point.
-            turn = len(started) - self.design_size(history)
-            row = turn if 0 <= turn < self.design_size(history) else rng.integers(len(started))
+            # Section 3.3, with half of the points on the hypercube: each gets a neighbour.
+            row = (len(started) - self.design_size(history)) % len(started)
             return [self._neighbour(started[row], history, rng)]
         (new,) = super().propose(history, rng)
         return [new, self._neighbour(new.x, history, rng)]
@@ -81,22 +85,33 @@ class SParEGOEngine(AcquisitionEngine):
         if len(evidence.allowed) > _MAX_NEIGHBOURS:
             evidence = evidence.subset(working_set(evidence.history, _MAX_NEIGHBOURS))
         history, domain = evidence.history, evidence.history.domain
-        costs, places = indicators(evidence, direction, self._radius(history))
+        losses, places, weights = self._losses(evidence, direction)
+        costs = chebyshev(losses, weights)
         ranking = ranked(costs, evidence)
         rows = model_subset(ranking, places, direction, self._settings.model_size)
-        features = domain.features(history.x[rows])
-        process = GaussianProcess(domain.feature_axes).fit(features, costs[rows])
-        valueless = domain.features(evidence.valueless)
-        process = expecting(process, valueless)
-        sampled, span = np.vstack([features, valueless]), np.ptp(costs[rows])
+        features, valueless = domain.features(history.x[rows]), domain.features(evidence.valueless)
+        processes = [
+            expecting(GaussianProcess(domain.feature_axes).fit(features, column), valueless)
+            for column in losses[rows].T
+        ]
+        sampled, span = np.vstack([features, valueless]), np.ptp(losses[rows], axis=0)
 
         def log_worth(x: Array) -> Array:
-            mean, std = process.predict(domain.features(x))
+            mean, std = predictions(processes, domain.features(x))
             if self._settings.uncertainty == "density":
-                std = span * density_error(domain.features(x), sampled)
-            return log_expected_improvement(mean, std, costs[ranking[0]])
+                std = np.outer(density_error(domain.features(x), sampled), span)
+            return log_chebyshev_improvement(mean, std, weights, costs[ranking[0]])
 
         return Acquisition(log_worth, history.x[ranking[:N_STARTS]])
+
+    def _losses(self, evidence: Evidence, direction: Array) -> tuple[Array, Array, Array]:
+        """The columns to model, each configuration's place on the front, and the columns' weights."""
+        radius = self._radius(evidence.history)
+        if self._settings.model == "scalarised":
+            costs, places = scalarised_indicator(evidence, direction, radius)
+            return costs[:, None], places, np.ones(1)
+        losses = indicators(evidence, radius)
+        return losses, losses, weights_towards(direction)
 
     def _direction(self, history: History) -> Array:
         """The directions take turns, a pair of points each, in a new order for every pass."""
@@ -116,28 +131,36 @@ class SParEGOEngine(AcquisitionEngine):
         runs_each = history.n_repeats or 1
         if self._settings.n_startup_runs is not None:
             return math.ceil(self._settings.n_startup_runs / runs_each)
-        n_initial = 2 * super().design_size(history)
+        n_initial = super().design_size(history)
         return min(n_initial, history.budget // (2 * runs_each)) if history.budget else n_initial
 
 
-def indicators(evidence: Evidence, direction: Array, radius: float) -> tuple[Array, Array]:
-    """Each configuration's (n,) robustness along a direction, and its (n, values) place."""
-    history, weights = evidence.history, weights_towards(direction)
-    ks = {_spreads_from_mean(criterion) for criterion in history.criteria}
-    if len(ks) == 1 and (k := ks.pop()) is not None:
-        runs = np.zeros_like(history.y)
-        runs[~history.failed] = tamed(history.y[~history.failed])[0]
-        observed = run_moments(history, runs)[0]
-        ideal, extent = front_frame(observed, evidence.allowed)
-        costs = chebyshev((runs - ideal) / extent, weights)
-        mean, variance = neighbourhood_moments(history, costs[:, None], radius)
-        return (mean + k * np.sqrt(variance))[:, 0], (observed - ideal) / extent
-    # No one statistic of the scalarised runs stands for these criteria, so they come first.
+def indicators(evidence: Evidence, radius: float) -> Array:
+    """(n, values) the criteria under each neighbourhood's normal law, from 0 to 1 on the front."""
+    history = evidence.history
     means, variances = neighbourhood_moments(history, history.y, radius)
     parts = zip(history.criteria, means.T, variances.T, strict=True)
     losses = tamed(np.column_stack([_normal_losses(*part) for part in parts]))[0]
     ideal, extent = front_frame(losses, evidence.allowed)
-    return chebyshev((losses - ideal) / extent, weights), (losses - ideal) / extent
+    return (losses - ideal) / extent
+
+
+def scalarised_indicator(
+    evidence: Evidence, direction: Array, radius: float
+) -> tuple[Array, Array]:
+    """As published: the (n,) criterion of the scalarised runs, and the (n, values) places."""
+    history, weights = evidence.history, weights_towards(direction)
+    ks = {_spreads_from_mean(criterion) for criterion in history.criteria}
+    if len(ks) > 1 or (k := ks.pop()) is None:  # no statistic of one number stands for these
+        losses = indicators(evidence, radius)
+        return chebyshev(losses, weights), losses
+    runs = np.zeros_like(history.y)
+    runs[~history.failed] = tamed(history.y[~history.failed])[0]
+    observed = run_moments(history, runs)[0]
+    ideal, extent = front_frame(observed, evidence.allowed)
+    costs = chebyshev((runs - ideal) / extent, weights)
+    mean, variance = neighbourhood_moments(history, costs[:, None], radius)
+    return (mean + k * np.sqrt(variance))[:, 0], (observed - ideal) / extent
 
 
 def model_subset(ranking: Indices, places: Array, direction: Array, size: int) -> Indices:
