@@ -18,7 +18,7 @@ from robustune.samplers import EMOSampler, ParEGOSampler, SParEGOSampler
 DEFAULTS = {"ParEGO": ParEGOSampler, "sParEGO": SParEGOSampler, "EMO": EMOSampler}
 VARIANTS = {
     "ParEGO-paper": partial(ParEGOSampler, model="scalarised", n_divisions=10),
-    "sParEGO-paper": partial(SParEGOSampler, uncertainty="density", n_startup_trials=10),
+    "sParEGO-paper": partial(SParEGOSampler, model="scalarised", uncertainty="density"),
     "EMO-ei": partial(EMOSampler, acquisition="ei", weights=[1, 1]),
     "EMO-poi": partial(EMOSampler, acquisition="poi"),
     "EMO-level": partial(EMOSampler, acquisition="ei", improvement_level=1),
@@ -200,7 +200,7 @@ def test_sparego_runs_each_configuration_once_beside_a_neighbour():
     unit = points(optimised(SParEGOSampler(seed=0, n_startup_trials=10), bowls, 24)) / 6
     reach = 0.1 * 3**0.5 / 2
     assert len(np.unique(unit, axis=0)) == 24
-    assert (np.linalg.norm(unit[:3] - unit[3:6], axis=1) <= reach).all()
+    assert (np.linalg.norm(unit[:5] - unit[5:10], axis=1) <= reach).all()
     assert (np.linalg.norm(unit[10::2] - unit[11::2], axis=1) <= reach).all()
 
 
