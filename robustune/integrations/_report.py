@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 from robustune.integrations import plots
-from robustune.integrations._passwords import hide_passwords
 from robustune.tuner import _html, _wording
 from robustune.tuner._html import element
 from robustune.tuner._result import Result
@@ -24,13 +23,14 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SECTIONS = {
     "runs": (
         "How the runs vary",
-        "Each dot is one run. A dependable configuration has few dots on the bad side. Runs from "
-        "the search helped to pick the leaders, so they tend to look better than fresh ones.",
+        "Each dot is one run; a dependable configuration has few on the bad side. A bar is the "
+        "uncertainty of its diamond, not the range of the runs. Runs from the search helped to "
+        "pick the leaders, so they tend to look better than fresh ones.",
     ),
     "front": (
-        "The trade-off",
-        "Each point is a configuration. Where the bars of two overlap widely, the runs do not tell "
-        "them apart.",
+        "How the configurations compare",
+        "Each point is a configuration, and each axis says which way is better. Bars show the "
+        "range in which the true figure probably lies, not the range of the runs.",
     ),
     "progress": (
         "Would more runs help?",
@@ -86,10 +86,12 @@ def report(result: Result, path: str | os.PathLike[str]) -> Path:
 def _answer(result: Result) -> Iterator[str]:
     from robustune.integrations.plots._reading import leaders
 
-    headline = hide_passwords(_wording.headline(result))
+    headline = _wording.headline(result)
     first, _, rest = (headline, "", "") if result.front else headline.partition(". ")
     yield element("h1", first + ("." if rest else ""))
-    yield element("p", " ".join([rest, *_wording.evidence(result), _wording.effort(result)]))
+    if details := " ".join([rest, *_wording.evidence(result)]).strip():
+        yield element("p", details)
+    yield element("p", _wording.effort(result))
     if len(result.front) > 1:
         shown = _html.members(result, _MOST_ROWS)
         part = f" ({len(shown)} of {len(result.front)})" if result.front[len(shown) :] else ""
@@ -105,14 +107,14 @@ def _answer(result: Result) -> Iterator[str]:
                 "from fewer runs, and the choice favours what is known to be good and reliable.",
             )
         elif shown and not result.front:
-            yield element("h2", "The nearest misses")
+            yield element("h2", "The nearest miss, then the best of the rest")
     if shown:
         yield _wide(_html.candidate_table(result, shown))
 
 
 def _failures(result: Result) -> Iterator[str]:
     runs = [run for *_, run in result._ledger.log]
-    causes = Counter(hide_passwords(run.failure) for run in runs if run.failure is not None)
+    causes = Counter(run.failure for run in runs if run.failure is not None)
     causes.update(
         f"constraint {name!r} broken"
         for run in runs
@@ -149,15 +151,13 @@ def _plots(result: Result) -> Iterator[str]:
 
 
 def _image(result: Result, name: str, options: dict[str, Any]) -> str:
-    import matplotlib
+    import matplotlib.style
 
     from robustune.integrations.plots._canvas import Canvas
 
     # Text stays text, so the browser's fonts draw the scripts that matplotlib's lack.
-    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "robustune"}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(settings)
+    style: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "robustune"}]
+    with matplotlib.style.context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         canvas, buffer = Canvas(), io.BytesIO()
         plots.load(name)(canvas, result, **options)

@@ -43,11 +43,16 @@ def candidate_table(result: Result, positions: Sequence[int]) -> str:
     """A row a configuration, numbered as in `runs["configuration"]`."""
     goal, candidates = result._goal, [result._judged[position] for position in positions]
     names = list(dict.fromkeys(name for candidate in candidates for name in candidate.params))
-    any_failed = any(candidate.failure_rate for candidate in candidates)
+    runs = [result._ledger.configurations[position].runs for position in positions]
+    faults = {
+        "failed": [candidate.failure_rate for candidate in candidates],
+        "infeasible": [_wording.n_infeasible(own) / len(own) for own in runs],
+    }
+    faults = {name: shares for name, shares in faults.items() if any(shares)}
     header = [f"{label} (95% interval)" for label in _wording.labels(goal)]
-    header = ["#", *header, "based on", *(["failed"] if any_failed else []), *map(str, names)]
+    header = ["#", *header, "based on", *faults, *map(str, names)]
     rows = []
-    for position, candidate in zip(positions, candidates, strict=True):
+    for i, (position, candidate) in enumerate(zip(positions, candidates, strict=True)):
         row = [f"#{position}"]
         for estimate, chance in zip(candidate.estimates, _wording.is_chance(goal), strict=True):
             value = _wording.figure(estimate.value, estimate, chance=chance)
@@ -57,8 +62,7 @@ def candidate_table(result: Result, positions: Sequence[int]) -> str:
             row.append(_wording.count(candidate.n_runs, "fresh run"))
         else:
             row.append(f"model; {_wording.count(candidate.n_runs, 'run')}")
-        if any_failed:
-            row.append(f"{candidate.failure_rate:.0%}")
+        row += [f"{shares[i]:.0%}" for shares in faults.values()]
         params = candidate.params
         rows.append(row + [_wording.value_in_words(params.get(n, "not used")) for n in names])
     return table(header, rows)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from robustune.criteria import Criterion, CVaR, Estimate, Mean, Quantile, ThresholdProbability
 from robustune.samplers._goal import Goal
+from robustune.samplers._records import Run
 
 if TYPE_CHECKING:
     from robustune.tuner._result import Result
@@ -58,7 +59,7 @@ def evidence(result: Result) -> list[str]:
         )
     elif front:
         rest = "" if confirmed == front else " The others' figures are a model's predictions."
-        sentences.append(f"Fresh runs, made after the choice, measured {len(confirmed)}.{rest}")
+        sentences.append(f"After the choice, fresh runs measured {len(confirmed)} of them.{rest}")
     if len(front) == 1 and len(goal.labels) == 1:
         span = interval(front[0].estimates[0], chance=is_chance(goal)[0])
         sentences.append(f"The 95% interval of the true figure: {span}.")
@@ -71,10 +72,17 @@ def evidence(result: Result) -> list[str]:
 
 def effort(result: Result) -> str:
     ledger = result._ledger
+    n_broken = n_infeasible([run for *_, run in ledger.log])
+    broken = f", and {n_broken:,} broke a constraint" if n_broken else ""
     return (
-        f"{count(len(ledger.log), 'run')} of {count(len(ledger.configurations), 'configuration')} "
-        f"in all; {result.n_failed or 'none'} failed. {_STOPS.get(result.stop_reason or '', '')}"
+        f"In all, {count(len(ledger.log), 'run')} went to "
+        f"{count(len(ledger.configurations), 'configuration')}; {result.n_failed or 'none'} "
+        f"failed{broken}. {_STOPS.get(result.stop_reason or '', '')}"
     ).strip()
+
+
+def n_infeasible(runs: Iterable[Run]) -> int:
+    return sum(run.values is not None and not run.acceptable for run in runs)
 
 
 def labels(goal: Goal) -> list[str]:

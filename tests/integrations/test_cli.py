@@ -2,14 +2,14 @@ import csv
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-import robustune
-from robustune.integrations._passwords import hide_passwords
 from robustune.integrations.cli import main
 
 SOLVER = """
@@ -66,6 +66,15 @@ def test_the_starter_file_runs_as_it_is_and_is_never_overwritten(cli):
     assert "150/150 runs" in ran.err and "warning" not in ran.err
     again = cli("init")
     assert again.code == 2 and "exists already" in again.err
+
+
+def test_the_example_file_tunes_its_solver_on_every_instance(cli):
+    shutil.copytree(Path(__file__).parents[2] / "examples" / "sat", cli.folder, dirs_exist_ok=True)
+    text = (cli.folder / "tuning.toml").read_text().replace("n_runs = 300", "n_runs = 12")
+    assert cli("run", text.replace('"python3"', f'{json.dumps(sys.executable)}, "-S"')).code == 0
+    rows = cli.rows()
+    assert len({row["instance_name"] for row in rows}) == 4
+    assert all(float(row["value"]) > 0 for row in rows)
 
 
 def test_the_same_command_resumes_from_the_study_beside_the_file(cli, tmp_path):
@@ -193,10 +202,11 @@ def test_a_file_as_people_save_it_gives_the_same_result(cli, saved):
         ("log = true", 'when = { mode = "exakt" }', "Did you mean 'exact'?"),
         ('"exact"]', '"exact"], when = { mode = "exact" }', "space.mode.when goes in a circle"),
         ('"fäst"', '"exact"', "space.mode.choices has 'exact' twice"),
+        ("[space]", "```", "code fence"),
         ("true", "True", "Write true and false in lower case"),
         ('"quantile:0.9"', "\u201cmean\u201d", "curly quotes"),
         ("solver.py", "C:\\Users\\solver.py", "single quotes"),
-        (":memory:", "solver.py", "cannot use storage"),
+        (":memory:", "solver.py", "cannot be opened"),
         (":memory:", "nowhere/runs.db", "storage: there is no folder"),
     ],
 )
@@ -227,11 +237,9 @@ def test_the_password_of_a_storage_never_shows(cli, capsys, url):
     assert main(["export", url]) == 2 and "hunter2" not in capsys.readouterr().err
 
 
-def test_a_drivers_message_loses_the_part_of_a_password_that_it_took_for_the_host():
-    message = hide_passwords("cannot resolve 'ter2@db'", "postgresql://me:hun@ter2@db/x")
-    assert message == "cannot resolve '***@db'"
-
-
-def test_python_dash_m_is_the_same_command():
-    ran = subprocess.run([sys.executable, "-m", "robustune", "--version"], capture_output=True)
-    assert ran.stdout.decode() == f"robustune {robustune.__version__}{os.linesep}"
+def test_python_dash_m_runs_a_file_with_accents_even_in_an_ascii_locale(cli):
+    (cli.folder / "tuning.toml").write_text(FILE.replace("exact", "é"), encoding="utf-8")
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    arguments = [sys.executable, "-m", "robustune", "run"]
+    ran = subprocess.run(arguments, cwd=cli.folder, env=os.environ | locale, capture_output=True)
+    assert ran.returncode == 0 and b"0 failed" in ran.stdout, ran.stderr

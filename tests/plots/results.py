@@ -9,7 +9,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from optuna.samplers import RandomSampler
 
 import robustune
-from robustune import CVaR, Mean, MeanStd, Outcome, Quantile, ThresholdProbability
+from robustune import CVaR, Mean, MeanStd, Outcome, ThresholdProbability
 
 SPACE = {"x": FloatDistribution(0, 1), "y": FloatDistribution(0, 1)}
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -65,13 +65,13 @@ def mean_std():
 
 
 @kind
-def three_objectives():
+def two_objectives():
     def objective(params, seed):
         x, y = params.values()
-        return x + 0.1 * noise(seed), x - y + 0.1 * noise(seed + 1), math.exp(3 * noise(seed) - y)
+        return math.exp(3 * noise(seed) + x), x - y + 0.1 * noise(seed + 1)
 
-    criteria = [Mean(), ThresholdProbability(0.2), Quantile(0.8)]
-    return tune(objective, criterion=criteria, direction=["minimize", "maximize", "minimize"])
+    criteria = [MeanStd(), ThresholdProbability(0.2)]
+    return tune(objective, criterion=criteria, direction=["minimize", "maximize"])
 
 
 @kind

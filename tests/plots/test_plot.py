@@ -59,6 +59,11 @@ def test_one_value_is_shown_as_mean_against_deviation_in_the_users_sign():
     assert (drawn(axes, "other") > 0).all()
 
 
+def test_a_configuration_that_breaks_its_constraints_does_not_look_like_a_rival():
+    (axes,) = plot.front(results.infeasible()).axes
+    assert axes.get_legend_handles_labels()[1] == ["too often failed or infeasible"]
+
+
 def test_progress_follows_the_criterion_and_not_the_luckiest_run():
     result = results.maximised()
     runs, values = plot.progress(result).axes

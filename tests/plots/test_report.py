@@ -44,10 +44,8 @@ def report_of(tmp_path_factory):
 # A kind of result, the start of its first sentence, and the number of its pictures.
 EXPECTED = [
     ("plain", r"With x = \S+ and y = \S+, a run gives \S+ on average\.", 5),
-    ("threshold", r"With .*, about \S+% of runs give 13 or more\.", 5),
-    ("unbounded", r"With .*, the worst 10% of runs give \S+ on average\.", 5),
     ("mean_std", r"No one configuration is best .* the mean and the standard deviation\.", 5),
-    ("three_objectives", r"No one configuration is best", 13),
+    ("two_objectives", r"No one configuration is best", 9),
     ("awkward_text", r"With \$", 5),
     ("infeasible", r"No configuration is known to finish", 5),
     ("all_failed", r"There is no answer", 0),
@@ -88,6 +86,12 @@ def test_a_notebook_shows_every_kind_of_result_as_inert_markup(kind):
     assert set(page.tags) <= {"div", "p", "strong", "table", "thead", "tbody", "tr", "th", "td"}
     assert page.tags.count("tr") == (min(len(result.front), 10) + 1 if result.front else 0)
     assert f"{len(result.runs['value']):,} run" in page.text
+
+
+def test_the_sentence_follows_the_criterion_and_the_direction():
+    assert re.search(r"about \S+% of runs give 13 or more\.", results.threshold()._repr_html_())
+    assert re.search(r"90% of runs give 13\S* or more\.", results.maximised()._repr_html_())
+    assert re.search(r"worst 10% of runs give \S+ on average", results.unbounded()._repr_html_())
 
 
 def test_a_missing_bound_is_said_in_words_with_the_remedy():

@@ -14,14 +14,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import robustune
-from robustune.integrations._passwords import hide_passwords
 from robustune.integrations.cli import _formats
 from robustune.integrations.cli._run import NothingFinished, run
 from robustune.integrations.cli._storage import Location, StorageError
 from robustune.integrations.cli._tuning_file import TuningFile
+from robustune.tuner._redaction import redacted
 
 _NO_ANSWER, _MISTAKE, _INTERRUPTED = 1, 2, 130
 _DEFAULT_FILE = "tuning.toml"
@@ -51,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         place, what = arguments.file, str(error)
         if isinstance(error, OSError) and error.filename:
             place, what = error.filename, str(error.strerror)
-        _say(hide_passwords(f"{place}: {' '.join(what.splitlines())}", arguments.file))
+        _say(redacted(f"{place}: {' '.join(what.splitlines())}", arguments.file))
         return _MISTAKE
 
 
@@ -150,7 +151,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _say(message: str) -> None:
-    print(f"robustune: {hide_passwords(message)}", file=sys.stderr)
+    print(f"robustune: {redacted(message)}", file=sys.stderr)
 
 
 @contextmanager
@@ -166,7 +167,12 @@ def _termination_as_interrupt() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        handler = signal.getsignal(signal.SIGINT)  # `tune` has its own while it stores a run
+        (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+    previous = signal.signal(signal.SIGTERM, interrupt)
     try:
         yield
     finally:

@@ -14,7 +14,8 @@ from optuna.exceptions import StorageInternalError
 from optuna.storages import BaseStorage
 
 from robustune import _checks
-from robustune.integrations._passwords import hide_passwords
+from robustune.tuner._redaction import redacted
+from robustune.tuner._storage import open_storage
 
 IN_MEMORY = ":memory:"
 PROGRAM_KEY = "robustune:program"  # a study's user attr: the command and instances of its runs
@@ -51,7 +52,7 @@ class Location:
         return cls(url.set(database=str(file)).render_as_string(), file)
 
     def __str__(self) -> str:
-        return str(self.file or hide_passwords(self.url or "memory", self.url or ""))
+        return str(self.file or redacted(self.url or "memory", self.url or ""))
 
     @contextmanager
     def opened(self) -> Iterator[BaseStorage]:
@@ -59,13 +60,10 @@ class Location:
         if self.file and not self.file.parent.is_dir():
             raise ValueError(f"storage: there is no folder {self.file.parent}.")
         try:
-            storage = optuna.storages.get_storage(self.url)
-        except Exception as error:  # each driver has its own
-            raise self._error(error) from None
-        try:
-            yield storage
+            yield open_storage(self.url)
         except (sqlalchemy.exc.SQLAlchemyError, StorageInternalError) as error:
-            raise self._error(error) from None
+            cause = redacted(str(error.__cause__ or error).partition("\n")[0], self.url or "")
+            raise StorageError(f"storage {self} has failed: {cause}") from None
 
     @contextmanager
     def stored_study(self, name: str | None) -> Iterator[Study]:
@@ -83,10 +81,6 @@ class Location:
                     + (_checks.near_miss(name, names) or " Use `robustune run` first.")
                 )
             yield study
-
-    def _error(self, error: BaseException) -> StorageError:
-        cause = str(error.__cause__ or error).strip().partition("\n")[0]
-        return StorageError(f"cannot use storage {self}: {hide_passwords(cause, self.url or '')}")
 
 
 def find_study(storage: BaseStorage, name: str) -> Study | None:

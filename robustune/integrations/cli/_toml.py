@@ -18,6 +18,7 @@ _MARKS = (  # UTF-32's first, since one of them begins like UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _HINTS = (
+    (r"^\s*```", "Remove the lines of the code fence (```)."),
     (r"[\u201c\u201d\u201e\u2018\u2019]", 'Replace the curly quotes with straight ones (").'),
     (r"[\xa0\u2000-\u200b\u202f\u3000\ufeff]", "Retype its spaces: one is not an ordinary space."),
     (r"[\u2212\u2013]", "Replace the dash with a plain minus (-)."),

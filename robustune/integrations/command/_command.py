@@ -158,7 +158,7 @@ class Command:
 
     def _in_words(self, exit_code: int | None) -> str:
         if exit_code is None:
-            return f"timed out after {self._timeout:g} s"
+            return f"timed out (the timeout is {self._timeout:g} s)"
         if exit_code < 0:
             return f"was ended by signal {-exit_code} ({signal.strsignal(-exit_code)})"
         return f"ended with exit code {exit_code}"

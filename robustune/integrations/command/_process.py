@@ -49,9 +49,9 @@ def run(
 
     start = time.perf_counter()
     process = subprocess.Popen(
-        arguments,
+        list(map(_encodable, arguments)),
         cwd=cwd,
-        env=env,
+        env={name: _encodable(value) for name, value in env.items()},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
@@ -88,6 +88,15 @@ def _stop(leader: int, *, politely: bool) -> None:
         _reaper.signal_session(leader, signal.SIGTERM if politely else signal.SIGKILL)
     elif politely:  # Windows can find a tree only while its root lives, so the first try is all
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
+
+
+def _encodable(text: str) -> str:
+    """What an ASCII locale cannot encode is passed as UTF-8."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode())
+    return text
 
 
 def _pump(pipe: IO[bytes], sink: Sink) -> None:

@@ -157,7 +157,7 @@ def _panel(axes: Axes, result: Result, one: Slice, moment: int, held: str, ancho
     if one.through == anchor:
         axes.axvline(at, color=FRESH, linestyle=":", label=held)
     else:
-        label += f"\n(unused in #{anchor}; from #{one.through})"
+        label += f"\n(not in #{anchor}; shown\nfor #{one.through})"
     if moment == 1:
         axes.set_xlabel(label, fontsize=9.5, **LITERAL)
     else:

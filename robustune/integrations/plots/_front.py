@@ -14,6 +14,7 @@ from robustune.engines.arrays import Array, Mask
 from robustune.engines.robust.assessment import assess
 from robustune.integrations.plots import _reading
 from robustune.integrations.plots._canvas import (
+    BAD,
     FRESH,
     MODEL,
     SEARCH,
@@ -42,6 +43,7 @@ class _Points:
     measured: Mask
     chosen: Mask  # on the front, or the answer
     barred: Mask  # drawn with its intervals
+    unreliable: Mask
 
 
 def draw(canvas: Canvas, result: Result) -> None:
@@ -60,6 +62,7 @@ def draw(canvas: Canvas, result: Result) -> None:
         np.array([row[0].confirmed for row in estimates.values()]),
         np.isin(positions, result._front_positions),
         np.isin(positions, _html.members(result, _MOST_BARS)),
+        np.array([_reading.is_unreliable(result, position) for position in positions]),
     )
     n_values = len(goal.labels)
     pairs = list(itertools.combinations(range(n_values), 2))
@@ -119,7 +122,10 @@ def _panel(axes: Axes, points: _Points, pair: tuple[int, int]) -> None:
 
     n_beyond = int((~inside & ~chosen).sum())
     label = "other configurations, predicted" if chosen.any() else "configurations, predicted"
-    dots(axes, x[inside & ~chosen], y[inside & ~chosen], SEARCH, label)
+    sound, flawed = (inside & ~chosen & (points.unreliable == flag) for flag in (False, True))
+    dots(axes, x[sound], y[sound], SEARCH, label)
+    label = "too often failed or infeasible"
+    dots(axes, x[flawed], y[flawed], BAD, label, marker="x", linewidths=1)
     if n_beyond:
         axes.set_title(
             f"{n_beyond} more lie beyond the scale", loc="right", fontsize=8, color="#555"

@@ -51,17 +51,24 @@ def leaders(result: Result, n: int) -> list[int]:
     chosen = _html.members(result, n)
     if not chosen and result._nearest_miss is not None:
         chosen = [result._nearest_miss]
-    sign, ledger = result._goal.value_signs[0], result._ledger
+    sign = result._goal.value_signs[0]
 
     def rank(position: int) -> tuple[bool, float]:
-        runs, estimate = ledger.configurations[position].runs, result._judged[position].estimates[0]
-        unreliable = sum(run.acceptable for run in runs) < ledger.settings.reliability * len(runs)
-        # Halfway to its bad end, as the choice is made: a hardly tried one is no close rival.
-        cautious = sign * estimate.value + max(sign * estimate.low, sign * estimate.high)
-        return unreliable, np.nan_to_num(cautious, nan=np.inf)
+        estimate = result._judged[position].estimates[0]
+        # About a standard error worse than it looks: a hardly tried one is no close rival.
+        doubt = min(estimate.value - estimate.low, estimate.high - estimate.value) / 2
+        cautious = np.nan_to_num(sign * estimate.value + doubt, nan=np.inf)
+        return is_unreliable(result, position), cautious
 
     rivals = sorted((position for position in result._judged if position not in chosen), key=rank)
     return [*chosen, *rivals][:n]
+
+
+def is_unreliable(result: Result, position: int) -> bool:
+    """Whether too many of a configuration's own runs have failed or broken a constraint."""
+    runs = result._ledger.configurations[position].runs
+    n_bad = sum(run.failed for run in runs) + _wording.n_infeasible(runs)
+    return 1 - n_bad / len(runs) < result._ledger.settings.reliability - 1e-12
 
 
 def level_and_spread(result: Result, objective: int) -> History:

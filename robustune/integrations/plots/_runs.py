@@ -51,6 +51,9 @@ def draw(
     needed += [] if threshold is None else [threshold]
     bounds = [bound for estimate in estimates.values() for bound in (estimate.low, estimate.high)]
     shown = np.isin(columns["configuration"], positions)
+    known = values[shown & ~np.isnan(values)]
+    if len(known) and (reach := np.ptp(known) / 2):  # a wide interval must not squash the runs
+        bounds = [b for b in bounds if known.min() - reach <= b <= known.max() + reach]
     fit_scale(
         axes, "x", _reading.run_label(result, objective), np.r_[values[shown], bounds], needed
     )
@@ -87,7 +90,7 @@ def _label_rows(axes: Axes, result: Result, positions: list[int], chance: int | 
         facts = [_wording.count(len(runs), "run")]
         if n_failed := sum(run.failed for run in runs):
             facts.append(f"{n_failed} failed")
-        if n_broken := sum(run.values is not None and not run.acceptable for run in runs):
+        if n_broken := _wording.n_infeasible(runs):
             facts.append(f"{n_broken} infeasible")
         if chance is not None and position in result._judged:
             estimate = result._judged[position].estimates[chance]
