@@ -168,7 +168,7 @@ def test_a_program_that_reads_stdin_does_not_hang():
 
 @posix
 def test_a_time_out_ends_all_that_the_program_started(tmp_path):
-    with pytest.raises(CommandError, match="timed out .* 2 s") as caught:
+    with pytest.raises(CommandError, match=r"timed out .* 2 s") as caught:
         Command(["sh", "-c", STUBBORN], timeout=2, cwd=tmp_path)({}, 0)
     assert caught.value.exit_code is None
     assert all_gone(noted_pids(tmp_path))
