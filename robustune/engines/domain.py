@@ -42,7 +42,7 @@ class Axis:
         share = np.clip(unit, 0.0, 1.0)
         values = start * (1 - share) + stop * share
         if self.log:
-            values = np.exp(values)
+            values = np.where(share == 0, self.low, np.where(share == 1, self.high, np.exp(values)))
         if self.step is not None:
             values = self.low + np.round((values - self.low) / self.step) * self.step
         return np.clip(values, self.low, self.high)

@@ -11,12 +11,16 @@ from robustune.engines.history import History
 
 MAX_CONFIGURATIONS = 300
 _MAX_RANKED = 2000
+_N_CENTRES = 16
 
 
-def working_set(history: History, size: int = MAX_CONFIGURATIONS) -> Indices:
+def working_set(
+    history: History, size: int = MAX_CONFIGURATIONS, merit: Array | None = None
+) -> Indices:
     """Sorted positions: the most repeated, the latest, the best, their neighbours, and a thin
     cover of the rest.
 
+    The best are those with the lowest mean run, or the lowest (n, values) `merit` if it is given.
     Neighbours are taken whatever their values, since a model of the lucky alone would flatter.
     """
     n = len(history.x)
@@ -24,24 +28,27 @@ def working_set(history: History, size: int = MAX_CONFIGURATIONS) -> Indices:
         return np.arange(n)
     repeated = np.argsort(-history.n_runs, kind="stable")[: size // 8]
     repeated = repeated[history.n_runs[repeated] > np.median(history.n_runs)]
-    best = _best(history, size // 5)
+    best = _best(history, _mean_runs(history) if merit is None else merit)[: size // 5]
     cover = np.linspace(0, n - 1, size // 5).astype(np.intp)
     chosen = np.unique(np.r_[repeated, np.arange(n - size // 8, n), best, cover])
-    distance = cdist(history.x, history.x[np.r_[best[:8], repeated[:4]]]).min(axis=1)
+    centres = np.r_[best[:_N_CENTRES], repeated[: _N_CENTRES // 4], n - 1]
+    distance = cdist(history.x, history.x[centres]).min(axis=1)
     distance[chosen] = -1
     return np.sort(np.argsort(distance, kind="stable")[:size])
 
 
-def _best(history: History, n_best: int) -> Indices:
-    """By feasibility, then by the non-dominated rank of the mean run."""
-    finished = ~history.failed
-    owner, n = history.owner[finished], len(history.x)
-    sums = np.column_stack([np.bincount(owner, y, n) for y in history.y[finished].T])
-    rows = np.flatnonzero(history.n_finished)
+def _mean_runs(history: History) -> Array:
+    finished, n = ~history.failed, len(history.x)
+    sums = [np.bincount(history.owner[finished], y, n) for y in history.y[finished].T]
+    return np.column_stack(sums) / np.maximum(history.n_finished, 1)[:, None]
+
+
+def _best(history: History, merit: Array) -> Indices:
+    """The feasible configurations, if there are any, by non-dominated rank; the latest first."""
+    rows = np.flatnonzero(history.n_finished)[::-1]
     if history.feasible[rows].any():
         rows = rows[history.feasible[rows]]
-    means: Array = sums[rows] / history.n_finished[rows, None]
-    if means.shape[1] == 1 or len(rows) == 0:
-        return rows[np.argsort(means[:, 0], kind="stable")[:n_best]]
-    rows, means = rows[-_MAX_RANKED:], means[-_MAX_RANKED:]
-    return rows[np.argsort(moocore.pareto_rank(means[::-1]), kind="stable")[:n_best] * -1 - 1]
+    if merit.shape[1] == 1 or len(rows) < 2:
+        return rows[np.argsort(merit[rows, 0], kind="stable")]
+    rows = rows[:_MAX_RANKED]
+    return rows[np.argsort(moocore.pareto_rank(merit[rows]), kind="stable")]

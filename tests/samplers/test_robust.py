@@ -141,3 +141,27 @@ def test_a_study_past_the_model_size_still_finds_the_optimum():
         )
         study.add_trial(trial)
     assert robustune.recommend(study).best_params == pytest.approx({"x": 0.3, "y": 0.6}, abs=0.1)
+
+
+def test_a_large_study_is_not_judged_on_its_luckiest_runs():
+    study, rng = optuna.create_study(), np.random.default_rng(0)
+    for seed, x in enumerate(rng.random(2000).tolist()):
+        value = two_basins({"x": x}, seed)
+        study.add_trial(optuna.trial.create_trial(params={"x": x}, distributions=LINE, value=value))
+    assert robustune.recommend(study).best_params["x"] == pytest.approx(0.2, abs=0.05)
+
+
+def test_the_nearest_miss_is_the_least_violation():
+    def objective(params, seed):
+        return Outcome(normal(seed), {"g": 1 + params["x"]})
+
+    result = robustune.tune(objective, LINE, n_runs=40, seed=0)
+    with pytest.raises(ValueError, match=f"nearest miss is x={min(result.runs['param_x']):.6g},"):
+        result.best_params  # noqa: B018
+
+
+def test_the_ends_of_a_log_scale_are_hit_exactly():
+    space = {"x": FloatDistribution(0.003, 1000.5, log=True)}
+    for direction, end in (("minimize", 0.003), ("maximize", 1000.5)):
+        found = answers(lambda p, seed: math.log(p["x"]), space, 24, 1, direction=direction)
+        assert found == [{"x": end}]

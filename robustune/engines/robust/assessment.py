@@ -13,9 +13,10 @@ from robustune.engines.history import History
 from robustune.engines.robust import noise
 from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.study_model import StudyModel
-from robustune.engines.working_set import working_set
+from robustune.engines.working_set import MAX_CONFIGURATIONS, working_set
 
 _Z95 = 1.96
+_TELLING_SPREAD = 0.1  # of a warped run; below it a configuration's own runs rank it well
 _CAUTION = 1.0  # standard errors
 
 
@@ -35,7 +36,7 @@ def assess(history: History) -> Assessment:
     """Some run must have a value."""
     if not history.domain.axes or noise.seems_quiet(history):
         return _as_observed(history)
-    positions = working_set(history)
+    positions = working_set(history, merit=_merit_without_luck(history))
     history = history.subset(positions)
     model = StudyModel(history.domain, len(history.criteria))
     model.fit(history)
@@ -45,8 +46,7 @@ def assess(history: History) -> Assessment:
     high = (forecast.means + _Z95 * forecast.stds).max(axis=0)
     loss, low, high = map(model.losses, (forecast.mean, low, high))
     front = _front(cautious(forecast), eligible(history, log_feasible))
-    nearest_miss = int(np.argmax(np.where(_has_value(history), log_feasible, -np.inf)))
-    return Assessment(positions, loss, low, high, front, nearest_miss)
+    return Assessment(positions, loss, low, high, front, _nearest_miss(history, log_feasible))
 
 
 def cautious(forecast: Forecast) -> Array:
@@ -67,10 +67,35 @@ def _as_observed(history: History) -> Assessment:
     feasible = history.feasible & _has_value(history)
     if (feasible & history.in_bounds).any():
         feasible &= history.in_bounds
-    violation = np.where(history.failed, np.inf, np.nansum(np.maximum(history.g, 0), axis=1))
-    nearest_miss = int(history.owner[np.argmin(violation)])
+    nearest_miss = _nearest_miss(history, history.acceptable_share)
     loss, positions = history.losses, np.arange(len(history.x))
     return Assessment(positions, loss, loss, loss, _front(loss, feasible), nearest_miss)
+
+
+def _merit_without_luck(history: History) -> Array | None:
+    """For a study too large to model whole: every configuration's scores, from an even sample.
+
+    The configurations with the best runs would be the lucky ones, in the loudest region.
+    """
+    if len(history.x) <= MAX_CONFIGURATIONS:
+        return None
+    finished = np.flatnonzero(history.n_finished)
+    sample = finished[:: math.ceil(len(finished) / MAX_CONFIGURATIONS)]
+    model = StudyModel(history.domain, len(history.criteria))
+    model.fit(history.subset(sample))
+    spread = max(np.exp(one.at_known().log_variance / 2).mean() for one in model.objectives)
+    if spread < _TELLING_SPREAD:
+        return None
+    chunks = np.array_split(history.x, math.ceil(len(history.x) / 2000))
+    return np.vstack([cautious(model.forecast(chunk)) for chunk in chunks])
+
+
+def _nearest_miss(history: History, promise: Array) -> int:
+    """The most promising configuration with an acceptable run, or else the least violation."""
+    if (contenders := _has_value(history) & (history.acceptable_share > 0)).any():
+        return int(np.argmax(np.where(contenders, promise, -np.inf)))
+    violation = np.bincount(history.owner, np.nansum(np.maximum(history.g, 0), axis=1))
+    return int(np.argmin(np.where(_has_value(history), violation / history.n_runs, np.inf)))
 
 
 def _has_value(history: History) -> Mask:

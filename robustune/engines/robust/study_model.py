@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustune.criteria import Criterion, Quantile, ThresholdProbability
+from robustune.criteria import Criterion, MeanStd, Quantile, ThresholdProbability
 from robustune.engines.arrays import Array
 from robustune.engines.domain import Domain
 from robustune.engines.feasibility import Feasibility
@@ -62,10 +62,14 @@ class StudyModel:
     def losses(self, score: Array) -> Array:
         """The criteria's losses for (n, values) scores."""
         ends = np.cumsum([len(criterion._signs("minimize")) for criterion in self._criteria])
-        parts = zip(
-            self._criteria, self.objectives, np.split(score, ends[:-1], axis=1), strict=True
-        )
-        return np.hstack([scores.losses(c, model.warp, part) for c, model, part in parts])
+        parts = []
+        for j, part in enumerate(np.split(score, ends[:-1], axis=1)):
+            criterion, runs = self._criteria[j], self._history.y[:, j]
+            parts.append(scores.losses(criterion, self.objectives[j].warp, part))
+            if isinstance(criterion, MeanStd):  # where runs vary widely the warp's tail runs away
+                worst, extent = np.nanmax(runs), np.nanmax(runs) - np.nanmin(runs)
+                parts[-1] = np.minimum(parts[-1], [worst + extent, 2 * extent])
+        return np.hstack(parts)
 
     def _forecast(self, beliefs: list[Belief], n_runs: int) -> Forecast:
         parts = zip(self._criteria, self.objectives, beliefs, strict=True)
