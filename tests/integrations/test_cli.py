@@ -88,6 +88,7 @@ def test_the_same_command_resumes_from_the_study_beside_the_file(cli, tmp_path):
     assert len({row["seed"] for row in after}) == 12
     assert (cli.folder / "tuning.db").exists() and list(tmp_path.iterdir()) == [cli.folder]
     assert "command changed" in cli("run", STORED.replace('"-S"', '"-I"')).err
+    assert "space.mode has another" in cli("run", STORED.replace("exact", "slow")).err
 
 
 def test_a_front_has_no_best_params(cli):
@@ -127,6 +128,12 @@ def test_a_broken_program_is_quoted_and_its_failures_do_not_haunt_the_next_try(c
     assert all("no licence" in row["failure"] for row in cli.rows())
     (cli.folder / "solver.py").write_text(SOLVER)
     assert strict_json(cli("run", None, "--json").out)["n_failed"] == 0
+
+
+def test_the_advice_on_a_missing_direction_works(cli):
+    (cli.folder / "solver.py").write_text("print(1, 2)")
+    assert "direction=['minimize', 'minimize']" in cli("run", STORED).err
+    assert cli("run", "direction=['minimize', 'minimize']" + STORED).code == 0
 
 
 def test_no_feasible_answer_is_exit_code_1_with_the_nearest_miss(cli):

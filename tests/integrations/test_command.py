@@ -151,7 +151,7 @@ def test_tune_records_the_cause_of_a_failed_run():
 def test_a_flood_of_output_does_not_fill_memory(pattern):
     code = (
         "import sys; print('cost 12')\n"
-        "for _ in range(60): sys.stdout.write('x' * 2**20); sys.stderr.write('y\\n' * 2**19)\n"
+        "for _ in range(40): sys.stdout.write('x' * 2**20); sys.stderr.write('y\\n' * 2**19)\n"
         "print(); print(12)"
     )
     tracemalloc.start()

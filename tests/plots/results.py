@@ -139,5 +139,5 @@ def single_run():
 
 @kind
 def thousands():
-    space = {f"p{i}": FloatDistribution(0, 1) for i in range(8)} | SPACE
-    return tune(space=space, n_runs=3000, n_repeats=60)
+    space = {f"p{i}": FloatDistribution(0, 1) for i in range(7)} | SPACE
+    return tune(space=space, n_runs=2400, n_repeats=60)

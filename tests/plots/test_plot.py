@@ -85,7 +85,7 @@ def test_effects_tell_the_parameter_of_the_level_from_that_of_the_spread():
 def test_effects_of_many_parameters_begin_with_the_strongest():
     figure = plot.effects(results.thousands())
     assert [axes.get_xlabel() for axes in figure.axes[4:6]] == ["x", "y"]
-    assert "8 strongest of 10" in texts(figure)
+    assert "8 strongest of 9" in texts(figure)
 
 
 def test_the_leave_one_out_plot_states_the_coverage():

@@ -43,7 +43,6 @@ def report_of(tmp_path_factory):
 
 # A kind of result, the start of its first sentence, and the number of its pictures.
 EXPECTED = [
-    ("plain", r"With x = \S+ and y = \S+, a run gives \S+ on average\.", 5),
     ("mean_std", r"No one configuration is best .* the mean and the standard deviation\.", 5),
     ("two_objectives", r"No one configuration is best", 9),
     ("awkward_text", r"With \$", 5),
@@ -89,6 +88,7 @@ def test_a_notebook_shows_every_kind_of_result_as_inert_markup(kind):
 
 
 def test_the_sentence_follows_the_criterion_and_the_direction():
+    assert re.search(r"and y = \S+, a run gives \S+ on average\.", results.plain()._repr_html_())
     assert re.search(r"about \S+% of runs give 13 or more\.", results.threshold()._repr_html_())
     assert re.search(r"90% of runs give 13\S* or more\.", results.maximised()._repr_html_())
     assert re.search(r"worst 10% of runs give \S+ on average", results.unbounded()._repr_html_())

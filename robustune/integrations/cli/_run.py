@@ -10,6 +10,7 @@ from typing import Any
 import joblib
 import optuna
 from optuna import Study
+from optuna.distributions import check_distribution_compatibility
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
@@ -72,8 +73,9 @@ def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any
     trials = _optuna.all_trials(study)
     if study.user_attrs.get(_GAVE_UP_KEY) and all(t.state == TrialState.FAIL for t in trials):
         optuna.delete_study(study_name=file.study_name, storage=storage)
-        warnings.warn("Starting afresh, since every stored run had failed.", stacklevel=1)
+        warnings.warn("Starting afresh, since no stored run had a value.", stacklevel=1)
         return 0
+    _check_kinds(trials, file)
     stored = study.user_attrs.get(PROGRAM_KEY, program)
     if changed := [key for key in program if stored.get(key) != program[key]]:
         warnings.warn(
@@ -84,12 +86,28 @@ def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any
     return sum(len(recorded_runs(trial)) for trial in trials)
 
 
+def _check_kinds(trials: list[FrozenTrial], file: TuningFile) -> None:
+    """Optuna would refuse these changes at the first trial, without naming the parameter."""
+    stored = {name: one for trial in trials for name, one in trial.distributions.items()}
+    for name, distribution in file.space.distributions.items():
+        try:
+            check_distribution_compatibility(stored.get(name, distribution), distribution)
+        except ValueError:
+            raise ValueError(
+                f"space.{name} has another type, scale or choices than in the stored runs. Undo "
+                "that, or set another study_name to start afresh."
+            ) from None
+
+
 def _raise_if_nothing_finished(study: Study | None, earlier: int) -> None:
     """Name the program's own fault in place of `tune`'s Python traceback."""
     trials = [] if study is None else _optuna.all_trials(study)
     runs = [run for trial in trials for run in recorded_runs(trial)]
-    if study and len(runs) > earlier and all(run.failed for run in runs):
+    if study is None or not all(run.failed for run in runs):
+        return
+    if trials and all(trial.state == TrialState.FAIL for trial in trials):
         study.set_user_attr(_GAVE_UP_KEY, True)
+    if len(runs) > earlier:
         cause = str(runs[-1].failure).removeprefix("CommandError: ")
         raise NothingFinished(f"all {len(runs)} runs have failed. The latest: {cause}")
 
