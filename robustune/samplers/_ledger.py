@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -23,7 +25,7 @@ MAX_CONSTRAINTS = 100
 _MAX_PENDING = 256
 _PATIENCE = 50  # later trials, for each running one, after which a trial is taken for an orphan
 _ALWAYS_RELEARN = 300  # configurations; beyond them conditions are relearnt as the study grows
-_LARGEST_VALUE = 1e150  # its square is finite
+_LARGEST_VALUE, _SMALLEST_VALUE = 1e150, 1e-120  # squares, and ratios of differences, stay finite
 
 
 @dataclass
@@ -199,10 +201,10 @@ class Ledger:
         self.log.append((number, position, run))
         self._owner.append(position)
         self._pruned.append(run.values is None and not run.failed)
-        values = np.nan if run.values is None else self.settings.goal.signs * run.values
-        self._y.append(np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE))
+        values = [math.nan] if run.values is None else self.settings.goal.signs * run.values
+        self._y.append(_in_range(values))
         g = [run.constraints.get(name, np.nan) for name in self.constraint_names]
-        self._g.append(np.clip(g, -_LARGEST_VALUE, _LARGEST_VALUE))
+        self._g.append(_in_range(g))
 
     def _encode(self, new: list[Configuration]) -> bool:
         """False if they show the learnt conditions to be wrong, and it is time to relearn them."""
@@ -249,6 +251,14 @@ def check_n_parameters(n: int) -> None:
             f"The space has {n} parameters; robustune takes at most {MAX_PARAMETERS}. "
             "Fix those that matter least."
         )
+
+
+def _in_range(values: Iterable[float]) -> list[float]:
+    """Signs are kept, and so is a zero or a NaN."""
+    return [
+        math.copysign(min(max(abs(v), _SMALLEST_VALUE), _LARGEST_VALUE), v) if abs(v) > 0 else v
+        for v in values
+    ]
 
 
 def _point_key(x: Array) -> bytes:

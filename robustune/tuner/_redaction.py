@@ -6,17 +6,17 @@ import re
 from urllib.parse import unquote
 
 _MASK = "***"
-# Greedy up to the last "@", since a password may hold one.
-_AFTER_USER = re.compile(r"(://[^\s:/@]*:)(\S+)(?=@)")
-_AS_OPTION = re.compile(r"([?&;](?:password|passwd|pwd)=)([^\s&;'\"]+)", re.IGNORECASE)
-_IN_MALFORMED_URL = re.compile(r"^(?:[^:]*:/+)?[^:]*:(.+)@", re.DOTALL)
+_USER = r"(:/{1,2}[^\s:/]*:)"
+_AS_OPTION = re.compile(r"(?i)((?:[?&;]|%3B)(?:password|passwd|pwd)(?:=|%3D))([^\s&;'\"]+)")
 
 
 def redacted(text: str, url: str = "") -> str:
     """Masks the password of any URL in the text, and that of `url` wherever it stands."""
-    passwords = _IN_MALFORMED_URL.findall(url) + [word for _, word in _AS_OPTION.findall(url)]
-    # A parser that misreads the URL takes a piece of the password for the host, and names it.
-    pieces = [piece for word in passwords for piece in re.split("[@/:?#]", word) if len(piece) > 3]
-    for secret in sorted({*passwords, *map(unquote, passwords), *pieces}, key=len, reverse=True):
-        text = text.replace(secret, _MASK)
-    return _AS_OPTION.sub(rf"\1{_MASK}", _AFTER_USER.sub(rf"\1{_MASK}", text))
+    secrets = [word for _, word in _AS_OPTION.findall(url)]
+    if found := re.match(r"(?s)(?:[^:]*:/+)?[^:]*:(.+)@", url):  # the scheme may be missing
+        # A driver takes what follows an unescaped @ for the host, and names that in its errors.
+        secrets += [found[1], *re.split("[@/:?]", found[1].partition("@")[2])]
+    for secret in sorted({*secrets, *map(unquote, secrets)} - {""}, key=len, reverse=True):
+        for form in (secret, repr(secret)[1:-1]):
+            text = re.sub(rf"(?<!\w){re.escape(form)}(?!\w)", _MASK, text)
+    return _AS_OPTION.sub(rf"\1{_MASK}", re.sub(rf"{_USER}\S+@", rf"\1{_MASK}@", text))
