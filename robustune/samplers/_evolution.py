@@ -36,6 +36,7 @@ class MAESSampler(EngineSampler):
         n_offspring: The offspring that the filter chooses from, lambda.
         omega: Standard deviations from the mean to a confidence bound: 2, or 1 for "lbi".
         min_probability: The probability of improvement that "poi_threshold" asks for.
+        improve_on: The parent that "poi" and "ei" measure from: "best", or the thesis's "worst".
         step_size: The first standard deviation of a mutation, as a share of each range.
         learning_rate: An offspring's step is its parents' times or divided by this. The thesis has
             1.3, and a first step of 0.001.
@@ -52,6 +53,7 @@ class MAESSampler(EngineSampler):
         n_offspring: int = 100,
         omega: float | None = None,
         min_probability: float = 0.25,
+        improve_on: str = "best",
         step_size: float = 0.2,
         learning_rate: float = 2.0,
         criterion: CriterionArgument = None,
@@ -67,8 +69,16 @@ class MAESSampler(EngineSampler):
             n_startup_trials=n_startup_trials,
             seed=seed,
         )
+        _checks.one_of("improve_on", improve_on, ("best", "worst"))
         self._strategy = checked_strategy(
-            "crowding", prescreen, population_size, n_selected, n_offspring, omega, min_probability
+            "crowding",
+            prescreen,
+            population_size,
+            n_selected,
+            n_offspring,
+            omega,
+            min_probability,
+            improve_on == "best",
         )
         self._step_size = _checks.share("step_size", step_size)
         self._learning_rate = _checks.finite_number("learning_rate", learning_rate)
@@ -178,6 +188,7 @@ def checked_strategy(
     n_offspring: int | None,
     omega: float | None,
     min_probability: float,
+    improve_on_best: bool = True,
 ) -> Strategy:
     name = prescreen.lower() if isinstance(prescreen, str) else prescreen
     _checks.one_of("prescreen", name, (*FILTERS, None))
@@ -191,5 +202,9 @@ def checked_strategy(
     if omega is not None and _checks.finite_number("omega", omega) < 0:
         raise ValueError(f"omega must be at least 0, got {omega}.")
     min_probability = _checks.share("min_probability", min_probability)
-    chosen = name and Filter(name, population_size, n_selected, diversity, omega, min_probability)
-    return Strategy(population_size, n_selected, n_offspring, diversity, chosen or None)
+    chosen = None
+    if name is not None:
+        chosen = Filter(
+            name, population_size, n_selected, diversity, omega, min_probability, improve_on_best
+        )
+    return Strategy(population_size, n_selected, n_offspring, diversity, chosen)

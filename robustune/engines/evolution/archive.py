@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtri
 
 from robustune import _intervals
 from robustune.criteria import ThresholdProbability
@@ -13,6 +14,7 @@ from robustune.engines.robust.noise import shows_noise
 
 _TILT = 0.1
 _N_FOR_SCALE = 5  # runs
+_N_RECENT = 500  # runs
 
 
 class Archive:
@@ -39,25 +41,26 @@ class Archive:
     def update(self, history: History) -> Indices:
         """The configurations that have had runs since the last call."""
         n_values = sum(len(criterion._signs("minimize")) for criterion in history.criteria)
-        ends = [n_values, n_values + history.g.shape[1]]
-        if self._table.shape[1] != ends[-1] + 3:  # at first, and when a new constraint appears
-            self._table, self._n_read, self._n_known = np.empty((0, ends[-1] + 3)), 0, 0
+        width = n_values + history.g.shape[1] + 3
+        if self._table.shape[1] != width:  # at first, and when a new constraint appears
+            self._table, self._n_read, self._n_known = np.empty((0, width)), 0, 0
         n = len(history.x)
         if n > len(self._table):
             self._table = np.pad(self._table, [(0, n), (0, 0)])
 
         touched = np.unique(history.owner[self._n_read :])
         if len(touched):
-            first_row = self._n_read if touched[0] >= self._n_known else 0
-            rows = first_row + np.flatnonzero(np.isin(history.owner[first_row:], touched))
+            rows = np.arange(self._n_read, len(history.owner))
+            if touched[0] < self._n_known:
+                rows = np.flatnonzero(np.isin(history.owner, touched))
             self._table[touched] = self._summary(history, touched, rows)
         self._keys.update(keys_of(history.x[self._n_known :]))
         self._n_read, self._n_known = len(history.owner), n
         self.n_repeats = self._n_read - n
 
         self.x = history.x
-        self.values, self.g, rest = np.split(self._table[:n], ends, axis=1)
-        self.shortfall, self.lost, self.n_runs = rest.T
+        self.values, self.g = self._table[:n, :n_values], self._table[:n, n_values:-3]
+        self.shortfall, self.lost, self.n_runs = self._table[:n, -3:].T
         return touched
 
     def is_new(self, key: bytes) -> bool:
@@ -80,8 +83,10 @@ class Archive:
         if len(rows) > len(x):
             self.is_noisy = self.is_noisy or shows_noise(part)
             groups = np.split(np.argsort(owner, kind="stable"), np.cumsum(part.n_runs)[:-1])
-            for i in np.flatnonzero(part.n_runs > 1):
-                levels[i] = [_level(runs, history.reliability) for runs in g[groups[i]].T]
+            for j in range(g.shape[1]):
+                noise = _recent_noise(history.owner, history.g[:, j])
+                for i in np.flatnonzero(part.n_runs > 1):
+                    levels[i, j] = _level(g[groups[i], j], history.reliability, noise)
         values = _with_slopes(part, history.y) if self._smooth_thresholds else part.losses
         n_judged = np.maximum(np.bincount(owner, ~pruned), 1)
         shortfall = history.reliability - 1e-12 - np.bincount(owner, part.acceptable) / n_judged
@@ -108,6 +113,22 @@ def _with_slopes(part: History, all_runs: Array) -> Array:
     return losses
 
 
-def _level(runs: Array, reliability: float) -> float:
+def _level(runs: Array, reliability: float, noise: float) -> float:
+    """Their quantile, but no less than the usual noise implies, plus a standard error.
+
+    Selection would otherwise fill the population with those whose few runs were lucky.
+    """
     reported = runs[~np.isnan(runs)]
-    return _intervals.quantile(reported, reliability) if len(reported) else np.nan
+    if len(reported) == 0:
+        return np.nan
+    margin = noise * (ndtri(min(reliability, 0.99)) + len(reported) ** -0.5)
+    return max(_intervals.quantile(reported, reliability), np.median(reported) + margin)
+
+
+def _recent_noise(owner: Indices, g: Array) -> float:
+    """A standard deviation, from the median difference between runs of one configuration."""
+    owner, g = owner[-_N_RECENT:], g[-_N_RECENT:]
+    order = np.argsort(owner, kind="stable")
+    differences = np.abs(np.diff(g[order]))[np.diff(owner[order]) == 0]
+    differences = differences[~np.isnan(differences)]
+    return float(np.median(differences) / (2**0.5 * ndtri(0.75))) if len(differences) else 0.0

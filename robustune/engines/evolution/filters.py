@@ -1,7 +1,7 @@
 """The filters that choose which offspring deserve runs, for any number of values and constraints.
 
 Sections 4.2, 5.4 and 7.2 of the thesis. With one value an improvement is measured from the worst
-parent, and with several from the parents' front.
+parent (or, for "poi" and "ei", the best), and with several from the parents' front.
 """
 
 from __future__ import annotations
@@ -73,6 +73,7 @@ class Filter:
     diversity: Diversity = "crowding"
     omega: float | None = None  # the half-width of a confidence box; None: the thesis's
     min_probability: float = 0.25
+    improve_on_best: bool = True
 
     def __call__(self, offspring: Forecast, parents: Outputs) -> Indices:
         """The offspring that pass, the most promising first. At least one does."""
@@ -90,6 +91,9 @@ class Filter:
         order = _by_dominance(offspring.bound(-optimism), parents, self.diversity)
         if self.name not in ("poi", "poi_threshold", "ei"):
             return order
+        if self.improve_on_best and self.name in FIXED_SIZE and parents.values.shape[1] == 1:
+            parents = parents[parents.feasible]
+            parents = parents[np.argsort(parents.values[:, 0])[:1]]
         # Far from the threshold these round to ties, which the order of the means then breaks.
         merit = log_improvement(offspring, parents, expected=self.name == "ei")
         return order[np.argsort(-merit[order], kind="stable")]

@@ -39,12 +39,15 @@ def local_kriging(
     n_neighbours: int,
     n_runs: Array | None = None,
     left_out: Indices | None = None,
+    *,
+    with_noise: bool = True,
 ) -> tuple[Array, Array]:
     """(q, o) mean and standard deviation of what the (q, f) queries would measure.
 
     `y` is (n, o) with NaN for a gap; an output with fewer than two points is predicted as NaN.
     Noise, if the likelihood finds any, falls with each point's `n_runs`. `left_out` names for each
-    query the row of `x` that it is, which its model then goes without.
+    query the row of `x` that it is, which its model then goes without. The deviation leaves out
+    a query's own noise unless `with_noise`.
     """
     noise = np.ones(len(x)) if n_runs is None else np.median(n_runs) / n_runs
     mean, std = np.full((2, len(queries), y.shape[1]), np.nan)
@@ -66,7 +69,7 @@ def local_kriging(
                 own_noise = noise[left_out[batch]]
             near = rows[np.argpartition(distance, k - 1, axis=1)[:, :k]]
             mean[batch, outputs], std[batch, outputs] = _predict(
-                x[near] - queries[batch, None], values[near], noise[near], own_noise
+                x[near] - queries[batch, None], values[near], noise[near], own_noise * with_noise
             )
     return mean, std
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -90,7 +91,10 @@ class EvolutionEngine(Engine):
                 if not offspring:
                     return []
                 x = np.array([point for point, _ in offspring])
-                return [offspring[i] for i in screen.choose(strategy.prescreen, x, history.pending)]
+                passed = screen.choose(strategy.prescreen, x, history.pending)
+                if self.archive.is_noisy:  # so that a generation costs no more runs than before
+                    passed = passed[: math.ceil(len(passed) / RUNS_IF_NOISY)]
+                return [offspring[i] for i in passed]
         return self._untried(history, strategy.n_selected, rng)
 
     def _untried(

@@ -14,8 +14,9 @@ MEMORY = 2000  # the latest configurations, among which and the parents neighbou
 MIN_POINTS = 5
 
 _N_FOR_SCALE = 40  # configurations; the first are spread widely enough to show the usual values
-_CLIFF = 100.0
-_WILD = 10.0
+_CLIFF = 100.0  # a gap of so many times the range below it ends the usual values
+_WILD = 10.0  # ranges above the usual values
+_SAFEST_SHARE, _EXTRA_RISK = 0.2, 0.1
 _HUGE = 1e100  # beyond this a constraint only says "certainly"
 
 
@@ -29,7 +30,7 @@ class Screen:
         start = max(0, n_known - MEMORY)
         older = parents[parents < start]
         rows = np.concatenate([older, np.arange(start, n_known)])
-        self._domain, self._reliability = history.domain, history.reliability
+        self._domain, self._is_noisy = history.domain, archive.is_noisy
         self._x, self._n_runs = history.domain.features(archive.x[rows]), archive.n_runs[rows]
         values, g = archive.values[rows], _warped(archive.g[rows])
         wild = is_wild(values, archive.values[:n_known])
@@ -41,7 +42,7 @@ class Screen:
         self.is_ready = bool((~np.isnan(self._y[:, 0])).sum() >= MIN_POINTS)
 
     def forecast(self, x: Array) -> tuple[Forecast, Array]:
-        """With the (n,) chance that a run gives no usable value."""
+        """With a cautious (n,) chance that a run gives no usable value."""
         any_lost, m = bool(self._y[:, -1].any()), self._n_values
         mean, std = local_kriging(
             self._x,
@@ -49,16 +50,17 @@ class Screen:
             self._domain.features(x),
             default_neighbours(self._domain.n_axes),
             self._n_runs,
+            with_noise=not self._is_noisy,
         )
         g = slice(m, self._y.shape[1] - 1)
         forecast = Forecast(  # a constraint that has hardly been reported counts as met
             Outputs(mean[:, :m], np.nan_to_num(mean[:, g], nan=-1.0)),
             Outputs(std[:, :m], np.nan_to_num(std[:, g])),
         )
-        return forecast, mean[:, -1] if any_lost else np.zeros(len(x))
+        return forecast, mean[:, -1] + std[:, -1] if any_lost else np.zeros(len(x))
 
     def choose(self, prescreen: Filter, x: Array, pending: Array) -> Indices:
-        """Rows of `x`. The filter never sees the half that is likelier to fail, if that is likely.
+        """Rows of `x`. The filter sees none that is clearly likelier to fail than the safest.
 
         With several values, running trials join the parents at their predictions, so that
         parallel workers do not all fill the same gap in the front.
@@ -66,7 +68,7 @@ class Screen:
         pending = pending[-prescreen.population_size :] if self._n_values > 1 else pending[:0]
         forecast, risk = self.forecast(np.vstack([x, pending]))
         risk = risk[: len(x)]
-        safe = np.flatnonzero(risk <= max(1 - self._reliability, float(np.median(risk))))
+        safe = np.flatnonzero(risk <= np.quantile(risk, _SAFEST_SHARE) + _EXTRA_RISK)
         return safe[prescreen(forecast[safe], self.parents.joined(forecast.mean[len(x) :]))]
 
 

@@ -34,7 +34,12 @@ FRONT = outputs([[0, 1], [0.2, 0.5], [0.6, 0.3], [1, 0]])
     ],
 )
 def test_each_filter_passes_what_its_formula_says(name, passed):
-    assert Filter(name, 5, 3)(OFFSPRING, PARENTS).tolist() == passed
+    assert Filter(name, 5, 3, improve_on_best=False)(OFFSPRING, PARENTS).tolist() == passed
+
+
+@pytest.mark.parametrize("name", ["poi", "ei"])
+def test_improvement_on_the_best_parent_prefers_the_doubtful_to_the_safely_middling(name):
+    assert Filter(name, 5, 3)(OFFSPRING, PARENTS).tolist() == [2, 3, 1]
 
 
 def test_the_interval_filters_solve_the_example_of_the_thesis():
