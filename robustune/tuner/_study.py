@@ -8,7 +8,7 @@ import optuna
 from optuna import Study
 from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from robustune.criteria import Criterion
 from robustune.samplers import _optuna, _records
@@ -31,6 +31,7 @@ class StudySlot:
         self._stored: Settings | None = None
         self._directions: tuple[str, ...] | None = None  # of a run
         self._has_trials = False
+        self._false_start: tuple[str, ...] | None = None  # the directions of a study of nothing
         try:
             study = optuna.load_study(
                 study_name=study_name, storage=self.storage, sampler=optuna.samplers.RandomSampler()
@@ -74,6 +75,8 @@ class StudySlot:
     def open(self, settings: Settings, sampler: BaseSampler) -> Study:
         goal = settings.goal
         directions = goal.value_directions if settings.pooled else goal.directions
+        if self._false_start not in (None, directions):
+            optuna.delete_study(study_name=self._name, storage=self.storage)
         with _optuna.unannounced():
             study = optuna.create_study(
                 storage=self.storage,
@@ -106,3 +109,12 @@ class StudySlot:
             _records.recorded_runs(trial, len(self._directions or ()) or None)
             _records.read_proposal(trial)
             read_lease(trial)
+        if trials and all(map(_was_cut_off, trials)) and not study.user_attrs:
+            # Such as after a first run that returned two values for one direction.
+            self._false_start = directions_of(study)
+            self._stored, self._directions, self._has_trials = None, None, False
+
+
+def _was_cut_off(trial: FrozenTrial) -> bool:
+    is_ours = _records.LEASE_KEY in trial.system_attrs
+    return is_ours and trial.state == TrialState.FAIL and not _records.recorded_runs(trial)

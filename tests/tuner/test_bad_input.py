@@ -9,7 +9,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution
 
 from robustune import Mean, Outcome, Quantile, confirm, recommend, repeat, tune
 from robustune.samplers import RobustSampler
-from tests.tuner.support import LINE, bowl
+from tests.tuner.support import LINE, bowl, storage_at
 
 
 async def coroutine(params, seed): ...
@@ -149,6 +149,16 @@ def test_a_wrong_kind_of_value_is_refused_at_the_first_run(returned, words):
         tune(lambda params, seed: calls.append(seed) or returned, LINE, n_runs=8, storage=storage)
     assert len(calls) == 1
     assert tune(bowl(), LINE, n_runs=8, storage=storage).n_failed == 0
+
+
+def test_the_remedy_for_too_many_values_works_in_the_same_storage(place):
+    def objective(params, seed):
+        return params["x"], -params["x"]
+
+    with pytest.raises(TypeError, match="direction"):
+        tune(objective, LINE, n_runs=8, storage=storage_at(place))
+    result = tune(objective, LINE, n_runs=8, storage=storage_at(place), direction=["minimize"] * 2)
+    assert len(result.runs["value_1"]) == 8
 
 
 def test_a_value_that_cannot_leave_its_worker_is_refused_too():
