@@ -1,0 +1,56 @@
+"""Section 7.3 of Emmerich's thesis: NSGA-II and SMS-EMOA with and without local Kriging.
+
+Ten inputs, 20 parents and 1000 evaluations. The generalized Schaffer problems and the filters
+other than "lb" run only when named in --problems or --methods.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import optuna
+
+from benchmarks.papers.experiment import chosen, command_line, compare, hypervolumes, parse
+from benchmarks.papers.plots import Sheet, draw_attainment, draw_hypervolume
+from benchmarks.papers.tables import print_table
+from robustune import problems
+from robustune.engines.evolution.filters import FILTERS
+from robustune.samplers import AssistedNSGAIISampler, SMSEMOASampler
+
+PROBLEMS = {
+    "zdt1": (problems.zdt1(10), (1.1, 1.1)),
+    "zdt2": (problems.zdt2(10), (1.1, 1.1)),
+    **{f"ebn-{g:g}": (problems.ebn(gamma=g), (1, 1)) for g in (4, 2, 1, 0.5)},
+    **{f"schaffer-{g:g}": (problems.generalized_schaffer(gamma=g), (1, 1)) for g in (1, 0.5, 0.25)},
+}
+METHODS = {
+    f"{family}-{prescreen or 'plain'}": partial(kind, prescreen=prescreen)
+    for family, kind in (("nsga", AssistedNSGAIISampler), ("sms", SMSEMOASampler))
+    for prescreen in (None, *FILTERS)
+} | {"nsga-optuna": partial(optuna.samplers.NSGAIISampler, population_size=20)}
+USUAL_PROBLEMS = [name for name in PROBLEMS if not name.startswith("schaffer")]
+USUAL_METHODS = ["nsga-lb", "nsga-plain", "nsga-optuna", "sms-lb", "sms-plain"]
+
+
+def main() -> None:
+    args = parse(command_line(__doc__))
+    n_evaluations = 60 if args.quick else 1000
+    cases = chosen(PROBLEMS, args.problems or USUAL_PROBLEMS)
+    methods = chosen(METHODS, args.methods or USUAL_METHODS)
+    sheet, scores = Sheet(2 * len(cases), n_columns=4), {}
+    for problem, reference in cases.values():
+        traces = compare(problem, methods, n_evaluations, args.seeds)
+        scores[problem.name] = hypervolumes(traces, reference)
+        draw_attainment(sheet.panel(problem.name), traces)
+        draw_hypervolume(sheet.panel(problem.name), traces, reference)
+    for family in dict.fromkeys(name.split("-")[0] for name in methods):
+        rows = {
+            problem: {name: seeds for name, seeds in row.items() if name.startswith(family)}
+            for problem, row in scores.items()
+        }
+        print_table(f"Hypervolume of all {n_evaluations} evaluations", rows, digits=4)
+    sheet.save("assisted_pareto")
+
+
+if __name__ == "__main__":
+    main()

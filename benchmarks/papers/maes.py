@@ -1,0 +1,93 @@
+"""Chapters 4 and 5 of Emmerich's thesis: the (5+20<100)-MAES against the plain ES and CMA-ES.
+
+1000 evaluations. The other problems and filters, and the thesis's own settings ("thesis-lb" and
+so on), run only when named in --problems or --methods. CMA-ES needs the `cmaes` package.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import optuna
+
+from benchmarks.papers.experiment import Trace, chosen, command_line, compare, parse
+from benchmarks.papers.plots import Sheet, draw_curves
+from benchmarks.papers.tables import print_table
+from robustune import problems
+from robustune.engines.evolution.filters import FILTERS
+from robustune.problems import Problem
+from robustune.samplers import MAESSampler
+
+TEN_INPUTS = [
+    "ackley",
+    "keane_bump",
+    "ellipsoid",
+    "double_sum",
+    "step",
+    "rastrigin",
+    "fletcher_powell",
+]
+PROBLEMS = {f"sphere-{n}": problems.sphere(n) for n in (5, 10, 20)} | {
+    name: getattr(problems, name)(10) for name in TEN_INPUTS
+}
+THESIS = {"step_size": 0.001, "learning_rate": 1.3, "improve_on": "worst", "n_startup_trials": 1}
+METHODS = {
+    f"{prefix}{prescreen or 'plain'}": partial(MAESSampler, prescreen=prescreen, **settings)
+    for prefix, settings in (("", {}), ("thesis-", THESIS))
+    for prescreen in (None, *FILTERS)
+} | {"cma-es": optuna.samplers.CmaEsSampler}
+USUAL = {
+    "sphere-5": ["plain", "mean", "lb", "mli", "cma-es"],
+    "sphere-10": ["plain", "mean", "lb", "mli", "cma-es"],
+    "ackley": ["plain", "mean", "lb", "poi", "ei", "cma-es"],
+    "keane_bump": ["plain", "mean", "lb", "poi", "ei", "cma-es"],
+}
+SPHERE_TARGET = 1e-3
+ACKLEY_BASIN = 0.5  # with ten inputs the lowest local minimum is above 1
+
+
+def penalised(problem: Problem) -> Problem:
+    """For CMA-ES, which ignores constraints. Every feasible value of Keane's bump is below 0."""
+
+    def objectives(x: np.ndarray) -> np.ndarray:
+        breach = np.maximum(problem.constraints(x), 0).sum(axis=1, keepdims=True)
+        return np.where(breach > 0, breach, problem.evaluate(x))
+
+    return Problem(problem.name, problem.lower, problem.upper, 1, objectives)
+
+
+def best_so_far(problem: Problem, trace: Trace) -> np.ndarray:
+    """Until a point is feasible, the worst value of the trace."""
+    feasible = (problem.constraints(trace.x) <= 0).all(axis=1)
+    return np.minimum.accumulate(np.where(feasible, trace.y[:, 0], trace.y.max()))
+
+
+def main() -> None:
+    args = parse(command_line(__doc__, n_seeds=10))
+    n_evaluations = 100 if args.quick else 1000
+    cases = chosen(PROBLEMS, args.problems or list(USUAL))
+    sheet, finals, costs = Sheet(len(cases), n_columns=2), {}, {}
+    for case, problem in cases.items():
+        curves = {}
+        for name, make in chosen(METHODS, args.methods or USUAL.get(case, USUAL["ackley"])).items():
+            posed = penalised(problem) if name == "cma-es" else problem
+            traces = compare(posed, {name: make}, n_evaluations, args.seeds)[name]
+            curves[name] = np.array([best_so_far(problem, trace) for trace in traces])
+        finals[case] = {name: curve[:, -1] for name, curve in curves.items()}
+        if case.startswith("sphere"):
+            costs[case] = {n: 1 + (c > SPHERE_TARGET).sum(axis=1) for n, c in curves.items()}
+        panel = sheet.panel(case)
+        draw_curves(panel, range(1, n_evaluations + 1), curves, "best value")
+        panel.set_yscale("log" if min(map(np.min, curves.values())) > 0 else "linear")
+    print_table(f"Best value in {n_evaluations} evaluations", finals, digits=3)
+    if costs:
+        print_table(f"Evaluations to reach {SPHERE_TARGET}, {n_evaluations + 1} if never", costs)
+    if "ackley" in finals:
+        found = (f"{name} {sum(best < ACKLEY_BASIN)}" for name, best in finals["ackley"].items())
+        print("\nSeeds that found Ackley's global basin:", ", ".join(found))
+    sheet.save("maes")
+
+
+if __name__ == "__main__":
+    main()
