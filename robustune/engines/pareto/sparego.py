@@ -105,7 +105,7 @@ class SParEGOEngine(AcquisitionEngine):
         return Acquisition(log_worth, history.x[ranking[:N_STARTS]])
 
     def _losses(self, evidence: Evidence, direction: Array) -> tuple[Array, Array, Array]:
-        """The columns to model, each configuration's place on the front, and the columns' weights."""
+        """The columns to model, the configurations' places, and the columns' weights."""
         radius = self._radius(evidence.history)
         if self._settings.model == "scalarised":
             costs, places = scalarised_indicator(evidence, direction, radius)
