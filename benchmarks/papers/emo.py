@@ -1,0 +1,42 @@
+"""Table II of Couckuyt, Deschrijver and Dhaene: 6 inputs, 65 initial points, 250 evaluations.
+
+    python -m benchmarks.papers.emo [--quick]
+
+"paper" is EMOSampler with the published criterion and weights.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+from benchmarks.papers import experiment, plots, tables
+from benchmarks.papers.peers import with_peers
+from robustune.problems import dtlz2, dtlz5, dtlz7
+from robustune.samplers import EMOSampler
+
+# The problem, its reference point, the criterion's weights and the published hypervolume.
+CASES = {
+    "DTLZ2": (dtlz2(6, 3), [2.5] * 3, [1] * 3, 14.9439),
+    "DTLZ7": (dtlz7(6, 4), [1, 1, 1, 50], [1, 1, 1, 0.02], 42.9865),
+    "DTLZ5": (dtlz5(6, 6), [2.5] * 6, [1] * 6, 196.8646),
+}
+
+
+def main() -> None:
+    args = experiment.parse(experiment.command_line(__doc__))
+    n_initial, budget = (20, 35) if args.quick else (65, 250)
+    cases = experiment.chosen(CASES, args.problems)
+    scores, sheet = {}, plots.Sheet(2 * len(cases), n_columns=2)
+    for name, (problem, reference, weights, published) in cases.items():
+        emo = partial(EMOSampler, n_startup_trials=n_initial)
+        ours = {"EMO": emo, "paper": partial(emo, acquisition="ei", weights=weights)}
+        traces = experiment.compare(problem, with_peers(ours, args.methods), budget, args.seeds)
+        scores[f"{name} (published: {published})"] = experiment.hypervolumes(traces, reference)
+        plots.draw_hypervolume(sheet.panel(name), traces, reference)
+        plots.draw_fronts(sheet.panel(name), {m: seeds[0].front() for m, seeds in traces.items()})
+    tables.print_table(f"Hypervolume at {budget} evaluations", scores)
+    sheet.save("emo")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,18 @@
+"""Optuna's samplers, as a user would take them for a small budget."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from optuna.samplers import GPSampler, NSGAIISampler, TPESampler
+
+from benchmarks.papers.experiment import MakeSampler, chosen
+
+PEERS = {"NSGA-II": partial(NSGAIISampler, population_size=20), "TPE": TPESampler}
+
+
+def with_peers(ours: Mapping[str, MakeSampler], names: Sequence[str] | None) -> dict:
+    """The methods to run. GPSampler takes about a second a trial, so it must be named."""
+    methods = {**ours, **PEERS}
+    return chosen(methods | {"GPSampler": GPSampler}, names or list(methods))
