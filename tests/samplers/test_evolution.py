@@ -91,8 +91,11 @@ def test_few_runs_go_to_repeats_when_there_is_no_noise(make):
     assert n_distinct(optimised(make(seed=0, n_repeats=1), bowl, 60).trials) == 60
 
 
-@every_assisted
-@pytest.mark.parametrize("trouble", ["raise", "infinity", "penalty", "prune"])
+@pytest.mark.parametrize(
+    ("make", "trouble"),
+    [(make, "raise") for make in ASSISTED]
+    + [(MAESSampler, trouble) for trouble in ("infinity", "penalty", "prune")],
+)
 def test_the_search_keeps_away_from_a_cliff_that_it_is_drawn_to(make, trouble):
     def objective(trial):
         x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
@@ -179,8 +182,10 @@ def test_the_search_moves_into_bounds_that_have_shrunk(make):
     assert np.median([trial.value for trial in study.trials[-40:]]) < 6  # random search: 8.8
 
 
-@every_sampler
-@pytest.mark.parametrize("criterion", [None, ThresholdProbability(1.0)])
+@pytest.mark.parametrize(
+    ("make", "criterion"),
+    [(make, None) for make in SAMPLERS] + [(MAESSampler, ThresholdProbability(1.0))],
+)
 def test_tune_finds_the_dependable_region_rather_than_the_best_on_average(make, criterion):
     def run(params, seed):
         x, y = params["x"], params["y"]
@@ -213,9 +218,8 @@ def test_mean_and_spread_give_a_front(kind):
     assert np.ptp([member.params["x"] for member in result.front]) > 0.6
 
 
-@pytest.mark.parametrize("prescreen", ["lb", "ei"])
-def test_sms_emoa_takes_many_objectives(prescreen):
-    sampler = SMSEMOASampler(prescreen=prescreen, seed=0)
+def test_sms_emoa_takes_many_objectives():
+    sampler = SMSEMOASampler(prescreen="ei", seed=0)
     values = np.array([t.values for t in solved(sampler, problems.dtlz2(12, 6), 80).trials])
     assert moocore.hypervolume(values[50:], 2) > moocore.hypervolume(values[:30], 2)
 

@@ -59,9 +59,12 @@ class EvolutionEngine(Engine):
         return RUNS_IF_NOISY if needs_spread and not is_noise_free(history) else 1
 
     def catch_up(self, history: History) -> None:
-        newcomers = self._entrants(history, self.archive.update(history))
-        newcomers = newcomers[self.archive.can_breed(newcomers)]
         size = max(self.strategy.population_size, self.strategy.n_selected)
+        touched, n = self.archive.update(history), len(history.x)
+        if self.archive.is_noisy and len(touched):  # a runner-up may outlast a parent's luck
+            touched = np.union1d(touched, np.arange(max(0, n - size), n))
+        newcomers = self._entrants(history, touched)
+        newcomers = newcomers[self.archive.can_breed(newcomers)]
         for start in range(0, len(newcomers), size):
             self.parents = survive(
                 self.archive,
@@ -74,6 +77,8 @@ class EvolutionEngine(Engine):
         n_runs = RUNS_IF_NOISY if self.archive.is_noisy else 1
         if len(self.parents) == 0:
             return [Proposal(history.domain.sample(1, rng)[0], n_runs)]
+        if self.archive.n_repeats == 0 and len(probe := self._repeats(history, 0, rng)):
+            return [Proposal(history.x[probe[0]])]  # learn of any noise before breeding on luck
         generation = [Proposal(x, n_runs, memo) for x, memo in self._generation(history, rng)]
         repeats = self._repeats(history, len(generation), rng) if generation else self._rival(rng)
         return [Proposal(history.x[row], n_runs) for row in repeats] + generation
@@ -121,7 +126,8 @@ class EvolutionEngine(Engine):
         """Parents to run again: a few to learn if there is noise, then so that no luck lasts."""
         archive = self.archive
         if archive.is_noisy:
-            n = int(_REVISITS_PER_OFFSPRING * n_offspring + rng.random())
+            unproven = min(int((archive.n_runs[self.parents] == 1).sum()), n_offspring)
+            n = max(unproven, int(_REVISITS_PER_OFFSPRING * n_offspring + rng.random()))
         elif (
             history.n_repeats == 1
             or self._is_noise_free

@@ -68,7 +68,9 @@ class MAESEngine(EvolutionEngine):
         return np.array([_noted(history, row, "step", default) for row in self.parents])
 
     def _is_stuck(self, history: History) -> bool:
-        is_stale = len(history.x) - self.parents.max() > _PATIENCE
+        waiting_since = len(history.x) - _PATIENCE
+        # The winners of another sampler get their chance, however old they are.
+        is_stale = self.parents.max() < waiting_since and _noted(history, waiting_since, "step", 0)
         return bool(is_stale or self._steps(history).max() < _CONVERGED_STEP)
 
 

@@ -73,19 +73,19 @@ class Screen:
 
 
 def is_wild(values: Array, in_order: Array) -> Mask:
-    """Rows far above the study's first values, such as penalties; they would swamp a model."""
+    """Rows far above the study's first ones in every value, such as penalties that would swamp a
+    model. A row that is extreme in only some values may be an end of the front."""
     first = in_order[: 10 * _N_FOR_SCALE]
     first = np.sort(first[~np.isnan(first[:, 0])][:_N_FOR_SCALE], axis=0)
-    wild = np.zeros(len(values), dtype=bool)
     if len(first) < MIN_POINTS:
-        return wild
+        return np.zeros(len(values), dtype=bool)
+    wild = np.ones(len(values), dtype=bool)
     for column, known in zip(values.T, first.T, strict=True):
         height = known - known[0]
         cliffs = np.flatnonzero((np.diff(known) > _CLIFF * height[:-1]) & (height[:-1] > 0))
         cliffs = cliffs[cliffs >= max(MIN_POINTS, len(known) // 4) - 1]
         top = cliffs[0] if len(cliffs) else -1
-        if height[top] > 0:
-            wild |= column > known[top] + _WILD * height[top]
+        wild &= (column > known[top] + _WILD * height[top]) & (height[top] > 0)
     return wild
 
 
