@@ -10,7 +10,8 @@ from functools import partial
 
 import optuna
 
-from benchmarks.papers.experiment import chosen, command_line, compare, hypervolumes, parse
+from benchmarks.papers import experiment, on_arrays
+from benchmarks.papers.experiment import chosen, command_line, hypervolumes, parse
 from benchmarks.papers.plots import Sheet, draw_attainment, draw_hypervolume
 from benchmarks.papers.tables import print_table
 from robustune import problems
@@ -33,7 +34,10 @@ USUAL_METHODS = ["nsga-lb", "nsga-plain", "nsga-optuna", "sms-lb", "sms-plain"]
 
 
 def main() -> None:
-    args = parse(command_line(__doc__))
+    parser = command_line(__doc__)
+    parser.add_argument("--study", action="store_true", help="run ours in studies, not on arrays")
+    args = parse(parser)
+    compare = experiment.compare if args.study else on_arrays.compare
     n_evaluations = 60 if args.quick else 1000
     cases = chosen(PROBLEMS, args.problems or USUAL_PROBLEMS)
     methods = chosen(METHODS, args.methods or USUAL_METHODS)

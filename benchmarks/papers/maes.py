@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 import optuna
 
-from benchmarks.papers.experiment import Trace, chosen, command_line, compare, parse
+from benchmarks.papers import experiment, on_arrays
+from benchmarks.papers.experiment import Trace, chosen, command_line, parse
 from benchmarks.papers.plots import Sheet, draw_curves
 from benchmarks.papers.tables import print_table
 from robustune import problems
@@ -64,7 +65,10 @@ def best_so_far(problem: Problem, trace: Trace) -> np.ndarray:
 
 
 def main() -> None:
-    args = parse(command_line(__doc__, n_seeds=10))
+    parser = command_line(__doc__, n_seeds=20)
+    parser.add_argument("--study", action="store_true", help="run ours in studies, not on arrays")
+    args = parse(parser)
+    compare = experiment.compare if args.study else on_arrays.compare
     n_evaluations = 100 if args.quick else 1000
     cases = chosen(PROBLEMS, args.problems or list(USUAL))
     sheet, finals, costs = Sheet(len(cases), n_columns=2), {}, {}

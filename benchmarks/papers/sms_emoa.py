@@ -9,42 +9,18 @@ from __future__ import annotations
 import time
 
 import moocore
-import numpy as np
 import optuna
 
-from benchmarks.papers.experiment import Trace, chosen, command_line, parse
+from benchmarks.papers.experiment import chosen, command_line, parse
+from benchmarks.papers.on_arrays import drive
 from benchmarks.papers.plots import Sheet, draw_fronts
 from benchmarks.papers.tables import summary
-from robustune import Mean, problems
-from robustune.engines.domain import Domain
-from robustune.engines.history import History
-from robustune.problems import Problem
+from robustune import problems
 from robustune.samplers import SMSEMOASampler
 
 POPULATION_SIZE = 100
 REFERENCE = (1.1, 1.1)
 PUBLISHED = {"zdt1": 0.8721, "zdt2": 0.5388, "zdt3": 1.3295, "zdt4": 0.8677, "zdt6": 0.4354}
-
-
-def on_arrays(problem: Problem, n_evaluations: int, seed: int) -> tuple[Trace, np.ndarray]:
-    """Every evaluation, and the values of the last parents."""
-    engine = SMSEMOASampler(population_size=POPULATION_SIZE)._make_engine()
-    domain, rng = Domain.cube(len(problem.lower)), np.random.default_rng(seed)
-    lower, width = np.array(problem.lower), np.subtract(problem.upper, problem.lower)
-    x, y = np.empty((n_evaluations, domain.n_axes)), np.empty((n_evaluations, 2))
-    owner, pruned = np.arange(n_evaluations), np.zeros(n_evaluations, dtype=bool)
-
-    def history(n: int) -> History:
-        runs = owner[:n], y[:n], y[:n, :0], pruned[:n]
-        return History(domain, (Mean(), Mean()), x[:n], *runs, pending=x[:0], n_repeats=1)
-
-    x[:POPULATION_SIZE] = domain.latin_hypercube(POPULATION_SIZE, rng)
-    for n in range(n_evaluations):
-        if n >= POPULATION_SIZE:
-            x[n] = engine.propose(history(n), rng)[0].x
-        y[n] = problem.evaluate(lower + width * x[n])
-    engine.catch_up(history(n_evaluations))
-    return Trace(lower + width * x, y), y[engine.parents]
 
 
 def time_a_study(n_evaluations: int) -> None:
@@ -77,9 +53,8 @@ def main() -> None:
     print("| Problem | Thesis | Last parents | Worst seed | All evaluations |\n" + "|---" * 5 + "|")
     for name, theirs in published.items():
         problem = getattr(problems, name)()
-        traces, parents = zip(
-            *(on_arrays(problem, n_evaluations, s) for s in args.seeds), strict=True
-        )
+        samplers = (SMSEMOASampler(population_size=POPULATION_SIZE, seed=s) for s in args.seeds)
+        traces, parents = zip(*(drive(problem, s, n_evaluations) for s in samplers), strict=True)
         last = [moocore.hypervolume(values, REFERENCE) for values in parents]
         every = [trace.hypervolume(REFERENCE) for trace in traces]
         cells = problem.name, str(theirs), summary(last), f"{min(last):.5g}", summary(every)

@@ -1,0 +1,63 @@
+"""Driving an evolutionary sampler's engine without Optuna, whose bookkeeping would cost more.
+
+Each point is run once, as with `n_repeats=1`.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from benchmarks.papers.experiment import MakeSampler, Trace, run
+from robustune import Mean
+from robustune.engines.domain import Domain
+from robustune.engines.engine import Proposal
+from robustune.engines.history import History
+from robustune.problems import Problem
+from robustune.samplers._base import EngineSampler
+
+
+def drive(problem: Problem, sampler: EngineSampler, n_evaluations: int) -> tuple[Trace, np.ndarray]:
+    """Every evaluation, and the values of the last parents."""
+    start = time.process_time()
+    engine, rng = sampler._make_engine(), np.random.default_rng(sampler._seed)
+    lower, width = np.array(problem.lower), np.subtract(problem.upper, problem.lower)
+    domain, criteria = Domain.cube(len(lower)), (Mean(),) * problem.n_objectives
+    widths = len(lower), problem.n_objectives, problem.constraints(lower).shape[1]
+    x, y, g = (np.empty((n_evaluations, n_columns)) for n_columns in widths)
+    owner, pruned, memos = np.arange(n_evaluations), np.zeros(n_evaluations, dtype=bool), []
+
+    def history() -> History:
+        known = (array[: len(memos)] for array in (x, owner, y, g, pruned))
+        return History(domain, criteria, *known, pending=x[:0], memos=memos, n_repeats=1)
+
+    n_design = sampler._schedule.n_startup_trials or engine.design_size(history())
+    design = [Proposal(point) for point in domain.latin_hypercube(n_design, rng)]
+    while (n := len(memos)) < n_evaluations:
+        batch = (engine.propose(history(), rng) if n else design)[: n_evaluations - n]
+        rows = slice(n, n + len(batch))
+        x[rows] = [proposal.x for proposal in batch]
+        points = lower + width * x[rows]
+        y[rows], g[rows] = problem.evaluate(points), problem.constraints(points)
+        memos += [proposal.memo for proposal in batch]
+    engine.catch_up(history())
+    return Trace(lower + width * x, y, time.process_time() - start), y[engine.parents]
+
+
+def compare(
+    problem: Problem, methods: Mapping[str, MakeSampler], n_evaluations: int, seeds: Iterable[int]
+) -> dict[str, list[Trace]]:
+    """Like `experiment.compare`, but only Optuna's own samplers go through a study."""
+    traces: dict[str, list[Trace]] = {name: [] for name in methods}
+    for name, make in methods.items():
+        for sampler in (make(seed=seed) for seed in seeds):
+            if isinstance(sampler, EngineSampler):
+                traces[name].append(drive(problem, sampler, n_evaluations)[0])
+            else:
+                traces[name].append(run(problem, sampler, n_evaluations))
+        seconds = np.median([trace.cpu_seconds for trace in traces[name]])
+        print(f"{problem.name}, {name}: {seconds:.1f} CPU seconds a seed", file=sys.stderr)
+    return traces
