@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,10 +12,11 @@ from typing import Any
 from optuna import Study, Trial
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
-from optuna.storages import BaseStorage, JournalStorage
+from optuna.storages import BaseStorage, JournalStorage, _CachedStorage
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
+_PAGE = 250  # trials
 _ANNOUNCING_LOGGERS = (
     "optuna.storages._in_memory",
     "optuna.storages._rdb.storage",
@@ -25,7 +27,40 @@ _ANNOUNCING_LOGGERS = (
 
 def all_trials(study: Study) -> list[FrozenTrial]:
     """Uncopied and ordered by number. Unlike `get_trials` it sees past a Hyperband bracket."""
+    if isinstance(study._storage, _CachedStorage):
+        _fill_cache_by_pages(study._storage, study._study_id)
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
+
+
+def _fill_cache_by_pages(storage: _CachedStorage, study_id: int) -> None:
+    """Optuna reads a database's trials in one query, at a peak of 2 kB for each stored value."""
+    cache = storage._studies.get(study_id)
+    if cache is None or cache.trials:
+        return
+    with storage._lock:
+        query = f"SELECT trial_id FROM trials WHERE study_id = {study_id:d} ORDER BY trial_id"
+        with storage._backend.engine.connect() as connection:
+            ids = list(connection.exec_driver_sql(query).scalars())
+        shared: dict[str, BaseDistribution] = {}
+        for start in range(0, len(ids) - _PAGE, _PAGE):  # the rest is left to Optuna
+            page = set(ids[start : start + _PAGE])
+            trials = storage._backend._get_trials(study_id, None, page, ids[-1])
+            trials = [trial for trial in trials if trial._trial_id in page]
+            storage._add_trials_to_cache(study_id, trials)
+            for trial in trials:
+                _share_distributions(trial, shared)
+                if trial.state.is_finished():
+                    cache.last_finished_trial_id = trial._trial_id
+                else:
+                    cache.unfinished_trial_ids.add(trial._trial_id)
+
+
+def _share_distributions(trial: FrozenTrial, shared: dict[str, BaseDistribution]) -> None:
+    for name, distribution in trial.distributions.items():
+        if shared.get(name) != distribution:
+            shared[name] = distribution
+    trial.distributions = {sys.intern(name): shared[name] for name in trial.distributions}
+    trial.params = {sys.intern(name): value for name, value in trial.params.items()}
 
 
 def study_attrs(study: Study) -> dict[str, Any]:

@@ -6,9 +6,10 @@ import os
 import traceback
 
 import pytest
+from optuna.distributions import FloatDistribution
 
 from robustune import StoredStudyError, recommend, tune
-from robustune.samplers import RobustSampler
+from robustune.samplers import RobustSampler, _optuna
 from robustune.tuner import _storage
 from tests.tuner.support import LINE, bowl, load, storage_at
 
@@ -112,6 +113,24 @@ def test_a_file_beyond_the_limit_is_refused(kind, tmp_path):
     with pytest.raises(ValueError, match="at most 4 GiB"):
         tune(bowl(), LINE, n_runs=8, storage=storage)
     path.unlink()
+
+
+def test_a_database_read_by_pages_gives_what_optuna_reads(tmp_path, monkeypatch):
+    monkeypatch.setattr(_optuna, "_PAGE", 3)
+    url = f"sqlite:///{tmp_path}/study.db"
+    study, other = (
+        optuna.create_study(study_name=name, storage=url) for name in ("robustune", "b")
+    )
+    for number in range(11):
+        other.ask()
+        trial = study.ask({"x": FloatDistribution(0, 1 + number // 5)})
+        if number not in (1, 5):
+            study.tell(trial, number)
+    paged = load(url)
+    first, second, *_ = _optuna.all_trials(paged)
+    assert first.distributions["x"] is second.distributions["x"]
+    study.tell(5, 0.5)
+    assert _optuna.all_trials(paged) == load(url).trials
 
 
 def everything_said(caught, caplog, capfd):

@@ -1,0 +1,1 @@
+"""How robustune scales: with workers, and with the size of a study. See docs/scaling.md."""
