@@ -28,7 +28,7 @@ class ParEGOSampler(EngineSampler):
         criterion: One criterion, or one for each objective, taken on a configuration's own runs.
         reliability: The share of its runs in which the answer must finish and meet its constraints.
         n_repeats: The runs of each configuration. By default 1 for `Mean` and `Quantile`, which
-            then simply follow that run, and 5 for the other criteria.
+            then simply follow that run, and 5 for the other criteria unless repeats always agree.
         n_startup_trials: Trials spent on a Latin hypercube before the models take over.
         seed: Makes a sequential study repeat exactly.
     """

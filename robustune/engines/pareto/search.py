@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,9 +15,11 @@ from robustune.engines.feasibility import Feasibility
 from robustune.engines.history import History
 from robustune.engines.maximise import maximise
 from robustune.engines.pareto.losses import RUNS_FOR_A_SPREAD, needs_repeats
+from robustune.engines.robust.noise import is_noise_free
 from robustune.engines.working_set import working_set
 
-_N_ROUNDS = 6
+_BOLD_SHARE = 0.1
+_BARRIER = 1e9
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,8 @@ class AcquisitionEngine(Engine):
         return min(6 + 2 * history.domain.n_axes, 30)
 
     def design_runs(self, history: History) -> int:
-        return RUNS_FOR_A_SPREAD if needs_repeats(history.criteria) else 1
+        repeating = needs_repeats(history.criteria) and not is_noise_free(history)
+        return RUNS_FOR_A_SPREAD if repeating else 1
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
         feasibility = self._feasibility = self._feasibility or Feasibility(history.domain)
@@ -62,14 +66,18 @@ class AcquisitionEngine(Engine):
         else:
             nearest = np.argsort(-feasibility.log_probability_of_known())[:5]
             acquisition = Acquisition(lambda x: np.zeros(len(x)), recent.x[nearest])
-        x, _ = maximise(
-            lambda x: acquisition.log_worth(x) + feasibility.log_probability(x),
-            history.domain,
-            rng,
-            acquisition.starts,
-            n_points=192,
-            n_rounds=_N_ROUNDS,
-        )
+        # Once the feasible region has little left to gain, any hope beyond its edge would outweigh
+        # the smallest chance. Most steps therefore keep to points that are fairly safe.
+        safe = -math.inf
+        if evidence.allowed.any() and not history.acceptable.all() and rng.random() > _BOLD_SHARE:
+            safe = feasibility.log_probability_of_known().max() + math.log(0.5)
+
+        def log_worth(x: Array) -> Array:
+            log_chance = feasibility.log_probability(x)
+            return acquisition.log_worth(x) + log_chance - _BARRIER * (log_chance < safe)
+
+        starts = acquisition.starts
+        x, _ = maximise(log_worth, history.domain, rng, starts, n_points=192, n_rounds=6)
         return [Proposal(first_unvisited(x, history), self.design_runs(history))]
 
 
