@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -40,6 +41,10 @@ def encode(distribution: BaseDistribution, value: Any) -> float:
 
 def decode(distribution: BaseDistribution, unit: float) -> Any:
     """A Python value that the distribution contains."""
+    if isinstance(distribution, FloatDistribution) and not (distribution.log or distribution.step):
+        # `Axis.from_unit` without numpy, whose overhead on one number shows in cheap objectives.
+        low, high, share = distribution.low, distribution.high, min(max(float(unit), 0.0), 1.0)
+        return min(max(low * (1 - share) + high * share, low), high)
     value = float(axis_of(distribution).from_unit(unit))
     if isinstance(distribution, IntDistribution):  # floats miss whole numbers above 2**53
         n_steps = (int(value) - distribution.low) // distribution.step
@@ -102,8 +107,9 @@ class _Parameter:
             self.spell.add(key)
         return changed
 
-    def encode(self, name: str, trials: Sequence[FrozenTrial]) -> Array:
-        values = np.full(len(trials), np.nan)
+    def positions(self, name: str, trials: Sequence[FrozenTrial]) -> list[float]:
+        """On the parameter's axis, in that axis's own units."""
+        values = [math.nan] * len(trials)
         for row, trial in enumerate(trials):
             if name in trial.params:
                 try:
@@ -113,7 +119,7 @@ class _Parameter:
                         values[row] = self.distribution.to_internal_repr(trial.params[name])
                 except (TypeError, ValueError):
                     continue  # a hand-added trial can hold a value of another kind
-        return values if self.dependent else axis_of(self.distribution).to_unit(values)
+        return values
 
 
 class Space:
@@ -147,6 +153,6 @@ class Space:
     def encode(self, trials: Sequence[FrozenTrial]) -> Array:
         """(n, d) unit coordinates, NaN for a parameter that a trial lacks."""
         x = np.empty((len(trials), len(self.axes)))
-        for j, name in enumerate(self.axes if trials else ()):
-            x[:, j] = self._parameters[name].encode(name, trials)
+        for j, (name, axis) in enumerate(self.axes.items() if trials else ()):
+            x[:, j] = axis.to_unit(self._parameters[name].positions(name, trials))
         return np.clip(x, -1e3, 1e3)

@@ -19,6 +19,7 @@ from optuna.distributions import (
 from optuna.trial import FixedTrial
 
 from robustune import _checks
+from robustune.engines.domain import INACTIVE
 from robustune.samplers import _optuna, _space
 from robustune.samplers._ledger import check_n_parameters
 from robustune.tuner._evaluation import check_signature
@@ -61,7 +62,11 @@ class ParameterSource:
     def resolve(self, params: Params) -> Params:
         """The same for a stored trial's parameters."""
         if isinstance(self._space, Mapping):
-            return dict(params)
+            # The models put an older trial at the middle of a parameter that was added later.
+            return {
+                name: params[name] if name in params else _space.decode(distribution, INACTIVE)
+                for name, distribution in self._space.items()
+            }
         try:
             with warnings.catch_warnings(action="ignore"):
                 returned = self._space(FixedTrial(params))  # type: ignore[arg-type]

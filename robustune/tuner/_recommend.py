@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 
+import moocore
+import numpy as np
 from optuna import Study
 from optuna.trial import FrozenTrial
 
@@ -61,7 +64,7 @@ def build_result(
 
     # Configurations are numbered by their first trial, so the two ledgers agree.
     noise_free = choice is not None and is_noise_free(ledger.history())
-    expected = set(front)
+    expected, front = set(front), _unbeaten(front, judged, settings.goal.value_signs)
     for position, runs in (confirmation_runs(ledger, choice) if choice else {}).items():
         params = resolve(ledger.configurations[position].trial.params)
         judged[position] = measured(params, runs, settings, noise_free=noise_free)
@@ -117,6 +120,14 @@ def measured(
     if noise_free:
         estimates = tuple(replace(e, low=e.value, high=e.value) for e in estimates)
     return _candidate(params, estimates, runs)
+
+
+def _unbeaten(front: list[int], judged: dict[int, Candidate], signs: Sequence[float]) -> list[int]:
+    """The front was drawn by cautious scores, and should also be one in the values shown."""
+    if len(front) < 2:
+        return front
+    losses = np.nan_to_num(np.multiply([judged[member].values for member in front], signs))
+    return list(compress(front, moocore.is_nondominated(losses)))
 
 
 def _bears_out(runs: Sequence[Run], reliability: float, *, expected: bool) -> bool:

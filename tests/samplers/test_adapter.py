@@ -14,7 +14,7 @@ from optuna.trial import TrialState
 
 from robustune import Mean, ThresholdProbability, recommend, samplers
 from robustune.engines.engine import Engine, Proposal
-from robustune.samplers import RobustSampler
+from robustune.samplers import RobustSampler, _records
 from robustune.samplers._base import EngineSampler
 
 SQUARE = {"x": FloatDistribution(0, 10), "y": FloatDistribution(0, 10)}
@@ -201,6 +201,15 @@ def test_a_parameter_that_is_fixed_around_the_sampler_is_no_axis():
     study.optimize(noisy_bowl, 2)
     assert study.trials[1].params == {"x": 7, "y": 3}
     assert "mean" in str(recommend(study))
+
+
+def test_a_suggestion_reads_only_the_trials_that_are_new(monkeypatch):
+    study, read, parse = optuna.create_study(sampler=Scripted()), [], _records.recorded_runs
+    monkeypatch.setattr(
+        _records, "recorded_runs", lambda trial, *n: read.append(trial.number) or parse(trial, *n)
+    )
+    study.optimize(noisy_bowl, 50)
+    assert read == list(range(49))
 
 
 def test_huge_integers_stay_within_their_bounds():

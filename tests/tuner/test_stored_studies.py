@@ -5,6 +5,7 @@ import logging
 import os
 import traceback
 
+import optuna
 import pytest
 from optuna.distributions import FloatDistribution
 
@@ -127,7 +128,7 @@ def test_a_database_read_by_pages_gives_what_optuna_reads(tmp_path, monkeypatch)
         if number not in (1, 5):
             study.tell(trial, number)
     paged = load(url)
-    first, second, *_ = _optuna.all_trials(paged)
+    first, _, second, *_ = _optuna.all_trials(paged)
     assert first.distributions["x"] is second.distributions["x"]
     study.tell(5, 0.5)
     assert _optuna.all_trials(paged) == load(url).trials

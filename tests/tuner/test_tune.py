@@ -169,6 +169,26 @@ def test_several_objectives_give_a_front_with_a_few_confirmed_members(pooled):
     assert [d.name for d in result.to_study().directions] == ["MINIMIZE", "MAXIMIZE"]
 
 
+def test_no_prediction_on_a_front_beats_another():
+    def objective(params, seed):
+        rng = random.Random(seed)
+        return params["x"] + rng.gauss(0, 0.3), -params["x"] + rng.gauss(0, 0.3)
+
+    front = tune(objective, LINE, n_runs=100, direction=["minimize"] * 2, seed=0).front
+    values = np.array([member.values for member in front if not member.estimates[0].confirmed])
+    assert len(values) > 5 and not any((values < row).all(axis=1).any() for row in values)
+
+
+def test_a_parameter_that_is_added_on_a_resume_reaches_every_run():
+    storage, calls = optuna.storages.InMemoryStorage(), []
+    tune(bowl(), LINE, n_runs=40, storage=storage, seed=0)
+    wider = LINE | {"new": IntDistribution(1, 9)}
+    for n_runs in (44, 80):
+        result = tune(recording(calls), wider, n_runs=n_runs, storage=storage)
+        assert all(params.keys() == wider.keys() for params, _ in calls)
+        assert result.best_params == calls[-1][0]
+
+
 def test_mean_std_is_a_front_and_its_study_has_the_runs_direction():
     result = tune(bowl(), LINE, n_runs=40, criterion=MeanStd(), direction="maximize", seed=0)
     assert len(result.study.directions) == 1 and len(result.front[0].estimates) == 2
