@@ -72,7 +72,7 @@ class History:
     @cached_property
     def acceptable(self) -> Mask:
         """(r,) runs that neither failed nor broke a constraint."""
-        return ~self.failed & ((self.g > 0).sum(axis=1) == 0)
+        return np.asarray(~self.failed & ~(self.g > 0).any(axis=1))
 
     @cached_property
     def n_runs(self) -> Indices:

@@ -16,7 +16,6 @@ from robustune.engines.robust.study_model import StudyModel
 from robustune.engines.working_set import MAX_CONFIGURATIONS, working_set
 
 _Z95 = 1.96
-_TELLING_SPREAD = 0.1  # of a warped run; below it a configuration's own runs rank it well
 _CAUTION = 1.0  # standard errors
 
 
@@ -83,8 +82,7 @@ def _merit_without_luck(history: History) -> Array | None:
     sample = finished[:: math.ceil(len(finished) / MAX_CONFIGURATIONS)]
     model = StudyModel(history.domain, len(history.criteria))
     model.fit(history.subset(sample))
-    spread = max(np.exp(one.at_known().log_variance / 2).mean() for one in model.objectives)
-    if spread < _TELLING_SPREAD:
+    if not any(objective.is_loud for objective in model.objectives):
         return None
     chunks = np.array_split(history.x, math.ceil(len(history.x) / 2000))
     return np.vstack([cautious(model.forecast(chunk)) for chunk in chunks])

@@ -19,6 +19,7 @@ from robustune.engines.robust.disasters import find_disasters
 from robustune.engines.robust.warp import Warp
 
 _NO_NOISE = -50.0  # as a log variance
+_LOUD = 0.1  # the standard deviation of a warped run
 _ENOUGH_REPEATS = 4  # degrees of freedom
 
 
@@ -71,7 +72,7 @@ class RunModel:
         x, z = self._features[rows], warp(values[seen])
         means = np.bincount(owner, z) / counts
         squares = np.bincount(owner, (z - means[owner]) ** 2)
-        self._rows = rows
+        self._rows, self._lone = rows, counts == 1
 
         self._noisy = repeats_differ(history.owner, values)
         n_repeats = len(z) - len(rows)
@@ -79,7 +80,7 @@ class RunModel:
         variance = squares / np.maximum(degrees, 1)
         if n_repeats == 0 or (self._noisy and n_repeats < max(_ENOUGH_REPEATS, len(rows) // 4)):
             self._noisy = len(rows) > 1 or self._noisy
-            self._borrow_from_neighbours(x, means, counts == 1, variance, degrees)
+            self._borrow_from_neighbours(x, means, self._lone, variance, degrees)
         self._noisy &= bool(variance.any())
 
         noise = np.zeros(len(rows))
@@ -92,6 +93,11 @@ class RunModel:
             noise = np.exp(self._known_log_variance[0][rows]) / counts
         self._level.fit(x, means, noise)
         self._planning_level = self._level
+
+    @property
+    def is_loud(self) -> bool:
+        """Whether the noise is large enough to muddle the order of the good configurations."""
+        return self._noisy and bool(np.exp(self._known_log_variance[0] / 2).mean() > _LOUD)
 
     def expect(self, pending: Array) -> None:
         """Lower the doubt at points whose runs are under way, so that others are tried."""
@@ -110,6 +116,10 @@ class RunModel:
         """At the history's configurations, where their own runs count for more."""
         level, std = np.empty((2, len(self._features)))
         level[self._rows], std[self._rows] = self._level.fitted_mean(), self._level.fitted_std()
+        if self._lone.any() and self.is_loud:
+            # A lone run that beats its neighbours may be a narrow well, but is more likely luck.
+            lone = self._rows[self._lone]
+            level[lone] = np.maximum(level[lone], self._level.leave_one_out()[0][self._lone])
         unseen = _complement(self._rows, len(level))
         if unseen.any():
             level[unseen], std[unseen] = self._level.predict(self._features[unseen])

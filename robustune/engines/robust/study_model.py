@@ -78,6 +78,7 @@ class StudyModel:
 
 def _failure_level(criterion: Criterion, warp: Warp, values: Array) -> float | None:
     """Worse than any run, for the criteria that rank failed runs; the others leave them out."""
+    worst = float(np.nanmax(values))
     if isinstance(criterion, ThresholdProbability):
-        return float(warp(max(np.nanmax(values), criterion.threshold))) + 1
-    return float(warp(np.nanmax(values))) + 1 if isinstance(criterion, Quantile) else None
+        return float(warp(max(worst, criterion.threshold))) + 1
+    return float(warp(worst)) + 1 if isinstance(criterion, Quantile) else None
