@@ -14,7 +14,7 @@ import numpy as np
 from optuna.distributions import FloatDistribution, IntDistribution
 from optuna_integration import OptunaSearchCV
 from scipy import stats
-from sklearn import datasets
+from sklearn import datasets, set_config
 from sklearn.base import clone, is_classifier
 from sklearn.linear_model import SGDClassifier, SGDRegressor
 from sklearn.metrics import get_scorer
@@ -110,7 +110,8 @@ def fresh_scores(task: Task, params: dict[str, Any], seeds: range) -> np.ndarray
 def main() -> None:
     args = parse(command_line(__doc__, n_seeds=10))
     warnings.simplefilter("ignore")  # bad step sizes diverge, as they should
-    n_fits, n_fresh = (30, 10) if args.quick else (200, 200)
+    set_config(skip_parameter_validation=True)  # it takes as long as these fits
+    n_fits, n_fresh = (30, 10) if args.quick else (200, 100)
     means, tails = {}, {}
     for name, task in chosen(TASKS, args.problems).items():
         row = f"{name}, {task.scoring}"

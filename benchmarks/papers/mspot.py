@@ -126,8 +126,8 @@ def compare_tuners(args: argparse.Namespace) -> None:
             means[name][tuner] = runs.mean(axis=1)
             axes.scatter(runs.mean(axis=1), runs.std(axis=1, ddof=1), s=14, alpha=0.7, label=tuner)
         axes.set(xlabel="mean distance to the minimum", ylabel="standard deviation")
-        axes.set(xscale="log", yscale="log")
-        axes.tick_params(which="minor", labelbottom=False)
+        if axes.dataLim.xmax > 20 * axes.dataLim.xmin:
+            axes.set(xscale="log", yscale="log")
         axes.legend(fontsize="small")
     title = f"Mean distance to the minimum in {n_fresh} fresh runs, after {n_runs} runs of tuning"
     print_table(title, means, digits=3)
