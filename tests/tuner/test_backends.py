@@ -18,6 +18,9 @@ class WithoutGenerators(MultiprocessingBackend):
 
     supports_retrieve_callback = False
 
+    def __repr__(self):
+        return "without generators"
+
 
 def jittery():
     run = bowl()

@@ -1,12 +1,14 @@
 """A finished run is never lost or counted twice."""
 
 import itertools
+import math
 import os
 import random
 import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import optuna
 import pytest
@@ -41,26 +43,30 @@ def short_wait_for_stale_locks(monkeypatch):
 
 
 def test_thirty_kills_at_random_moments_lose_nothing(place, log):
-    n_runs, rng, run = 72, random.Random(0), bowl()
-    objective = log.around(lambda params, seed: time.sleep(0.02) or run(params, seed))
+    n_runs, rng, run, path = 72, random.Random(0), bowl(), log.path
 
-    def job(n_jobs):
+    def job(n_jobs, n_due):
+        def objective(params, seed):
+            if path.read_text().count("end") >= n_due:  # so that there is work for every kill
+                time.sleep(600)
+            return run(params, seed)
+
         _journal.STALE_SECONDS = 0.05
         options = {"n_runs": n_runs, "n_confirm": 24, "n_jobs": n_jobs, "seed": 0}
-        return tune(objective, LINE, storage=storage_at(place), **options)
+        return tune(log.around(objective), LINE, storage=storage_at(place), **options)
 
     watched, kept = None, set()
     for n_kills in range(30):
         n_jobs, n_ended = (2 if n_kills % 3 == 2 else 1), len(log.seeds("end"))
         n_due = n_ended + max(1, 2 * n_kills + 4 - len(kept))
-        process = spawn(lambda n_jobs=n_jobs: job(n_jobs))
+        process = spawn(partial(job, n_jobs, n_due))
         if n_kills % 5 == 4:
             time.sleep(rng.uniform(0, 0.3))  # while it opens the study and clears up
         else:
             wait_until(lambda p=process, n=n_due: len(log.seeds("end")) >= n or not p.is_alive())
-            time.sleep(rng.uniform(0, 0.04))
+            time.sleep(0.05 * rng.random() ** 2)  # while it stores a run and plans the next
         kill(process)
-        assert process.exitcode in (-signal.SIGKILL, 0)
+        assert process.exitcode == -signal.SIGKILL
         wait_until(lambda: not any(map(is_running, log.pids())))
 
         watched = watched or load(place)
@@ -70,7 +76,7 @@ def test_thirty_kills_at_random_moments_lose_nothing(place, log):
         kept = stored
 
     assert len(kept) > n_runs - 24, "the kills should have reached the confirmation"
-    result = job(1)
+    result = job(1, math.inf)
     assert_whole(result, n_runs)
     assert kept <= set(result.runs["seed"]) <= set(log.seeds("end"))
     assert result.estimate.n_runs == 24
