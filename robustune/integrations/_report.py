@@ -42,7 +42,8 @@ _SECTIONS = {
         "What each parameter does",
         "A flat line means that the parameter matters little while the others stay as they are. "
         "The curves come from a model of the finished runs. Where few values were tried they are "
-        "a guess, and they do not show where runs fail.",
+        "a guess, and they do not show where runs fail. If a curve misses the black diamond, trust "
+        "its shape more than its height.",
     ),
     "leave_one_out": (
         "Can a model predict these runs?",

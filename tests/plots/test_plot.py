@@ -82,6 +82,17 @@ def test_effects_tell_the_parameter_of_the_level_from_that_of_the_spread():
     assert std_y[0] - std_y[-1] > max(0.4, np.ptp(std_x))
 
 
+def test_effects_show_what_the_answers_own_runs_gave():
+    result = results.maximised()
+    own = result.runs["value"][result.runs["param_x"] == result.best_params["x"]]
+    seen = [drawn(axes, "what its")[0, 1] for axes in plot.effects(result, params=["x"]).axes]
+    assert seen == pytest.approx([own.mean(), own.std(ddof=1)])
+
+
+def test_without_noise_the_answers_spread_is_not_in_doubt():
+    assert "no bound" not in texts(plot.front(results.constant()))
+
+
 def test_effects_of_many_parameters_begin_with_the_strongest():
     figure = plot.effects(results.thousands())
     assert [axes.get_xlabel() for axes in figure.axes[4:6]] == ["x", "y"]

@@ -73,7 +73,7 @@ def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any
     trials = _optuna.all_trials(study)
     if study.user_attrs.get(_GAVE_UP_KEY) and all(t.state == TrialState.FAIL for t in trials):
         optuna.delete_study(study_name=file.study_name, storage=storage)
-        warnings.warn("Starting afresh, since no stored run had a value.", stacklevel=1)
+        warnings.warn("Starting afresh, since every stored run had failed.", stacklevel=1)
         return 0
     _check_kinds(trials, file)
     stored = study.user_attrs.get(PROGRAM_KEY, program)
@@ -103,11 +103,8 @@ def _raise_if_nothing_finished(study: Study | None, earlier: int) -> None:
     """Name the program's own fault in place of `tune`'s Python traceback."""
     trials = [] if study is None else _optuna.all_trials(study)
     runs = [run for trial in trials for run in recorded_runs(trial)]
-    if study is None or not all(run.failed for run in runs):
-        return
-    if trials and all(trial.state == TrialState.FAIL for trial in trials):
+    if study and len(runs) > earlier and all(run.failed for run in runs):
         study.set_user_attr(_GAVE_UP_KEY, True)
-    if len(runs) > earlier:
         cause = str(runs[-1].failure).removeprefix("CommandError: ")
         raise NothingFinished(f"all {len(runs)} runs have failed. The latest: {cause}")
 

@@ -39,13 +39,13 @@ class Canvas:
         if figure is not None and not isinstance(figure, Figure | SubFigure):
             raise TypeError(f"figure must be a matplotlib Figure or SubFigure, got {figure!r}.")
         self._own = figure is None
-        self.figure = _NotebookFigure(layout="constrained") if figure is None else figure
+        self.figure = _NotebookFigure() if figure is None else figure
         root: Any = self.figure
         while not isinstance(root, Figure):
             root = root.figure
         self.root: Figure = root
         if self.root.get_layout_engine() is None:
-            self.root.set_layout_engine("constrained")
+            self.root.set_layout_engine("constrained", w_pad=0.08)  # arrows sit on the edges
 
     def panels(self, title: str, n_rows: int, n_columns: int, height: float, **options: Any) -> Any:
         """A 2-d array of axes."""

@@ -12,6 +12,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from optuna.distributions import CategoricalDistribution
 
+from robustune.criteria import MeanStd
 from robustune.engines.arrays import Array
 from robustune.engines.domain import Axis
 from robustune.engines.robust.study_model import StudyModel
@@ -31,6 +32,7 @@ from robustune.tuner import _wording
 from robustune.tuner._result import Result
 
 _MOST_PARAMETERS, _MOST_CHOICES, _N_COLUMNS, _N_POINTS = 8, 10, 4, 60
+_FEWEST_RUNS_SHOWN = 5
 _Z95 = 1.96
 
 
@@ -53,7 +55,7 @@ class Slice:
 def draw(
     canvas: Canvas, result: Result, params: Sequence[str] | None = None, objective: int = 0
 ) -> None:
-    _reading.run_values(result, objective)
+    values = _reading.run_values(result, objective)
     found = slices(result, params, objective)
     if not found:
         raise NothingToDraw("No parameter has been varied, so there are no effects to show.")
@@ -63,6 +65,8 @@ def draw(
     title = f"One parameter changed at a time from {held}{_reading.of_objective(result, objective)}"
     if len(shown) < len(found):
         title += f" (the {len(shown)} strongest of {len(found)})"
+    own = values[(result.runs["configuration"] == anchor) & ~np.isnan(values)]
+    seen = MeanStd().values(own) if len(own) >= _FEWEST_RUNS_SHOWN else (math.nan, math.nan)
     n_blocks = math.ceil(len(shown) / _N_COLUMNS)
     n_columns = math.ceil(len(shown) / n_blocks)
     grid = canvas.panels(title, 2 * n_blocks, n_columns, 0.9 + 4 * n_blocks)
@@ -74,16 +78,16 @@ def draw(
         reach = np.ptp(curves) / 2 or np.inf  # a band far from any run can be boundless
         bands = bands[(bands <= curves.max() + reach) & (bands >= curves.min() - reach)]
         for i, (axes, one) in enumerate(zip(panels, shown, strict=False)):
-            fit_scale(axes, "y", name, [], np.r_[curves, bands[bands > 0] if moment else bands])
+            fit_scale(axes, "y", name, [], np.r_[seen[moment], curves, bands[bands > 0] if moment else bands])
             if moment and axes.get_yscale() == "linear":
                 axes.set_ylim(bottom=-0.05 * axes.get_ylim()[1])  # or a ripple looks like a trend
-            _panel(axes, result, one, moment, held, anchor)
+            _panel(axes, result, one, moment, held, anchor, seen[moment])
             if i % n_columns:
                 axes.set_ylabel("")
                 axes.tick_params(which="both", labelleft=False)
         for axes in panels[len(shown) :]:
             axes.remove()
-    canvas.legend(3)
+    canvas.legend()
 
 
 def slices(result: Result, params: Sequence[str] | None, objective: int) -> list[Slice]:
@@ -117,7 +121,7 @@ def slices(result: Result, params: Sequence[str] | None, objective: int) -> list
     return found
 
 
-def _panel(axes: Axes, result: Result, one: Slice, moment: int, held: str, anchor: int) -> None:
+def _panel(axes: Axes, result: Result, one: Slice, moment: int, held: str, anchor: int, seen: float) -> None:
     middle, low, high = one.moments[..., moment]
     distribution = result._ledger.space.fixed_distributions().get(one.name)
     label = _wording.shortened(one.name, 24)
@@ -156,6 +160,8 @@ def _panel(axes: Axes, result: Result, one: Slice, moment: int, held: str, ancho
             label += "\n(share of its range)"
     if one.through == anchor:
         axes.axvline(at, color=FRESH, linestyle=":", label=held)
+        if math.isfinite(seen):
+            axes.plot(at, seen, "D", color=INK, markersize=5, label="what its own runs gave")
     else:
         label += f"\n(not in #{anchor}; shown\nfor #{one.through})"
     if moment == 1:

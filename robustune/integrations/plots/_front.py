@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from robustune.criteria import Estimate, MeanStd, signed_estimate
 from robustune.engines.arrays import Array, Mask
 from robustune.engines.robust.assessment import assess
+from robustune.engines.robust.noise import is_noise_free
 from robustune.integrations.plots import _reading
 from robustune.integrations.plots._canvas import (
     BAD,
@@ -97,11 +98,14 @@ def _mean_and_std(result: Result) -> dict[int, tuple[Estimate, ...]]:
         )
         if position in with_value
     }
+    noise_free = is_noise_free(history)  # then nothing is in doubt, however few the fresh runs
     for position, candidate in result._judged.items():
-        if candidate.estimates[0].confirmed:
+        if candidate.estimates[0].confirmed and not noise_free:
             fresh = (columns["configuration"] == position) & (columns["phase"] == CONFIRM)
             runs = values[fresh][-candidate.n_runs :]
             estimates[position] = MeanStd().estimates(runs, goal.directions[0])
+        elif candidate.estimates[0].confirmed and position in estimates:
+            estimates[position] = tuple(replace(e, confirmed=True) for e in estimates[position])
     return estimates
 
 
