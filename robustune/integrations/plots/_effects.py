@@ -78,7 +78,13 @@ def draw(
         reach = np.ptp(curves) / 2 or np.inf  # a band far from any run can be boundless
         bands = bands[(bands <= curves.max() + reach) & (bands >= curves.min() - reach)]
         for i, (axes, one) in enumerate(zip(panels, shown, strict=False)):
-            fit_scale(axes, "y", name, [], np.r_[seen[moment], curves, bands[bands > 0] if moment else bands])
+            fit_scale(
+                axes,
+                "y",
+                name,
+                [],
+                np.r_[seen[moment], curves, bands[bands > 0] if moment else bands],
+            )
             if moment and axes.get_yscale() == "linear":
                 axes.set_ylim(bottom=-0.05 * axes.get_ylim()[1])  # or a ripple looks like a trend
             _panel(axes, result, one, moment, held, anchor, seen[moment])
@@ -121,7 +127,9 @@ def slices(result: Result, params: Sequence[str] | None, objective: int) -> list
     return found
 
 
-def _panel(axes: Axes, result: Result, one: Slice, moment: int, held: str, anchor: int, seen: float) -> None:
+def _panel(
+    axes: Axes, result: Result, one: Slice, moment: int, held: str, anchor: int, seen: float
+) -> None:
     middle, low, high = one.moments[..., moment]
     distribution = result._ledger.space.fixed_distributions().get(one.name)
     label = _wording.shortened(one.name, 24)
