@@ -250,3 +250,13 @@ def test_python_dash_m_runs_a_file_with_accents_even_in_an_ascii_locale(cli):
     arguments = [sys.executable, "-m", "robustune", "run"]
     ran = subprocess.run(arguments, cwd=cli.folder, env=os.environ | locale, capture_output=True)
     assert ran.returncode == 0 and b"0 failed" in ran.stdout, ran.stderr
+
+
+def test_the_runs_of_a_broken_program_are_kept_but_do_not_count_once_it_is_mended(cli, capsys):
+    assert cli("run", STORED.replace("solver.py", "missing.py")).code != 0
+    assert "robustune-failed-1" in cli("run", STORED).err
+    (database,) = Path().glob("*/*.db")
+    for options, failed in (([], "false"), (["--study-name", "robustune-failed-1"], "true")):
+        assert main(["export", str(database), *options]) == 0
+        rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+        assert rows and {row["failed"].lower() for row in rows} == {failed}

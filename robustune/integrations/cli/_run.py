@@ -8,7 +8,6 @@ import warnings
 from typing import Any
 
 import joblib
-import optuna
 from optuna import Study
 from optuna.distributions import check_distribution_compatibility
 from optuna.storages import BaseStorage
@@ -16,7 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from robustune import _checks
 from robustune.integrations.cli._sampler import build_sampler
-from robustune.integrations.cli._storage import PROGRAM_KEY, find_study
+from robustune.integrations.cli._storage import PROGRAM_KEY, find_study, set_aside
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.command import _process
 from robustune.samplers import _optuna
@@ -72,8 +71,11 @@ def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any
         return 0
     trials = _optuna.all_trials(study)
     if study.user_attrs.get(_GAVE_UP_KEY) and all(t.state == TrialState.FAIL for t in trials):
-        optuna.delete_study(study_name=file.study_name, storage=storage)
-        warnings.warn("Starting afresh, since every stored run had failed.", stacklevel=1)
+        kept_as = set_aside(storage, file.study_name)
+        warnings.warn(
+            f"Starting afresh, since every stored run had failed. They are kept as {kept_as!r}.",
+            stacklevel=1,
+        )
         return 0
     _check_kinds(trials, file)
     stored = study.user_attrs.get(PROGRAM_KEY, program)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,9 +15,11 @@ from optuna.exceptions import StorageInternalError
 from optuna.storages import BaseStorage
 
 from robustune import _checks
+from robustune.samplers import _optuna
 from robustune.tuner._redaction import redacted
 from robustune.tuner._storage import open_storage
 
+_SET_ASIDE = "-failed-"
 IN_MEMORY = ":memory:"
 PROGRAM_KEY = "robustune:program"  # a study's user attr: the command and instances of its runs
 
@@ -72,6 +75,8 @@ class Location:
             raise ValueError(f"no runs are stored in {self}. Use `robustune run` first.")
         with self.opened() as storage:
             names = optuna.get_all_study_names(storage)
+            if name is None:
+                names = [one for one in names if _SET_ASIDE not in one] or names
             if name is None and len(names) > 1:
                 raise ValueError(f"pick one of the studies {names} with --study-name.")
             study = find_study(storage, name or next(iter(names), ""))
@@ -81,6 +86,19 @@ class Location:
                     + (_checks.near_miss(name, names) or " Use `robustune run` first.")
                 )
             yield study
+
+
+def set_aside(storage: BaseStorage, name: str) -> str:
+    """Free a study's name by moving it to another, which is returned."""
+    taken = optuna.get_all_study_names(storage)
+    names = (f"{name}{_SET_ASIDE}{i}" for i in itertools.count(1))
+    new_name = next(one for one in names if one not in taken)
+    with _optuna.unannounced():
+        optuna.copy_study(
+            from_study_name=name, from_storage=storage, to_storage=storage, to_study_name=new_name
+        )
+    optuna.delete_study(study_name=name, storage=storage)
+    return new_name
 
 
 def find_study(storage: BaseStorage, name: str) -> Study | None:
