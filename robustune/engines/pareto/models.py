@@ -11,6 +11,7 @@ from robustune.engines.pareto.search import Evidence
 from robustune.engines.working_set import working_set
 
 _TIE = 1e-12
+_LARGEST_ERROR = 1e3  # of a loss between 0 and 1: it says nothing, and its square is finite
 
 
 class LossModels:
@@ -38,7 +39,7 @@ class LossModels:
         self._processes = self._processes or [
             GaussianProcess(history.domain.feature_axes) for _ in losses.T
         ]
-        noises = (np.sqrt(errors) * slopes) ** 2
+        noises = np.minimum(np.sqrt(errors) * slopes, _LARGEST_ERROR) ** 2
         for process, y, noise in zip(self._processes, losses.T, noises.T, strict=True):
             process.fit(x[rows], y[rows], noise[rows])
         self.known, self.expected = self._means(x), self._means(self._features(history.pending))
