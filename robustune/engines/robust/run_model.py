@@ -20,6 +20,7 @@ from robustune.engines.robust.warp import Warp
 
 _NO_NOISE = -50.0  # as a log variance
 _LOUD = 0.1  # the standard deviation of a warped run
+_MANY_LONE_RUNS = 0.2  # of the configurations; a loud region may have nothing else
 _ENOUGH_REPEATS = 4  # degrees of freedom
 
 
@@ -78,7 +79,9 @@ class RunModel:
         n_repeats = len(z) - len(rows)
         degrees = counts - 1.0
         variance = squares / np.maximum(degrees, 1)
-        if n_repeats == 0 or (self._noisy and n_repeats < max(_ENOUGH_REPEATS, len(rows) // 4)):
+        few_repeats = n_repeats < max(_ENOUGH_REPEATS, len(rows) // 4)
+        many_lone_runs = np.mean(history.n_finished[rows] == 1) > _MANY_LONE_RUNS
+        if n_repeats == 0 or (self._noisy and (few_repeats or many_lone_runs)):
             self._noisy = len(rows) > 1 or self._noisy
             self._borrow_from_neighbours(x, means, self._lone, variance, degrees)
         self._noisy &= bool(variance.any())
