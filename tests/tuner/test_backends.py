@@ -130,7 +130,8 @@ def test_workers_get_joblibs_limit_on_threads(monkeypatch):
 
 
 def test_what_a_worker_prints_reaches_the_user(capfd):
-    confirm(lambda params, seed: print("from a run") or 1.0, {}, n_runs=3, n_jobs=2)
+    # One write a run, since two workers' writes may interleave.
+    confirm(lambda params, seed: print("from a run\n", end="") or 1.0, {}, n_runs=3, n_jobs=2)
     assert capfd.readouterr() == ("from a run\n" * 3, "")
 
 
