@@ -72,7 +72,7 @@ class History:
     @cached_property
     def acceptable(self) -> Mask:
         """(r,) runs that neither failed nor broke a constraint."""
-        return np.asarray(~self.failed & ~(self.g > 0).any(axis=1))
+        return ~self.failed & ~(self.g > 0).any(axis=1)
 
     @cached_property
     def n_runs(self) -> Indices:
@@ -97,7 +97,7 @@ class History:
     @cached_property
     def in_bounds(self) -> Mask:
         """(n,)"""
-        return ((self.x > -1e-9) & (self.x < 1 + 1e-9)).all(axis=1)
+        return np.asarray(((self.x > -1e-9) & (self.x < 1 + 1e-9)).all(axis=1))
 
     @cached_property
     def losses(self) -> Array:
