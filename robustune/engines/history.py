@@ -123,6 +123,12 @@ class History:
             losses[owner] = [loss for criterion, runs in pairs for loss in criterion._losses(runs)]
         return losses
 
+    def means_of(self, runs: Array) -> Array:
+        """For (r, c) values, the (n, c) mean over each configuration's finished runs; 0 if none."""
+        owner = self.owner[~self.failed]
+        sums = [np.bincount(owner, column, len(self.x)) for column in runs[~self.failed].T]
+        return np.column_stack(sums) / np.maximum(self.n_finished, 1)[:, None]
+
     def subset(self, configurations: Indices) -> History:
         """The history of the given configurations alone, in the given order."""
         position = np.full(len(self.x), -1)

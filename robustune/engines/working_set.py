@@ -28,19 +28,13 @@ def working_set(
         return np.arange(n)
     repeated = np.argsort(-history.n_runs, kind="stable")[: size // 8]
     repeated = repeated[history.n_runs[repeated] > np.median(history.n_runs)]
-    best = _best(history, _mean_runs(history) if merit is None else merit)[: size // 5]
+    best = _best(history, history.means_of(history.y) if merit is None else merit)[: size // 5]
     cover = np.linspace(0, n - 1, size // 5).astype(np.intp)
     chosen = np.unique(np.r_[repeated, np.arange(n - size // 8, n), best, cover])
     centres = np.r_[best[:_N_CENTRES], repeated[: _N_CENTRES // 4], n - 1]
     distance = cdist(history.x, history.x[centres]).min(axis=1)
     distance[chosen] = -1
     return np.sort(np.argsort(distance, kind="stable")[:size])
-
-
-def _mean_runs(history: History) -> Array:
-    finished, n = ~history.failed, len(history.x)
-    sums = [np.bincount(history.owner[finished], y, n) for y in history.y[finished].T]
-    return np.column_stack(sums) / np.maximum(history.n_finished, 1)[:, None]
 
 
 def _best(history: History, merit: Array) -> Indices:

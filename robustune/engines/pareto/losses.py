@@ -22,9 +22,8 @@ def needs_repeats(criteria: Iterable[Criterion]) -> bool:
 
 def run_moments(history: History, runs: Array) -> tuple[Array, Array]:
     """For (r, c) values, each configuration's (n, c) mean and sum of squared deviations."""
+    means = history.means_of(runs)
     owner, runs, n = history.owner[~history.failed], runs[~history.failed], len(history.x)
-    sums = np.column_stack([np.bincount(owner, column, n) for column in runs.T])
-    means = sums / np.maximum(history.n_finished, 1)[:, None]
     squares = [np.bincount(owner, column**2, n) for column in (runs - means[owner]).T]
     return means, np.column_stack(squares)
 
