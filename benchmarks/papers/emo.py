@@ -1,8 +1,9 @@
 """Table II of Couckuyt, Deschrijver and Dhaene: 6 inputs, 65 initial points, 250 evaluations.
 
-    python -m benchmarks.papers.emo [--quick]
+    python -m benchmarks.papers.emo [--quick] [--budget N]
 
-"paper" is EMOSampler with the published criterion and weights.
+"paper" is EMOSampler with the published criterion and weights. GPSampler gets as many
+initial points.
 """
 
 from __future__ import annotations
@@ -23,14 +24,17 @@ CASES = {
 
 
 def main() -> None:
-    args = experiment.parse(experiment.command_line(__doc__))
-    n_initial, budget = (20, 35) if args.quick else (65, 250)
+    args = experiment.parse(experiment.add_budget(experiment.command_line(__doc__), 250))
+    n_initial, budget = (20, 35) if args.quick else (65, args.budget)
     cases = experiment.chosen(CASES, args.problems)
     scores, sheet = {}, plots.Sheet(2 * len(cases), n_columns=2)
     for name, (problem, reference, weights, published) in cases.items():
         emo = partial(EMOSampler, n_startup_trials=n_initial)
         ours = {"EMO": emo, "paper": partial(emo, acquisition="ei", weights=weights)}
-        traces = experiment.compare(problem, with_peers(ours, args.methods), budget, args.seeds)
+        methods = with_peers(ours, args.methods)
+        if "GPSampler" in methods:
+            methods["GPSampler"] = partial(methods["GPSampler"], n_startup_trials=n_initial)
+        traces = experiment.compare(problem, methods, budget, args.seeds)
         scores[f"{name} (published: {published})"] = experiment.hypervolumes(traces, reference)
         plots.draw_hypervolume(sheet.panel(name), traces, reference)
         plots.draw_fronts(sheet.panel(name), {m: seeds[0].front() for m, seeds in traces.items()})

@@ -17,6 +17,7 @@ from optuna.samplers import BaseSampler
 from robustune.problems import Problem
 
 MakeSampler = Callable[..., BaseSampler]  # called with `seed=`
+_LEAST_BUDGET = 20
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,20 @@ def command_line(description: str | None, n_seeds: int = 5) -> argparse.Argument
     parser.add_argument("--problems", nargs="+", metavar="NAME", help="only these")
     parser.add_argument("--methods", nargs="+", metavar="NAME", help="only these")
     parser.set_defaults(full_seeds=n_seeds)
+    return parser
+
+
+def add_budget(parser: argparse.ArgumentParser, default: int) -> argparse.ArgumentParser:
+    """A smaller budget, equal for all methods, brings GPSampler within reach."""
+
+    def budget(text: str) -> int:
+        if int(text) < _LEAST_BUDGET:
+            raise argparse.ArgumentTypeError(f"must be at least {_LEAST_BUDGET}")
+        return int(text)
+
+    parser.add_argument(
+        "--budget", type=budget, default=default, help=f"evaluations a seed; {default} by default"
+    )
     return parser
 
 

@@ -2,6 +2,7 @@
 
 Study 1 compares hypervolumes on five test problems. Study 2 tunes an evolution strategy and
 simulated annealing on six functions, by MSPOT on mean and spread and by SPOT with OCBA on the mean.
+`--budget` is that of study 1.
 """
 
 from __future__ import annotations
@@ -16,7 +17,15 @@ from scipy.stats import wilcoxon
 
 import robustune
 from benchmarks.papers import plots
-from benchmarks.papers.experiment import chosen, command_line, compare, hypervolumes, parse
+from benchmarks.papers.experiment import (
+    add_budget,
+    chosen,
+    command_line,
+    compare,
+    hypervolumes,
+    parse,
+)
+from benchmarks.papers.peers import or_gp_sampler
 from benchmarks.papers.tables import print_table, rank_test
 from robustune import Mean, MeanStd, problems
 from robustune.samplers import MSPOTSampler, SMSEMOASampler, SPOTSampler
@@ -47,8 +56,13 @@ TUNERS = {
 FIRST_FRESH_SEED = 2**31  # beyond those of `tune`
 
 
+def batch_size(budget: int) -> int:
+    """That of the nearest budget in the paper."""
+    return BATCH_SIZES[min(BATCH_SIZES, key=lambda published: abs(published - budget))]
+
+
 def optimisers(budget: int) -> dict:
-    size = BATCH_SIZES[budget]
+    size = batch_size(budget)
     published = partial(
         MSPOTSampler,
         use_archive=False,
@@ -77,8 +91,8 @@ def thinned_hypervolume(front: np.ndarray, size: int, reference: tuple[int, ...]
 
 def compare_optimisers(args: argparse.Namespace) -> None:
     names = args.problems or (["ZDT1", "DTLZ2"] if args.quick else None)
-    tasks, size = chosen(PROBLEMS, names), BATCH_SIZES[args.budget]
-    methods = chosen(optimisers(args.budget), args.methods)
+    tasks, size = chosen(PROBLEMS, names), batch_size(args.budget)
+    methods = or_gp_sampler(optimisers(args.budget), args.methods)
     budget = 28 if args.quick else args.budget
     sheet, thinned, whole = plots.Sheet(2 * len(tasks), n_columns=2), {}, {}
     for name, (problem, reference) in tasks.items():
@@ -150,9 +164,8 @@ def print_pooled(means: dict, ours: str, rival: str) -> None:
 
 
 def main() -> None:
-    parser = command_line(__doc__)
+    parser = add_budget(command_line(__doc__), 100)
     parser.add_argument("--study", type=int, choices=(1, 2), help="only this one")
-    parser.add_argument("--budget", type=int, choices=BATCH_SIZES, default=100, help="of study 1")
     args = parse(parser)
     if args.study is None and (args.problems or args.methods):
         parser.error("--problems and --methods need --study")

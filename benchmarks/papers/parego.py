@@ -1,6 +1,6 @@
 """Knowles's experiment: ParEGO against NSGA-II on nine problems, at 100 and 250 evaluations.
 
-    python -m benchmarks.papers.parego [--quick]
+    python -m benchmarks.papers.parego [--quick] [--budget N]
 
 "paper" is ParEGOSampler with the published settings, and "paper-NSGA-II" has the published
 operators. Reference points come from the pooled fronts, so only figures of one table compare.
@@ -54,8 +54,8 @@ def published_nsga2(problem: Problem, n_evaluations: int, seed: int) -> experime
 
 
 def main() -> None:
-    args = experiment.parse(experiment.command_line(__doc__))
-    budgets = (20, 40) if args.quick else (100, 250)
+    args = experiment.parse(experiment.add_budget(experiment.command_line(__doc__), 250))
+    budgets = (20, 40) if args.quick else sorted({min(100, args.budget), args.budget})
     selected = experiment.chosen(PROBLEMS, args.problems)
     scores: dict[int, dict] = {budget: {} for budget in budgets}
     surfaces, curves = plots.Sheet(len(selected)), plots.Sheet(len(selected))

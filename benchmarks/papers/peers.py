@@ -13,6 +13,9 @@ PEERS = {"NSGA-II": partial(NSGAIISampler, population_size=20), "TPE": TPESample
 
 
 def with_peers(ours: Mapping[str, MakeSampler], names: Sequence[str] | None) -> dict:
+    return or_gp_sampler({**ours, **PEERS}, names)
+
+
+def or_gp_sampler(methods: Mapping[str, MakeSampler], names: Sequence[str] | None) -> dict:
     """The methods to run. GPSampler takes about a second a trial, so it must be named."""
-    methods = {**ours, **PEERS}
-    return chosen(methods | {"GPSampler": GPSampler}, names or list(methods))
+    return chosen({**methods, "GPSampler": GPSampler}, names or list(methods))

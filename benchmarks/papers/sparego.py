@@ -1,6 +1,6 @@
 """The experiment of Duro et al.: sParEGO against ParEGO on P1 and P2, 1000 evaluations each.
 
-    python -m benchmarks.papers.sparego [--quick]
+    python -m benchmarks.papers.sparego [--quick] [--budget N]
 
 The score is the IGD to ten points of the front of 90% quantiles, a design being measured by 100
 fresh runs. The first table takes each method's own answer as the paper does, a design for each of
@@ -69,8 +69,8 @@ def recommended(problem: Problem, trace: experiment.Trace) -> np.ndarray:
 
 
 def main() -> None:
-    args = experiment.parse(experiment.command_line(__doc__))
-    budget = 80 if args.quick else 1000
+    args = experiment.parse(experiment.add_budget(experiment.command_line(__doc__), 1000))
+    budget = 80 if args.quick else args.budget
     steps = [budget * tenths // 10 for tenths in (1, 2, 4, 7, 10)]
     cases = experiment.chosen(CASES, args.problems)
     own, advised = defaultdict(dict), defaultdict(dict)
