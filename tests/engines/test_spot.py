@@ -1,6 +1,8 @@
 import moocore
 import numpy as np
 import pytest
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import cross_val_predict
 
 from robustune import Mean
 from robustune.engines.domain import Domain
@@ -8,6 +10,7 @@ from robustune.engines.history import History
 from robustune.engines.spot import ocba
 from robustune.engines.spot.batch import batch_beside
 from robustune.engines.spot.candidates import Candidates
+from robustune.engines.spot.kriging import Kriging, Trend
 from robustune.engines.spot.search import MSPOTEngine, Options, SPOTEngine
 
 
@@ -64,3 +67,29 @@ def test_a_step_of_spot_is_three_repeats_of_the_two_leaders_and_three_new_points
     assert [proposal.n_runs for proposal in proposals] == [1, 1, 1, 5, 5, 5]
     assert all(proposal.x in history.x[:2] for proposal in proposals[:3])
     assert all(0 < proposal.x < 0.1 for proposal in proposals[3:])
+
+
+def test_a_trends_error_is_that_of_refitting_without_each_point():
+    rng = np.random.default_rng(0)
+    x = rng.random((25, 3))
+    y = 4 * (x[:, 0] - 0.3) ** 2 + x[:, 1] + rng.normal(0, 0.05, 25)
+    terms = np.hstack([x, (x - 0.5) ** 2])
+    errors = [
+        np.mean((cross_val_predict(Ridge(penalty), terms, y, cv=25) - y) ** 2)
+        for penalty in np.geomspace(1e-3, 1e3, 13)
+    ]
+    trend = Trend.of(x, y)
+    assert trend.degree == 2 and trend.error == pytest.approx(min(errors))
+
+
+def test_kriging_follows_a_slope_under_ripples_beyond_its_data():
+    x = 0.5 * np.random.default_rng(0).random((80, 2))
+    model = Kriging(np.arange(2)).fit(x, 4 * x[:, 0] + 0.3 * np.sin(90 * x).sum(axis=1))
+    assert model.predict_mean(np.array([[1.0, 0.25]]))[0] == pytest.approx(4, abs=1)
+
+
+@pytest.mark.parametrize("n", [1, 2, 5])
+def test_kriging_interpolates_fewer_points_than_inputs(n):
+    rng = np.random.default_rng(0)
+    x, y = rng.random((n, 8)), rng.normal(size=n)
+    assert Kriging(np.arange(8)).fit(x, y).predict_mean(x) == pytest.approx(y, abs=0.01)

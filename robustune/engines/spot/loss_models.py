@@ -11,10 +11,10 @@ from robustune.criteria import MeanStd
 from robustune.engines.arrays import Array
 from robustune.engines.domain import Domain
 from robustune.engines.history import History
-from robustune.engines.models.gaussian_process import GaussianProcess
 from robustune.engines.models.mars import MARS
 from robustune.engines.models.regressors import Forest, Regressor
 from robustune.engines.models.surrogate import Surrogate
+from robustune.engines.spot.kriging import Kriging
 
 SURROGATES = ("kriging", "forest", "mars")
 _FEWEST_POINTS = 5
@@ -74,5 +74,5 @@ class LossModels:
             # Failures can leave fewer points than a regressor needs for neighbours or folds.
             return Regressor(self._surrogate, seed) if n_points >= _FEWEST_POINTS else Forest(seed)
         if self._surrogate == "kriging":  # kept, for its warm start
-            return self._models.get(column) or GaussianProcess(self._domain.feature_axes)
+            return self._models.get(column) or Kriging(self._domain.feature_axes)
         return Forest(seed) if self._surrogate == "forest" else MARS()
