@@ -32,6 +32,14 @@ def test_predictions_match_scikit_learn(data):
     np.testing.assert_allclose(model.predict_mean(new), mean, rtol=1e-7)
 
 
+def test_correlation_matches_scikit_learn(data):
+    model = GaussianProcess(AXES).fit(*data)
+    new = np.random.default_rng(1).random((25, 4))
+    _, covariance = reference(model.theta, *data).predict(new, return_cov=True)
+    std = np.sqrt(covariance.diagonal())
+    np.testing.assert_allclose(model.correlation(new), covariance / np.outer(std, std), atol=1e-6)
+
+
 def test_likelihood_matches_scikit_learn(data):
     model = GaussianProcess(AXES)
     mode = model.theta.copy()  # where the prior adds nothing

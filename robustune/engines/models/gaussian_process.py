@@ -119,6 +119,14 @@ class GaussianProcess:
         variance = 1 + math.exp(self.theta[-2]) - np.einsum("ij,ij->j", whitened, whitened)
         return self._centre + self._scale * mean, self._scale * np.sqrt(np.maximum(variance, 1e-14))
 
+    def correlation(self, x: Array) -> Array:
+        """(n, n) between the errors of `predict` (eq. 2.24)."""
+        scaled = self._scaled(x, self.theta)
+        whitened = self._inverse_factor() @ self._kernel(scaled).T
+        covariance = self._kernel(scaled, scaled) - whitened.T @ whitened
+        std = np.sqrt(np.maximum(covariance.diagonal(), 1e-14))
+        return np.clip(covariance / np.outer(std, std), -1, 1)
+
     def fitted_mean(self) -> Array:
         """At the inputs: the targets cleared of their noise, each keeping its share of nugget."""
         return self._centre + self._scale * (self._y - self._noise * self._alpha)
@@ -191,9 +199,9 @@ class GaussianProcess:
     def _scaled(self, x: Array, theta: Array) -> Array:
         return (x - 0.5) * np.exp(-theta[self._feature_axes])
 
-    def _kernel(self, scaled: Array) -> Array:
-        """Between `scaled` and the inputs; in place, since it is most of a suggestion's time."""
-        distance = _root_five_distance(scaled, self._scaled_x)
+    def _kernel(self, scaled: Array, others: Array | None = None) -> Array:
+        """By default against the inputs; in place, since it is most of a suggestion's time."""
+        distance = _root_five_distance(scaled, self._scaled_x if others is None else others)
         kernel = distance / 3
         kernel += 1
         kernel *= distance

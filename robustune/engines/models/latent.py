@@ -33,6 +33,9 @@ class _LatentProcess:
         mean, std = self._gp.predict(x)
         return self._centre + mean, std**2 + self._gp.nugget
 
+    def correlation(self, x: Array) -> Array:
+        return self._gp.correlation(x)
+
     def fitted(self) -> tuple[Array, Array]:
         """The same at the inputs, where each point's own data count for more."""
         return self._centre + self._gp.fitted_mean(), self._gp.fitted_std() ** 2

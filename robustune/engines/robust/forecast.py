@@ -9,6 +9,7 @@ from scipy.special import expit, ndtri
 
 from robustune.criteria import Criterion
 from robustune.engines.arrays import Array
+from robustune.engines.robust.look_ahead import JointDoubt
 from robustune.engines.robust.run_model import Belief, RunModel
 from robustune.engines.robust.scores import RunLaw, scores
 
@@ -50,11 +51,8 @@ class Forecast:
 
 def forecast(criterion: Criterion, model: RunModel, belief: Belief, n_runs: int) -> Forecast:
     """By central differences, one standard deviation either way in the level and the variance."""
-    level = belief.level + np.outer([0, 1, -1, 0, 0], np.sqrt(belief.level_doubt))
-    log_variance = belief.log_variance + np.outer(
-        [0, 0, 0, 1, -1], np.sqrt(belief.log_variance_doubt)
-    )
-    spread, rates, rate_gain = np.exp(log_variance / 2), None, np.zeros_like(belief.level)
+    level, spread = _stencil(belief)
+    rates, rate_gain = None, np.zeros_like(belief.level)
     if belief.disaster_odds is not None:
         odds, doubt = belief.disaster_odds
         odds = odds + np.outer(_SCENARIOS, np.sqrt(doubt))
@@ -70,11 +68,29 @@ def forecast(criterion: Criterion, model: RunModel, belief: Belief, n_runs: int)
     from_level, from_variance = (at[1] - at[2]) ** 2 / 4, (at[3] - at[4]) ** 2 / 4
 
     parts = np.stack([from_level, from_variance, means.var(axis=0)])
-    level_gain = _gain(belief.level_doubt * n_runs * np.exp(-belief.log_variance))
-    variance_gain = _gain(belief.log_variance_doubt * (n_runs - 1) / 2)
-    learnt = (parts * np.stack([level_gain, variance_gain, rate_gain])[..., None]).sum(axis=0)
+    learnt = (parts * np.vstack([_gains(belief, n_runs), rate_gain])[..., None]).sum(axis=0)
     stds = np.sqrt(from_level + from_variance + 1e-24)
     return Forecast(means, stds, learnt / (parts.sum(axis=0) + 1e-24))
+
+
+def joint_doubt(criterion: Criterion, model: RunModel, x: Array, n_runs: int) -> JointDoubt:
+    """For a criterion with one value, and runs without disasters."""
+    belief = model.at(x)
+    at = scores(criterion, model.warp, RunLaw(*_stencil(belief)))[..., 0]
+    return JointDoubt((at[1::2] - at[2::2]) / 2, model.correlations(x), _gains(belief, n_runs))
+
+
+def _stencil(belief: Belief) -> tuple[Array, Array]:
+    """(5, n) levels and spreads: as believed, the level up and down, the spread up and down."""
+    level = belief.level + np.outer([0, 1, -1, 0, 0], np.sqrt(belief.level_doubt))
+    steps = np.outer([0, 0, 0, 1, -1], np.sqrt(belief.log_variance_doubt))
+    return level, np.exp((belief.log_variance + steps) / 2)
+
+
+def _gains(belief: Belief, n_runs: int) -> Array:
+    """(2, n) the shares of the doubt about the level and the variance that runs would remove."""
+    of_level = belief.level_doubt * n_runs * np.exp(-belief.log_variance)
+    return _gain(np.stack([of_level, belief.log_variance_doubt * (n_runs - 1) / 2]))
 
 
 def _gain(signal_to_noise: Array) -> Array:

@@ -115,6 +115,12 @@ class RunModel:
         odds = self._odds_at(features)
         return Belief(level, std**2 + self._level.nugget, *self._log_variance_at(features), odds)
 
+    def correlations(self, x: Array) -> Array:
+        """(2, n, n) between the errors of `at`: in the level, and in the log variance."""
+        features = self._domain.features(x)
+        of_spread = self._log_variance.correlation(features) if self._noisy else np.eye(len(x))
+        return np.stack([self._planning_level.correlation(features), of_spread])
+
     def at_known(self) -> Belief:
         """At the history's configurations, where their own runs count for more."""
         level, std = np.empty((2, len(self._features)))

@@ -22,6 +22,11 @@ _LARGEST_DESIGN = 30
 _N_STARTS = 5
 _CLOSING_SHARE, _LEAST_BOLDNESS = 0.4, 0.3
 _RUNS_BETWEEN_NOISE_CHECKS = 16
+_N_RIVALS, _N_CANDIDATES = 20, 100
+_RUNS_AHEAD = 20  # one visit teaches too little to show where a series of them would pay
+_SHARED_DOUBT = 0.6  # a correlation
+_FINAL_SHARE = 0.04  # of the budget; the answer must be a visited point, so these go to the best
+_SAFE = 0.95
 
 
 class RobustEngine(Engine):
@@ -39,7 +44,9 @@ class RobustEngine(Engine):
         quiet = noise.seems_quiet(history)
         n_runs = history.n_repeats or (1 if quiet else _RUNS_A_VISIT)
         check_is_due = quiet and _noise_check_is_due(history)
-        boldness = 1.0 if quiet else _boldness(history, rng)
+        left = 1.0 if quiet else _share_left(history, rng)
+        # Doubt counts for less as the runs left become too few to follow up a discovery.
+        boldness = float(np.clip(left / _CLOSING_SHARE, _LEAST_BOLDNESS, 1))
         history = history.subset(working_set(history))
         model = self._model = self._model or StudyModel(history.domain, len(history.criteria))
         model.fit(history)
@@ -64,10 +71,39 @@ class RobustEngine(Engine):
         known_worth = np.where(
             history.in_bounds, _log_worth(known, to_beat, boldness) + log_feasible, -np.inf
         )
-        unvisited = np.flatnonzero(~_is_among(x, np.vstack([history.x, history.pending])))
-        if len(unvisited) and (quiet or worth[unvisited[0]] > known_worth.max()):
-            return [Proposal(x[unvisited[0]], n_runs)]
-        return [Proposal(history.x[np.argmax(known_worth)], n_runs)]
+        unvisited = ~_is_among(x, np.vstack([history.x, history.pending]))
+        x, worth = x[unvisited], worth[unvisited]
+        is_new = len(x) and (quiet or worth[0] > known_worth.max())
+        pick = x[0] if is_new else history.x[np.argmax(known_worth)]
+        if not quiet and left > _FINAL_SHARE and (allowed & history.in_bounds)[ranking[0]]:
+            rivals = ranking[(allowed & history.in_bounds)[ranking]][:_N_RIVALS]
+            pick = _look_ahead(model, pick, history.x[rivals], known.mean[rivals, 0], x)
+        return [Proposal(pick, n_runs)]
+
+
+def _look_ahead(
+    model: StudyModel, pick: Array, rivals: Array, rival_means: Array, unvisited: Array
+) -> Array:
+    """`pick`, unless it shares its doubt with the leader: then the most telling point instead.
+
+    `rivals` and `unvisited` are best first. The knowledge gradient alone is too slow to leave a
+    basin, and knows nothing of feasibility.
+    """
+    pair = np.stack([rivals[0], pick])
+    doubt = model.joint_doubt(pair, _RUNS_AHEAD)
+    if doubt is None or doubt.correlation(0, 1) < _SHARED_DOUBT or not _is_safe(model, pair).all():
+        return pick
+    ranks = np.unique(np.geomspace(1, len(unvisited) + 1, _N_CANDIDATES).astype(int)) - 1
+    others = np.vstack([pick, unvisited])[ranks]
+    x, means = np.vstack([rivals, others]), np.r_[rival_means, model.forecast(others).mean[:, 0]]
+    safe = _is_safe(model, x)
+    doubt = model.joint_doubt(x[safe], _RUNS_AHEAD)
+    assert doubt is not None
+    return x[safe][np.argmax(doubt.log_knowledge_gradient(means[safe]))]
+
+
+def _is_safe(model: StudyModel, x: Array) -> Mask:
+    return model.feasibility.log_probability(x) > np.log(_SAFE)
 
 
 def _log_worth(forecast: Forecast, to_beat: float | None, boldness: float) -> Array:
@@ -86,13 +122,9 @@ def _log_worth(forecast: Forecast, to_beat: float | None, boldness: float) -> Ar
     return top + np.log(np.exp(gains - top).mean(axis=0) * discount)
 
 
-def _boldness(history: History, rng: np.random.Generator) -> float:
-    """The weight of doubt, which falls as the runs left become too few to follow up a discovery.
-
-    Where the budget is unknown any visit may be the last, so each draws how much is left.
-    """
-    left = 1 - len(history.owner) / history.budget if history.budget else rng.random()
-    return float(np.clip(left / _CLOSING_SHARE, _LEAST_BOLDNESS, 1))
+def _share_left(history: History, rng: np.random.Generator) -> float:
+    """Where the budget is unknown any visit may be the last, so each draws how much is left."""
+    return 1 - len(history.owner) / history.budget if history.budget else rng.random()
 
 
 def _noise_check_is_due(history: History) -> bool:

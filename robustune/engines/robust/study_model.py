@@ -10,7 +10,8 @@ from robustune.engines.domain import Domain
 from robustune.engines.feasibility import Feasibility
 from robustune.engines.history import History
 from robustune.engines.robust import scores
-from robustune.engines.robust.forecast import Forecast, forecast
+from robustune.engines.robust.forecast import Forecast, forecast, joint_doubt
+from robustune.engines.robust.look_ahead import JointDoubt
 from robustune.engines.robust.run_model import Belief, RunModel
 from robustune.engines.robust.warp import Warp
 
@@ -58,6 +59,13 @@ class StudyModel:
             shift = np.array(weights) * (np.array(own) - means[:, row].mean(axis=0))
             means[:, row] += np.where(np.isfinite(shift), shift, 0)
         return Forecast(means, modelled.stds, modelled.learnable)
+
+    def joint_doubt(self, x: Array, n_runs: int) -> JointDoubt | None:
+        """None where there are several values, or disasters make the doubt far from normal."""
+        criterion, model = self._criteria[0], self.objectives[0]
+        if len(self._criteria) > 1 or isinstance(criterion, MeanStd) or model.disasters is not None:
+            return None
+        return joint_doubt(criterion, model, x, n_runs)
 
     def losses(self, score: Array) -> Array:
         """The criteria's losses for (n, values) scores."""

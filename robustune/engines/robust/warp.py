@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from robustune.engines.arrays import Array
 
 _LARGEST_LEVEL, _LARGEST_SPREAD = 150.0, 6.0  # keep the exponentials finite
+_WIDTH = 3.0  # a narrower warp folds the bad tail, which is what the criteria are about
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Warp:
     @classmethod
     def around_best(cls, runs: Array) -> Warp:
         centre, median = np.quantile(runs, [0.1, 0.5])
-        return cls(float(centre), float(median - centre) or _typical_size(runs - centre))
+        return cls(float(centre), _WIDTH * float(median - centre) or _typical_size(runs - centre))
 
     @classmethod
     def around_zero(cls, runs: Array) -> Warp:
