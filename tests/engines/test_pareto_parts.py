@@ -42,6 +42,15 @@ def test_lattice_weights_are_the_papers(m, n_divisions, size):
     np.testing.assert_allclose(np.unique(drawn, axis=0), np.unique(lattice, axis=0))
 
 
+@pytest.mark.parametrize("m", [3, 6])
+def test_continuous_weights_of_many_objectives_are_now_and_then_zero(m):
+    rng = np.random.default_rng(0)
+    drawn = np.array([scalarisation.random_weights(m, None, rng) for _ in range(4000)])
+    np.testing.assert_allclose(drawn.sum(axis=1), 1)
+    # A coordinate of a uniform point on the simplex has the law Beta(1, m - 1).
+    np.testing.assert_allclose((drawn == 0).mean(axis=0), 1 - (1 - 0.25 / m) ** (m - 1), atol=0.02)
+
+
 def test_generalised_decomposition_lands_on_its_direction():
     share = np.linspace(0, 1, 1001)
     front = np.column_stack([share, 1 - share])

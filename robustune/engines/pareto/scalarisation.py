@@ -12,6 +12,7 @@ from robustune.engines.arrays import Array
 
 RHO = 0.05
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(10)
+_NEGLIGIBLE = 0.25  # of an even share; only a weight of zero aims at the rim of a front
 _REACH = 4.0  # standard deviations, or decay lengths, that the integral covers
 
 
@@ -39,9 +40,13 @@ def log_chebyshev_improvement(mean: Array, std: Array, weights: Array, best: flo
 
 
 def random_weights(m: int, n_divisions: int | None, rng: np.random.Generator) -> Array:
-    """Uniform on the simplex, or on its lattice with steps of 1 / `n_divisions`."""
+    """On the simplex with its faces, or uniform on its lattice with steps of 1 / `n_divisions`."""
     if n_divisions is None:
-        return rng.dirichlet(np.ones(m))
+        weights = rng.dirichlet(np.ones(m))
+        if m <= 2:  # the rim is then two points, which small weights reach
+            return weights
+        weights = np.maximum(weights - _NEGLIGIBLE / m, 0)
+        return weights / weights.sum()
     bars = np.sort(rng.choice(n_divisions + m - 1, m - 1, replace=False))
     return _between(bars[None], n_divisions)[0]
 
