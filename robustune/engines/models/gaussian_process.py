@@ -127,6 +127,11 @@ class GaussianProcess:
         std = np.sqrt(np.maximum(covariance.diagonal(), 1e-14))
         return np.clip(covariance / np.outer(std, std), -1, 1)
 
+    def distances(self, x: Array, others: Array) -> Array:
+        """(len(x), len(others)) in length scales, so that inputs which do not matter drop out."""
+        scaled = self._scaled(x, self.theta), self._scaled(others, self.theta)
+        return _root_five_distance(*scaled) / math.sqrt(5)
+
     def fitted_mean(self) -> Array:
         """At the inputs: the targets cleared of their noise, each keeping its share of nugget."""
         return self._centre + self._scale * (self._y - self._noise * self._alpha)

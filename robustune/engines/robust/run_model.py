@@ -121,6 +121,10 @@ class RunModel:
         of_spread = self._log_variance.correlation(features) if self._noisy else np.eye(len(x))
         return np.stack([self._planning_level.correlation(features), of_spread])
 
+    def distances(self, x: Array, others: Array) -> Array:
+        """(len(x), len(others)) in the level's length scales."""
+        return self._level.distances(self._domain.features(x), self._domain.features(others))
+
     def at_known(self) -> Belief:
         """At the history's configurations, where their own runs count for more."""
         level, std = np.empty((2, len(self._features)))

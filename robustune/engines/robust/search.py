@@ -5,27 +5,27 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from robustune.engines.arrays import Array, Mask
+from robustune.engines.arrays import Array, Indices, Mask
 from robustune.engines.engine import Engine, Proposal
 from robustune.engines.history import History
 from robustune.engines.maximise import maximise
 from robustune.engines.normal import log_expected_improvement
 from robustune.engines.robust import noise
 from robustune.engines.robust.assessment import cautious, eligible
+from robustune.engines.robust.basins import next_basin
 from robustune.engines.robust.forecast import Forecast
+from robustune.engines.robust.pace import noisy_pace, quiet_pace
 from robustune.engines.robust.scalarisation import random_scalarisation
-from robustune.engines.robust.study_model import StudyModel
+from robustune.engines.robust.study_model import StudyModel, has_one_value
 from robustune.engines.working_set import working_set
 
-_RUNS_A_VISIT = 3
 _LARGEST_DESIGN = 30
 _N_STARTS = 5
-_CLOSING_SHARE, _LEAST_BOLDNESS = 0.4, 0.3
 _RUNS_BETWEEN_NOISE_CHECKS = 16
 _N_RIVALS, _N_CANDIDATES = 20, 100
 _RUNS_AHEAD = 20  # one visit teaches too little to show where a series of them would pay
 _SHARED_DOUBT = 0.6  # a correlation
-_FINAL_SHARE = 0.04  # of the budget; the answer must be a visited point, so these go to the best
+_SHARE_IN_OTHER_BASINS = 0.75  # of the visits, once the leader has settled
 _SAFE = 0.95
 
 
@@ -42,11 +42,10 @@ class RobustEngine(Engine):
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
         quiet = noise.seems_quiet(history)
-        n_runs = history.n_repeats or (1 if quiet else _RUNS_A_VISIT)
+        one_value = has_one_value(history.criteria)  # a front is explored by its random directions
+        pace = quiet_pace(history) if quiet else noisy_pace(history, rng, may_scout=one_value)
+        n_runs, boldness = pace.n_runs, pace.boldness
         check_is_due = quiet and _noise_check_is_due(history)
-        left = 1.0 if quiet else _share_left(history, rng)
-        # Doubt counts for less as the runs left become too few to follow up a discovery.
-        boldness = float(np.clip(left / _CLOSING_SHARE, _LEAST_BOLDNESS, 1))
         history = history.subset(working_set(history))
         model = self._model = self._model or StudyModel(history.domain, len(history.criteria))
         model.fit(history)
@@ -61,6 +60,11 @@ class RobustEngine(Engine):
         leaders = history.x[ranking[:_N_STARTS]]
         if check_is_due and not _is_among(leaders[:1], history.pending)[0]:
             return [Proposal(leaders[0])]
+        rivals = ranking[(allowed & history.in_bounds)[ranking]]
+        if quiet and one_value and len(rivals) and rng.random() < _SHARE_IN_OTHER_BASINS:
+            step = _step_in_another_basin(model, history, rivals, known.mean[rivals, 0], rng)
+            if step is not None:
+                return [Proposal(step, n_runs)]
         to_beat = float(known.mean[ranking[0], 0]) if allowed.any() else None
 
         def worth_at(x: Array) -> Array:
@@ -71,14 +75,31 @@ class RobustEngine(Engine):
         known_worth = np.where(
             history.in_bounds, _log_worth(known, to_beat, boldness) + log_feasible, -np.inf
         )
-        unvisited = ~_is_among(x, np.vstack([history.x, history.pending]))
+        unvisited = _is_unvisited(x, history)
         x, worth = x[unvisited], worth[unvisited]
-        is_new = len(x) and (quiet or worth[0] > known_worth.max())
+        is_new = len(x) and (not pace.may_repeat or worth[0] > known_worth.max())
         pick = x[0] if is_new else history.x[np.argmax(known_worth)]
-        if not quiet and left > _FINAL_SHARE and (allowed & history.in_bounds)[ranking[0]]:
-            rivals = ranking[(allowed & history.in_bounds)[ranking]][:_N_RIVALS]
+        if pace.may_look_ahead and len(rivals) and rivals[0] == ranking[0]:
+            rivals = rivals[:_N_RIVALS]
             pick = _look_ahead(model, pick, history.x[rivals], known.mean[rivals, 0], x)
         return [Proposal(pick, n_runs)]
+
+
+def _step_in_another_basin(
+    model: StudyModel, history: History, ranked: Indices, scores: Array, rng: np.random.Generator
+) -> Array | None:
+    """The best point by which to improve on that basin's own best, if one is open."""
+    known, distances = history.x[ranked], model.objectives[0].distances
+    if (basin := next_basin(distances(known, known), scores)) is None:
+        return None
+    start, to_beat = known[[basin.lowest]], float(scores[basin.lowest])
+
+    def worth_at(x: Array) -> Array:
+        worth = _log_worth(model.forecast(x), to_beat, 1.0) + model.feasibility.log_probability(x)
+        return np.where(distances(x, start)[:, 0] < basin.radius, worth, -np.inf)
+
+    x, worth = maximise(worth_at, history.domain, rng, start)
+    return next(iter(x[np.isfinite(worth) & _is_unvisited(x, history)]), None)
 
 
 def _look_ahead(
@@ -122,15 +143,14 @@ def _log_worth(forecast: Forecast, to_beat: float | None, boldness: float) -> Ar
     return top + np.log(np.exp(gains - top).mean(axis=0) * discount)
 
 
-def _share_left(history: History, rng: np.random.Generator) -> float:
-    """Where the budget is unknown any visit may be the last, so each draws how much is left."""
-    return 1 - len(history.owner) / history.budget if history.budget else rng.random()
-
-
 def _noise_check_is_due(history: History) -> bool:
     """An objective that seems quiet still has its leader repeated now and then."""
     n_checks = noise.n_repeats_made(history) - noise.REPEATS_TO_SEEM_QUIET
     return len(history.owner) >= _RUNS_BETWEEN_NOISE_CHECKS * (n_checks + 1)
+
+
+def _is_unvisited(x: Array, history: History) -> Mask:
+    return ~_is_among(x, np.vstack([history.x, history.pending]))
 
 
 def _is_among(x: Array, others: Array) -> Mask:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from robustune.criteria import Criterion, MeanStd, Quantile, ThresholdProbability
@@ -63,7 +65,7 @@ class StudyModel:
     def joint_doubt(self, x: Array, n_runs: int) -> JointDoubt | None:
         """None where there are several values, or disasters make the doubt far from normal."""
         criterion, model = self._criteria[0], self.objectives[0]
-        if len(self._criteria) > 1 or isinstance(criterion, MeanStd) or model.disasters is not None:
+        if not has_one_value(self._criteria) or model.disasters is not None:
             return None
         return joint_doubt(criterion, model, x, n_runs)
 
@@ -82,6 +84,10 @@ class StudyModel:
     def _forecast(self, beliefs: list[Belief], n_runs: int) -> Forecast:
         parts = zip(self._criteria, self.objectives, beliefs, strict=True)
         return Forecast.side_by_side([forecast(c, m, b, n_runs) for c, m, b in parts])
+
+
+def has_one_value(criteria: Sequence[Criterion]) -> bool:
+    return len(criteria) == 1 and not isinstance(criteria[0], MeanStd)
 
 
 def _failure_level(criterion: Criterion, warp: Warp, values: Array) -> float | None:
