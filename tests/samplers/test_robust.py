@@ -125,6 +125,17 @@ def test_without_noise_it_stops_repeating_and_converges():
     assert result.estimate.value == study.best_value < 1e-5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_without_noise_it_goes_on_from_a_wide_well_to_a_deeper_one(seed):
+    def wells(trial):
+        x = np.array([trial.suggest_float(name, 0, 1) for name in "abcd"])
+        return -max(np.exp(-6 * (x - 0.25) @ (x - 0.25)), 1.3 * np.exp(-14 * (x - 0.8) @ (x - 0.8)))
+
+    study = optuna.create_study(sampler=RobustSampler(seed=seed))
+    study.optimize(wells, n_trials=90)
+    assert study.best_value == pytest.approx(-1.3, abs=0.02)
+
+
 def test_a_study_of_single_runs_from_another_sampler_is_not_judged_by_luck():
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=0))
     study.optimize(lambda t: two_basins({"x": t.suggest_float("x", 0, 1)}, t.number), n_trials=200)
