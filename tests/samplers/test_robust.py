@@ -87,8 +87,8 @@ def test_a_noisy_constraint_is_kept_with_the_stated_reliability():
         return Outcome(-params["x"], {"load": params["x"] - 0.7 + 0.1 * normal(seed)})
 
     for reliability, edge in ((0.5, 0.7), (0.9, 0.572), (0.99, 0.467)):
-        found = [params["x"] for params in answers(objective, LINE, reliability=reliability)]
-        assert edge - 0.1 < np.median(found) < edge + 0.01
+        found = answers(objective, LINE, n_seeds=9, reliability=reliability)
+        assert edge - 0.1 < np.median([params["x"] for params in found]) < edge + 0.01
 
 
 def test_failures_count_against_a_threshold_even_when_reliability_allows_them():
