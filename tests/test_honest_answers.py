@@ -38,7 +38,9 @@ def test_intervals_cover_the_truth_and_the_winner_is_not_flattered(criterion, tr
             criterion=criterion,
             seed=seed,
         )
-        confirmed.append(next(c.estimates for c in result.front if c.estimates[0].confirmed))
+        members = [c for c in result.front if c.estimates[0].confirmed]
+        # Not the first: a front is sorted by its fresh means, so that one would be the luckiest.
+        confirmed.append(min(members, key=lambda c: c.params["x"]).estimates)
     for estimates, truth in zip(zip(*confirmed, strict=True), truths, strict=True):
         assert sum(np.isfinite(e.high - e.low) for e in estimates) > 0.9 * N_TUNINGS
         n_covered = sum(e.low <= truth <= e.high for e in estimates)
