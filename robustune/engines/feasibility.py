@@ -8,7 +8,7 @@ from scipy.special import expit, log_ndtr, logit, ndtr, ndtri
 from robustune.engines.arrays import Array
 from robustune.engines.domain import Domain
 from robustune.engines.history import History
-from robustune.engines.models.latent import LogitProcess
+from robustune.engines.models.latent import FailureProcess
 from robustune.engines.robust.run_model import Belief, RunModel
 from robustune.engines.robust.warp import Warp
 
@@ -24,7 +24,7 @@ class Feasibility:
 
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
-        self._failures = LogitProcess(domain.feature_axes)
+        self._failures = FailureProcess(domain.feature_axes)
         self._models: dict[int, RunModel] = {}
 
     def fit(self, history: History) -> None:

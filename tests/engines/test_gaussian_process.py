@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from scipy.special import expit
+from scipy.special import expit, logit
+from scipy.stats import norm
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from robustune.engines.models.gaussian_process import GaussianProcess
-from robustune.engines.models.latent import LogitProcess, LogVarianceProcess
+from robustune.engines.models.latent import FailureProcess, LogitProcess, LogVarianceProcess
 
 AXES = np.array([0, 1, 1, 2])  # two columns share a length scale, as a category's do
 
@@ -101,10 +102,20 @@ def test_log_variances_are_recovered_from_pairs_of_runs():
     assert process.predict(np.array([[0.1], [0.9]]))[0] == pytest.approx([-2.6, 0.6], abs=0.5)
 
 
-def test_rates_are_recovered_from_counts():
+@pytest.mark.parametrize("kind", [LogitProcess, FailureProcess])
+def test_rates_are_recovered_from_counts(kind):
     rng = np.random.default_rng(0)
     x = rng.random((200, 1))
-    process = LogitProcess(np.array([0]))
+    process = kind(np.array([0]))
     process.fit(x, 1.0 * rng.binomial(3, expit(8 * x[:, 0] - 5)), np.full(200, 3.0))
     grid = np.array([[0.2], [0.6], [0.9]])
     assert expit(process.predict(grid)[0]) == pytest.approx(expit(8 * grid[:, 0] - 5), abs=0.08)
+
+
+def test_ten_failures_of_ten_rule_out_a_low_rate():
+    x, n_runs = np.array([[0.1], [0.3], [0.5], [0.6], [1.0]]), np.full(5, 10.0)
+    process = FailureProcess(np.array([0]))
+    process.fit(x, n_runs * (x[:, 0] > 0.7), n_runs)
+    mean, variance = process.predict(x[-1:])
+    # At a rate of 5% those runs have a likelihood of 1e-13.
+    assert norm.cdf(logit(0.05), mean[0], np.sqrt(variance[0])) < 1e-10

@@ -118,6 +118,18 @@ def test_the_search_keeps_away_from_where_runs_raise(make):
     assert np.mean([searched(result, "failed")[-35:] for result in results]) < 0.3
 
 
+def test_the_search_does_not_keep_trying_a_better_region_where_all_runs_raise():
+    def objective(params, seed):
+        x = np.array(list(params.values()))
+        if x.sum() > 1.8:
+            raise RuntimeError("diverged")
+        return ((x - 0.8) ** 2).sum() + noise(seed, 0.02)
+
+    space = dict.fromkeys("xyz", UNIT["x"])
+    results = [tune(objective, space, n_runs=200, seed=s) for s in range(5)]
+    assert np.mean([searched(result, "failed")[-70:] for result in results]) < 0.35
+
+
 def test_an_objective_that_always_raises_ends_the_tuning_soon(make):
     calls = []
     with pytest.raises(RuntimeError, match="ZeroDivisionError"):

@@ -101,3 +101,21 @@ class LogitProcess(_LatentProcess):
             return slope, curvature, np.maximum(curvature, np.abs(slope) / 2)
 
         self._fit(x, likelihood, np.log((n_events.sum() + 0.5) / ((n_runs - n_events).sum() + 0.5)))
+
+
+class FailureProcess(LogitProcess):
+    """For asking how sure it is that a rate is low.
+
+    Where every run has failed the likelihood is flat at its mode, so Laplace's approximation
+    leaves the low rates a chance that those runs have ruled out. There the curvature is taken from
+    the bound of Jaakkola and Jordan, "Bayesian Parameter Estimation via Variational Methods".
+    """
+
+    def fit(self, x: Array, n_events: Array, n_runs: Array) -> None:
+        super().fit(x, n_events, n_runs)
+        latent = self._centre + self._gp.fitted_mean()
+        rate = expit(latent)
+        bound = (rate - 0.5) / np.maximum(latent, 1e-6)  # negative where most runs finish
+        curvature = n_runs * np.maximum(np.maximum(rate * (1 - rate), bound), 1e-3)
+        step = (n_events - n_runs * rate) / curvature
+        self._gp.retarget(latent - self._centre + step, 1 / curvature)
