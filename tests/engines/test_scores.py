@@ -5,23 +5,26 @@ import pytest
 
 from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
 from robustune.engines.normal import expected_improvement, log_expected_improvement
+from robustune.engines.robust.disaster_sizes import DisasterSizes
 from robustune.engines.robust.disasters import find_disasters
 from robustune.engines.robust.scores import RunLaw, losses, scores
 from robustune.engines.robust.warp import Warp
 
 
-@pytest.mark.parametrize("rate", [None, 0.03, 0.3])
+@pytest.mark.parametrize(
+    ("rate", "shift"), [(None, 0), (0.03, 0), (0.3, 0), (0.05, 0.7), (0.3, -1)]
+)
 @pytest.mark.parametrize(
     "criterion",
     [Mean(), MeanStd(), MeanPlusStd(2), Quantile(0.9), CVaR(0.9), ThresholdProbability(4.0)],
 )
-def test_scores_match_the_criteria_on_simulated_runs(criterion, rate):
+def test_scores_match_the_criteria_on_simulated_runs(criterion, rate, shift):
     rng, warp = np.random.default_rng(0), Warp(3.0, 2.0)
     z, disasters = rng.normal(0.2, 0.5, 400_000), np.linspace(3, 4, 200)
     law = RunLaw(np.array([0.2]), np.array([0.5]))
     if rate:
-        z = np.where(rng.random(len(z)) < rate, rng.choice(disasters, len(z)), z)
-        law = RunLaw(law.level, law.spread, np.array([rate]), disasters)
+        z = np.where(rng.random(len(z)) < rate, rng.choice(disasters, len(z)) + shift, z)
+        law = RunLaw(law.level, law.spread, np.array([rate]), disasters, np.array([shift]))
     predicted = losses(criterion, warp, scores(criterion, warp, law))[0]
     assert predicted == pytest.approx(criterion._losses(warp.inverse(z)), rel=0.02)
 
@@ -54,3 +57,12 @@ def test_disasters_are_found_even_where_every_run_was_one():
     truth = rng.random(240) < 0.2
     truth[:3] = True
     assert (find_disasters(x, owner, z + 5 * truth) == truth).all()
+
+
+def test_the_sizes_of_disasters_are_recovered_from_place_to_place():
+    rng = np.random.default_rng(0)
+    x, sizes = rng.random((400, 2)), DisasterSizes(np.array([0, 1]))
+    sizes.fit(x, 2 + 3 * x[:, 0] + rng.normal(0, 0.3, 400), pooled=False)
+    shifts = sizes.shift(np.array([[0.1, 0.5], [0.9, 0.5]]))
+    assert sizes.sample.mean() + shifts == pytest.approx([2.3, 4.7], abs=0.15)
+    assert sizes.sample.std() == pytest.approx(0.3, rel=0.15)

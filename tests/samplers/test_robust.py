@@ -73,6 +73,19 @@ def test_a_disaster_too_rare_for_the_quantile_still_counts_in_the_mean():
     assert answers(objective, space, criterion=Quantile(0.6)) == [{"mode": "bold"}] * 3
 
 
+def test_disasters_are_weighed_by_their_size_where_they_happen():
+    predicted = []
+    for seed in range(5):
+        rng, study = np.random.default_rng(seed), optuna.create_study()
+        for x in np.repeat(np.linspace(0, 1, 21), 10).tolist():
+            value = x / 10 + 0.01 * rng.normal() + (rng.random() < 0.2) * 100**x
+            study.add_trial(optuna.create_trial(value=value, params={"x": x}, distributions=LINE))
+        result = robustune.recommend(study, Mean())
+        x = result.best_params["x"]
+        predicted.append(result.estimate.value / (x / 10 + 0.2 * 100**x))
+    assert np.median(predicted) == pytest.approx(1, abs=0.5)
+
+
 def test_it_climbs_on_nothing_but_hits_and_misses():
     def hit(params, seed):
         chance = 0.05 + 0.9 * math.exp(-12 * (params["x"] - 0.7) ** 2)

@@ -59,11 +59,12 @@ def forecast(criterion: Criterion, model: RunModel, belief: Belief, n_runs: int)
         rates = expit(np.clip(odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS))
         rate_gain = _gain(doubt * n_runs * (rates * (1 - rates)).mean(axis=0))
     # The differences are taken in the first, most hopeful scenario, where an improvement would be.
-    law = RunLaw(level, spread, None if rates is None else rates[0], model.disasters)
+    sizes = model.disasters, belief.disaster_shift
+    law = RunLaw(level, spread, None if rates is None else rates[0], *sizes)
     at = scores(criterion, model.warp, law)  # (5, n, values)
     means = at[:1]
     if rates is not None:
-        means = scores(criterion, model.warp, RunLaw(level[0], spread[0], rates, model.disasters))
+        means = scores(criterion, model.warp, RunLaw(level[0], spread[0], rates, *sizes))
     means = means + at[1:].sum(axis=0) / 2 - 2 * at[0]
     from_level, from_variance = (at[1] - at[2]) ** 2 / 4, (at[3] - at[4]) ** 2 / 4
 

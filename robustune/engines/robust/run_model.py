@@ -15,6 +15,7 @@ from robustune.engines.domain import Domain
 from robustune.engines.history import History
 from robustune.engines.models.gaussian_process import GaussianProcess, Prior
 from robustune.engines.models.latent import LogitProcess, LogVarianceProcess
+from robustune.engines.robust.disaster_sizes import DisasterSizes
 from robustune.engines.robust.disasters import find_disasters
 from robustune.engines.robust.warp import Warp
 
@@ -33,6 +34,7 @@ class Belief:
     log_variance: Array
     log_variance_doubt: Array
     disaster_odds: tuple[Array, Array] | None = None  # mean and variance of the log odds
+    disaster_shift: Array | float = 0.0  # of the model's sample of disasters
 
 
 def repeats_differ(owner: Indices, values: Array) -> bool:
@@ -49,23 +51,30 @@ class RunModel:
     def __init__(self, domain: Domain, *, with_disasters: bool = False) -> None:
         self._disaster_odds = LogitProcess(domain.feature_axes) if with_disasters else None
         self.disasters: Array | None = None  # a sorted sample, warped
+        self._sizes = DisasterSizes(domain.feature_axes)
         self._domain = domain
         self._level = GaussianProcess(domain.feature_axes)
         self._unreplicated = GaussianProcess(domain.feature_axes, Prior(nugget=(1e-2, 4.0)))
         self._log_variance = LogVarianceProcess(domain.feature_axes)
 
     def fit(
-        self, history: History, values: Array, warp: Warp, failed_as: float | None = None
+        self,
+        history: History,
+        values: Array,
+        warp: Warp,
+        failed_as: float | None = None,
+        *,
+        pooled_sizes: bool = True,
     ) -> None:
         """`values` has one entry for each run of the history, NaN where there is none.
 
-        With `failed_as`, a warped value, failed runs count as disasters of that size.
+        With `failed_as`, a warped value, failed runs count as disasters of that size. With
+        `pooled_sizes`, disasters are taken to be as bad in one place as in another.
         """
         self.warp = warp
         self._features = self._domain.features(history.x)
-        values = np.where(
-            self._set_disasters_apart(history, warp(values), failed_as), np.nan, values
-        )
+        apart = self._set_disasters_apart(history, warp(values), failed_as, pooled_sizes)
+        values = np.where(apart, np.nan, values)
         seen = ~np.isnan(values)
         rows, owner, counts = np.unique(
             history.owner[seen], return_inverse=True, return_counts=True
@@ -112,8 +121,8 @@ class RunModel:
     def at(self, x: Array) -> Belief:
         features = self._domain.features(x)
         level, std = self._planning_level.predict(features)
-        odds = self._odds_at(features)
-        return Belief(level, std**2 + self._level.nugget, *self._log_variance_at(features), odds)
+        spread, odds = self._log_variance_at(features), self._odds_at(features)
+        return Belief(level, std**2 + self._level.nugget, *spread, odds, self._shift_at(features))
 
     def correlations(self, x: Array) -> Array:
         """(2, n, n) between the errors of `at`: in the level, and in the log variance."""
@@ -140,9 +149,11 @@ class RunModel:
             std *= self._planning_level.predict(self._features)[1]
             std /= self._level.predict(self._features)[1]
         spread = self._known_log_variance if self._noisy else self._log_variance_at(self._features)
-        return Belief(level, std**2, *spread, self._known_odds)
+        return Belief(level, std**2, *spread, self._known_odds, self._shift_at(self._features))
 
-    def _set_disasters_apart(self, history: History, z: Array, failed_as: float | None) -> Mask:
+    def _set_disasters_apart(
+        self, history: History, z: Array, failed_as: float | None, pooled_sizes: bool
+    ) -> Mask:
         self.disasters, self._known_odds = None, None
         found, seen = np.zeros(len(z), dtype=bool), ~np.isnan(z)
         if self._disaster_odds is None:
@@ -159,8 +170,13 @@ class RunModel:
             self._disaster_odds.fit(self._features[rows], 1.0 * n_disasters, 1.0 * n_runs)
             self._known_odds = _at_known(self._disaster_odds, rows, self._features)
             beside_bulk = found[seen] & (n_disasters < n_runs)[owner]
-            self.disasters = np.sort(z[seen][beside_bulk] if beside_bulk.any() else z[found])
+            typical = np.flatnonzero(seen)[beside_bulk if beside_bulk.any() else found[seen]]
+            self._sizes.fit(self._features[history.owner[typical]], z[typical], pooled=pooled_sizes)
+            self.disasters = self._sizes.sample
         return found
+
+    def _shift_at(self, features: Array) -> Array | float:
+        return 0.0 if self.disasters is None else self._sizes.shift(features)
 
     def _odds_at(self, features: Array) -> tuple[Array, Array] | None:
         if self._disaster_odds is None or self.disasters is None:

@@ -22,12 +22,13 @@ _STEP_WIDTH = 0.1  # in log odds; a quantile's leap is softened, as only a few r
 
 @dataclass(frozen=True)
 class RunLaw:
-    """The arrays broadcast to one shape. `disasters` is a sorted sample of them, warped."""
+    """`disasters` is a sorted sample of them, warped; the other arrays broadcast to one shape."""
 
     level: Array
     spread: Array
     disaster_rate: Array | None = None
     disasters: Array | None = None
+    disaster_shift: Array | float = 0.0  # added to each of the sample
 
 
 def scores(criterion: Criterion, warp: Warp, law: RunLaw) -> Array:
@@ -74,6 +75,7 @@ def _quantile(law: RunLaw, share: float) -> Array:
         return law.level + ndtri(share) * law.spread
     in_bulk = law.level + ndtri(_share_of_bulk(share, rate)) * law.spread
     in_disasters = _at_share(disasters, 1 - (1 - share) / rate) + 0.01 * rate  # breaks the plateau
+    in_disasters = in_disasters + law.disaster_shift
     too_many = expit((logit(rate) - logit(1 - share)) / _STEP_WIDTH)
     return in_bulk + too_many * np.maximum(in_disasters - in_bulk, 0)
 
@@ -85,8 +87,9 @@ def _margin(law: RunLaw, threshold: float) -> Array:
     if rate is None or disasters is None:
         return margin
     log_hit = np.log1p(-rate) + log_ndtr(-margin)
-    if harmless := float(np.mean(disasters <= threshold)):
-        log_hit = np.logaddexp(log_hit, np.log(rate * min(harmless, _TOP_OF_BULK)))
+    harmless = disasters.searchsorted(threshold - law.disaster_shift, "right") / len(disasters)
+    with np.errstate(divide="ignore"):
+        log_hit = np.logaddexp(log_hit, np.log(rate * np.minimum(harmless, _TOP_OF_BULK)))
     return -ndtri_exp(log_hit)
 
 
@@ -95,8 +98,11 @@ def _tail_mean(law: RunLaw, share: float) -> Array:
     if rate is None or disasters is None:
         return sinh_tail_mean(law.level, law.spread, share)
     of_bulk = sinh_tail_mean(law.level, law.spread, _share_of_bulk(share, rate))
-    means_beyond = (np.cumsum(_unwarped(disasters)[::-1]) / np.arange(1, len(disasters) + 1))[::-1]
-    of_disasters = _at_share(means_beyond, 1 - (1 - share) / rate) + 0.01 * rate
+    cut, sinh = 1 - (1 - share) / rate, _unwarped(disasters)
+    of_disasters = 0.01 * rate + (  # sinh(a + b) = sinh a cosh b + cosh a sinh b
+        _mean_beyond(sinh, cut) * np.cosh(law.disaster_shift)
+        + _mean_beyond(np.hypot(1, sinh), cut) * np.sinh(law.disaster_shift)
+    )
     return of_bulk + np.minimum(rate / (1 - share), 1) * np.maximum(of_disasters - of_bulk, 0)
 
 
@@ -105,8 +111,9 @@ def _moments(law: RunLaw) -> tuple[Array, Array]:
     rate, disasters = law.disaster_rate, law.disasters
     if rate is None or disasters is None:
         return mean, std
-    excess = np.maximum(_unwarped(disasters).mean() - mean, 0)
-    variance = (1 - rate) * (std**2 + rate * excess**2) + rate * _unwarped(disasters).var()
+    sizes = _unwarped(np.add.outer(law.disaster_shift, disasters))
+    excess = np.maximum(sizes.mean(axis=-1) - mean, 0)
+    variance = (1 - rate) * (std**2 + rate * excess**2) + rate * sizes.var(axis=-1)
     return mean + rate * excess, np.sqrt(variance)
 
 
@@ -116,6 +123,10 @@ def _share_of_bulk(share: float, rate: Array) -> Array:
 
 def _at_share(ordered: Array, share: Array) -> Array:
     return np.interp(share, np.linspace(0, 1, len(ordered)), ordered)
+
+
+def _mean_beyond(values: Array, share: Array) -> Array:
+    return _at_share((np.cumsum(values[::-1]) / np.arange(1, len(values) + 1))[::-1], share)
 
 
 def _unwarped(z: Array) -> Array:

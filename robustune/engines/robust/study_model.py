@@ -36,7 +36,9 @@ class StudyModel:
         ):
             warp = Warp.around_best(values[~history.failed])
             failed_as = _failure_level(criterion, warp, values) if now_and_then else None
-            model.fit(history, values, warp, failed_as)
+            # These two count disasters, and gain nothing from local sizes.
+            pooled_sizes = isinstance(criterion, Quantile | ThresholdProbability)
+            model.fit(history, values, warp, failed_as, pooled_sizes=pooled_sizes)
         self.feasibility.fit(history)
 
     def expect(self, pending: Array) -> None:
