@@ -95,9 +95,7 @@ class LogitProcess(_LatentProcess):
 
     def fit(self, x: Array, n_events: Array, n_runs: Array) -> None:
         def likelihood(latent: Array) -> tuple[Array, Array, Array]:
-            rate = expit(latent)
-            slope = n_events - n_runs * rate
-            curvature = n_runs * np.maximum(rate * (1 - rate), 1e-3)
+            slope, curvature = _binomial_derivatives(latent, n_events, n_runs)
             return slope, curvature, np.maximum(curvature, np.abs(slope) / 2)
 
         self._fit(x, likelihood, np.log((n_events.sum() + 0.5) / ((n_runs - n_events).sum() + 0.5)))
@@ -114,8 +112,13 @@ class FailureProcess(LogitProcess):
     def fit(self, x: Array, n_events: Array, n_runs: Array) -> None:
         super().fit(x, n_events, n_runs)
         latent = self._centre + self._gp.fitted_mean()
-        rate = expit(latent)
-        bound = (rate - 0.5) / np.maximum(latent, 1e-6)  # negative where most runs finish
-        curvature = n_runs * np.maximum(np.maximum(rate * (1 - rate), bound), 1e-3)
-        step = (n_events - n_runs * rate) / curvature
-        self._gp.retarget(latent - self._centre + step, 1 / curvature)
+        slope, curvature = _binomial_derivatives(latent, n_events, n_runs)
+        bound = (expit(latent) - 0.5) / np.maximum(latent, 1e-6)  # negative where most runs finish
+        curvature = np.maximum(curvature, n_runs * bound)
+        self._gp.retarget(latent - self._centre + slope / curvature, 1 / curvature)
+
+
+def _binomial_derivatives(log_odds: Array, n_events: Array, n_runs: Array) -> tuple[Array, Array]:
+    """The log likelihood's slope, and its curvature kept away from zero."""
+    rate = expit(log_odds)
+    return n_events - n_runs * rate, n_runs * np.maximum(rate * (1 - rate), 1e-3)
