@@ -11,14 +11,14 @@ from robustune.criteria import (
     Quantile,
     ThresholdProbability,
 )
-from robustune.integrations._report import report
-from robustune.samplers._records import StoredStudyError
+from robustune.integrations.report._report import report
+from robustune.study._records import StoredStudyError
 from robustune.tuner._confirm import confirm
-from robustune.tuner._evaluation import Outcome
 from robustune.tuner._recommend import recommend
 from robustune.tuner._repeat import repeat
-from robustune.tuner._result import Candidate, Result
 from robustune.tuner._tune import tune
+from robustune.tuner.execution._evaluation import Outcome
+from robustune.tuner.result._result import Candidate, Result
 
 __version__ = "0.1.0"
 

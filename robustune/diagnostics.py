@@ -14,16 +14,16 @@ from scipy.special import stdtrit
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument, as_criteria
-from robustune.engines.arrays import Array, Indices
+from robustune.engines.core.arrays import Array, Indices
+from robustune.engines.core.blas import single_blas_thread
 from robustune.engines.evolution.archive import Archive
-from robustune.engines.evolution.kriging import default_neighbours, local_kriging
 from robustune.engines.evolution.quality import replay
 from robustune.engines.evolution.screening import MIN_POINTS, is_wild
-from robustune.samplers import _optuna
+from robustune.engines.models.local_kriging import default_neighbours, local_kriging
 from robustune.samplers._base import stated_by_sampler, study_settings
-from robustune.samplers._blas import single_blas_thread
 from robustune.samplers._evolution import checked_strategy
-from robustune.samplers._ledger import Ledger
+from robustune.study import _optuna
+from robustune.study._ledger import Ledger
 from robustune.tuner._recommend import read_ledger
 
 __all__ = ["FilterQuality", "LeaveOneOut", "filter_quality", "leave_one_out"]

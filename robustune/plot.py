@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from robustune import _checks
 from robustune.integrations import plots
-from robustune.tuner._result import Result
+from robustune.tuner.result._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure

@@ -13,9 +13,9 @@ import numpy as np
 
 from benchmarks.papers.experiment import MakeSampler, Trace, run
 from robustune import Mean
-from robustune.engines.domain import Domain
-from robustune.engines.engine import Proposal
-from robustune.engines.history import History
+from robustune.engines.core.domain import Domain
+from robustune.engines.core.engine import Proposal
+from robustune.engines.core.history import History
 from robustune.problems import Problem
 from robustune.samplers._base import EngineSampler
 

@@ -21,9 +21,9 @@ import robustune
 from benchmarks.papers import experiment, plots, tables
 from benchmarks.papers.peers import with_peers
 from robustune import Mean, Quantile
-from robustune.engines.domain import Domain
-from robustune.engines.history import History
-from robustune.engines.pareto.scalarisation import lattice
+from robustune.engines.core.domain import Domain
+from robustune.engines.core.history import History
+from robustune.engines.fronts.scalarisation import lattice
 from robustune.engines.pareto.search import Evidence
 from robustune.engines.pareto.sparego import scalarised_indicator
 from robustune.problems import Problem, p1, p2

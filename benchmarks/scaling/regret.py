@@ -18,8 +18,8 @@ import numpy as np
 import robustune
 from benchmarks.suite.arena import ARENA
 from robustune.tuner import _tune
-from robustune.tuner._runner import Runner, Ticket
-from robustune.tuner._worker_main import call
+from robustune.tuner.execution._runner import Runner, Ticket
+from robustune.tuner.execution._worker_main import call
 
 N_WORKERS = 8
 BEST_KNOWN = {  # true 90% quantiles

@@ -17,12 +17,12 @@ from optuna.trial import FrozenTrial, TrialState
 
 from robustune import _checks
 from robustune.criteria import Criterion, CriterionArgument, as_criteria
-from robustune.engines.engine import Engine
-from robustune.samplers import _optuna, _records
-from robustune.samplers._goal import Goal, directions_of
-from robustune.samplers._ledger import Ledger
+from robustune.engines.core.engine import Engine
 from robustune.samplers._planner import Plan, Planner, Schedule
-from robustune.samplers._records import Settings
+from robustune.study import _optuna, _records
+from robustune.study._goal import Goal, directions_of
+from robustune.study._ledger import Ledger
+from robustune.study._records import Settings
 
 DEFAULT_RELIABILITY = 0.9
 

@@ -7,11 +7,11 @@ from typing import Literal
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument
-from robustune.engines.engine import Engine
+from robustune.engines.core.engine import Engine
 from robustune.engines.pareto.emo import ACQUISITIONS, EMOEngine
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
-from robustune.samplers._goal import Goal
 from robustune.samplers._own_runs import check_enough_runs
+from robustune.study._goal import Goal
 
 _PUBLISHED_THRESHOLD = 1e-5
 

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument
-from robustune.engines.engine import Engine
+from robustune.engines.core.engine import Engine
 from robustune.engines.evolution.filters import FILTERS, Filter
 from robustune.engines.evolution.genetic import GeneticEngine
 from robustune.engines.evolution.loop import Strategy
 from robustune.engines.evolution.maes import MAESEngine
-from robustune.engines.evolution.selection import Diversity
+from robustune.engines.fronts.selection import Diversity
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
-from robustune.samplers._goal import Goal
+from robustune.study._goal import Goal
 
 
 class MAESSampler(EngineSampler):

@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument, MeanStd
-from robustune.engines.engine import Engine
+from robustune.engines.core.engine import Engine
 from robustune.engines.spot.candidates import SOURCES
 from robustune.engines.spot.loss_models import SURROGATES
 from robustune.engines.spot.search import MSPOTEngine, Options
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
-from robustune.samplers._goal import Goal
+from robustune.study._goal import Goal
 
 CandidateSource = Literal["lhs", "nsga2", "sms-emoa"]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from robustune.engines.pareto.losses import needs_repeats
-from robustune.samplers._goal import Goal
+from robustune.study._goal import Goal
 
 
 def check_enough_runs(sampler: object, goal: Goal, n_repeats: int | None) -> None:

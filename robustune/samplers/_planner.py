@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution
 
-from robustune.engines.domain import Axis
-from robustune.engines.engine import Engine, Proposal
-from robustune.engines.history import History
-from robustune.samplers import _optuna, _space
-from robustune.samplers._blas import single_blas_thread
-from robustune.samplers._ledger import Ledger
+from robustune.engines.core.blas import single_blas_thread
+from robustune.engines.core.domain import Axis
+from robustune.engines.core.engine import Engine, Proposal
+from robustune.engines.core.history import History
+from robustune.study import _optuna, _space
+from robustune.study._ledger import Ledger
 
 _DESIGN_STREAM, _TRIAL_STREAM = 0, 1
 

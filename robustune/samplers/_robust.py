@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from robustune.engines.engine import Engine
+from robustune.engines.core.engine import Engine
 from robustune.engines.robust.search import RobustEngine
 from robustune.samplers._base import EngineSampler
 

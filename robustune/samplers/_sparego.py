@@ -6,11 +6,11 @@ from typing import Literal
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument, CVaR
-from robustune.engines.engine import Engine
+from robustune.engines.core.engine import Engine
 from robustune.engines.pareto.parego import MODELS
 from robustune.engines.pareto.sparego import UNCERTAINTIES, SParEGOEngine, SParEGOSettings
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
-from robustune.samplers._goal import Goal
+from robustune.study._goal import Goal
 
 
 class SParEGOSampler(EngineSampler):

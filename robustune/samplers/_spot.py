@@ -6,11 +6,11 @@ from typing import Any
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument
-from robustune.engines.engine import Engine
+from robustune.engines.core.engine import Engine
 from robustune.engines.spot.search import SPOTEngine
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
-from robustune.samplers._goal import Goal
 from robustune.samplers._mspot import CandidateSource, checked_options
+from robustune.study._goal import Goal
 
 
 class SPOTSampler(EngineSampler):

@@ -19,20 +19,20 @@ from optuna.distributions import (
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument, as_criteria
-from robustune.samplers import _optuna, _records
 from robustune.samplers._base import DEFAULT_RELIABILITY
-from robustune.samplers._goal import DirectionArgument, as_directions
-from robustune.samplers._records import CONFIRM, Run
-from robustune.tuner._closing import close_trial
-from robustune.tuner._evaluation import FailureWatch, Task
-from robustune.tuner._parameters import check_perturbed, checked_perturb, jittered
-from robustune.tuner._progress import Progress
+from robustune.study import _optuna, _records
+from robustune.study._goal import DirectionArgument, as_directions
+from robustune.study._records import CONFIRM, Run
+from robustune.study._seeds import InstanceDealer, draw_seed, run_seed
 from robustune.tuner._recommend import measured, read_ledger
-from robustune.tuner._result import Result
-from robustune.tuner._runner import Runner
-from robustune.tuner._seeds import InstanceDealer, draw_seed, run_seed
-from robustune.tuner._study import StudySlot
 from robustune.tuner._tune import checked_instances
+from robustune.tuner.execution._evaluation import FailureWatch, Task
+from robustune.tuner.execution._runner import Runner
+from robustune.tuner.result._result import Result
+from robustune.tuner.session._closing import close_trial
+from robustune.tuner.session._parameters import check_perturbed, checked_perturb, jittered
+from robustune.tuner.session._progress import Progress
+from robustune.tuner.session._slot import StudySlot
 
 _OWN_STREAM = 2**40  # keeps these seeds apart from those of `tune` under the same `seed`
 

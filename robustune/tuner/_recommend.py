@@ -14,16 +14,16 @@ from optuna.trial import FrozenTrial
 
 from robustune._intervals import binomial_interval
 from robustune.criteria import CriterionArgument, Estimate, as_criteria, signed_estimate
+from robustune.engines.core.blas import single_blas_thread
+from robustune.engines.core.noise import is_noise_free
 from robustune.engines.robust.assessment import Assessment, assess
-from robustune.engines.robust.noise import is_noise_free
-from robustune.samplers import _optuna
 from robustune.samplers._base import stated_by_sampler, study_settings
-from robustune.samplers._blas import single_blas_thread
-from robustune.samplers._ledger import Ledger
-from robustune.samplers._records import CONFIRM, Run, Settings, run_values
-from robustune.tuner._choice import Choice, current_choice, spread_members
-from robustune.tuner._parameters import Params
-from robustune.tuner._result import Candidate, Result
+from robustune.study import _optuna
+from robustune.study._ledger import Ledger
+from robustune.study._records import CONFIRM, Run, Settings, run_values
+from robustune.tuner.result._result import Candidate, Result
+from robustune.tuner.session._choice import Choice, current_choice, spread_members
+from robustune.tuner.session._parameters import Params
 
 
 def recommend(study: Study, criterion: CriterionArgument = None) -> Result:

@@ -10,20 +10,20 @@ from optuna.trial import BaseTrial
 
 from robustune import _checks
 from robustune.criteria import Criterion, CriterionArgument, as_criteria
-from robustune.samplers import _optuna, _records
 from robustune.samplers._base import DEFAULT_RELIABILITY, stated_by_sampler
-from robustune.samplers._goal import (
+from robustune.study import _optuna, _records
+from robustune.study._goal import (
     DirectionArgument,
     Goal,
     agreed_criteria,
     as_directions,
     directions_of,
 )
-from robustune.samplers._records import SEARCH, Settings, run_values
-from robustune.tuner._closing import set_constraints
-from robustune.tuner._evaluation import Evaluation, Task, all_failed, check_signature
-from robustune.tuner._runner import Runner
-from robustune.tuner._seeds import draw_seed, run_seed
+from robustune.study._records import SEARCH, Settings, run_values
+from robustune.study._seeds import draw_seed, run_seed
+from robustune.tuner.execution._evaluation import Evaluation, Task, all_failed, check_signature
+from robustune.tuner.execution._runner import Runner
+from robustune.tuner.session._closing import set_constraints
 
 
 def repeat(

@@ -12,17 +12,17 @@ from robustune import _checks
 from robustune.criteria import CriterionArgument, as_criteria
 from robustune.samplers import RobustSampler
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler, stated_by_sampler
-from robustune.samplers._goal import DirectionArgument, Goal, agreed_criteria, as_directions
-from robustune.tuner._budget import Budget
-from robustune.tuner._evaluation import check_signature
-from robustune.tuner._journal import mending
-from robustune.tuner._parameters import ParameterSource, SpaceArgument
+from robustune.study._goal import DirectionArgument, Goal, agreed_criteria, as_directions
 from robustune.tuner._recommend import build_result
-from robustune.tuner._result import Result
-from robustune.tuner._runner import Runner
-from robustune.tuner._session import Callback, Options, Session
-from robustune.tuner._study import StudySlot
-from robustune.tuner._visits import Visit, VisitBook
+from robustune.tuner.execution._evaluation import check_signature
+from robustune.tuner.execution._runner import Runner
+from robustune.tuner.result._result import Result
+from robustune.tuner.session._budget import Budget
+from robustune.tuner.session._parameters import ParameterSource, SpaceArgument
+from robustune.tuner.session._session import Callback, Options, Session
+from robustune.tuner.session._slot import StudySlot
+from robustune.tuner.session._visits import Visit, VisitBook
+from robustune.tuner.storage._journal import mending
 
 _FEWEST_RUNS = 8
 _REPEATS_FOR_OTHER_SAMPLERS = 10

@@ -13,9 +13,10 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from optuna.trial import TrialState
 
 from robustune import Mean, ThresholdProbability, recommend, samplers
-from robustune.engines.engine import Engine, Proposal
-from robustune.samplers import RobustSampler, _records
+from robustune.engines.core.engine import Engine, Proposal
+from robustune.samplers import RobustSampler
 from robustune.samplers._base import EngineSampler
+from robustune.study import _records
 
 SQUARE = {"x": FloatDistribution(0, 10), "y": FloatDistribution(0, 10)}
 EXPERIMENTAL = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")

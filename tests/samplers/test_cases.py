@@ -13,7 +13,7 @@ from optuna.trial import TrialState
 
 import robustune
 from robustune import Mean, MeanStd, recommend, repeat, samplers, tune
-from robustune.engines.working_set import MAX_CONFIGURATIONS
+from robustune.engines.core.working_set import MAX_CONFIGURATIONS
 
 UNIT = {"x": FloatDistribution(0, 1)}
 SINGLE_OBJECTIVE = {"MAESSampler", "SPOTSampler"}

@@ -21,9 +21,9 @@ from robustune import (
     samplers,
     tune,
 )
-from robustune.samplers import _optuna, _space
-from robustune.tuner._parameters import jittered
-from robustune.tuner._seeds import run_seed
+from robustune.study import _optuna, _space
+from robustune.study._seeds import run_seed
+from robustune.tuner.session._parameters import jittered
 
 pytestmark = pytest.mark.filterwarnings("ignore:The distribution is specified")
 every_sampler = pytest.mark.parametrize("name", samplers.__all__)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from robustune.tuner._worker import dismiss_spare
+from robustune.tuner.execution._worker import dismiss_spare
 from tests.tuner.support import RunLog
 
 

@@ -17,7 +17,7 @@ import psutil
 from optuna.distributions import FloatDistribution
 from optuna.storages.journal import JournalFileBackend
 
-from robustune.samplers._records import recorded_runs
+from robustune.study._records import recorded_runs
 
 LINE = {"x": FloatDistribution(-1, 1)}
 PATIENCE = 180  # seconds; only a hang comes near it

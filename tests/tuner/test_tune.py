@@ -26,7 +26,7 @@ from robustune import (
     tune,
 )
 from robustune.samplers import RobustSampler
-from robustune.tuner import _budget
+from robustune.tuner.session import _budget
 from tests.tuner.support import LINE, assert_whole, bowl, rows
 
 CRITERIA = [Mean(), MeanPlusStd(2), Quantile(0.8), CVaR(0.5), ThresholdProbability(0.1)]

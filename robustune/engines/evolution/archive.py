@@ -7,10 +7,10 @@ from scipy.special import ndtri
 
 from robustune import _intervals
 from robustune.criteria import ThresholdProbability
-from robustune.engines.arrays import Array, Indices, Mask
-from robustune.engines.evolution.selection import total_violation
-from robustune.engines.history import History
-from robustune.engines.robust.noise import shows_noise
+from robustune.engines.core.arrays import Array, Indices, Mask
+from robustune.engines.core.history import History
+from robustune.engines.core.noise import shows_noise
+from robustune.engines.fronts.selection import total_violation
 
 _TILT = 0.1
 _N_FOR_SCALE = 5  # runs

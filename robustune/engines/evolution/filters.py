@@ -11,15 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from robustune.engines.arrays import Array, Indices, Mask
-from robustune.engines.evolution import selection
-from robustune.engines.evolution.selection import Diversity, total_violation
-from robustune.engines.normal import log_expected_improvement
-from robustune.engines.pareto.boxes import Boxes, decompose
-from robustune.engines.pareto.improvement import (
+from robustune.engines.core.arrays import Array, Indices, Mask
+from robustune.engines.core.normal import log_expected_improvement
+from robustune.engines.fronts import selection
+from robustune.engines.fronts.boxes import Boxes, decompose
+from robustune.engines.fronts.improvement import (
     expected_hypervolume_improvement,
     probability_of_improvement,
 )
+from robustune.engines.fronts.selection import Diversity, total_violation
 
 FIXED_SIZE = ("mean", "lb", "poi", "ei")
 FILTERS = (*FIXED_SIZE, "poi_threshold", "mli", "lbi", "p", "r")

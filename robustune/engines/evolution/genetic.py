@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from robustune.engines.arrays import Array
-from robustune.engines.evolution import selection, variation
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.history import History
 from robustune.engines.evolution.loop import EvolutionEngine
-from robustune.engines.history import History
+from robustune.engines.fronts import selection, variation
 
 
 class GeneticEngine(EvolutionEngine):

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from robustune.criteria import MeanStd
-from robustune.engines.arrays import Array, Indices
-from robustune.engines.engine import Engine, Proposal
-from robustune.engines.evolution import selection
+from robustune.engines.core.arrays import Array, Indices
+from robustune.engines.core.engine import Engine, Proposal
+from robustune.engines.core.history import History
+from robustune.engines.core.noise import is_noise_free
 from robustune.engines.evolution.archive import Archive, keys_of
 from robustune.engines.evolution.filters import Filter
 from robustune.engines.evolution.screening import Screen
-from robustune.engines.evolution.selection import Diversity
-from robustune.engines.history import History
-from robustune.engines.robust.noise import is_noise_free
+from robustune.engines.fronts import selection
+from robustune.engines.fronts.selection import Diversity
 
 RUNS_IF_NOISY = 3
 _REVISITS_PER_OFFSPRING = 0.25

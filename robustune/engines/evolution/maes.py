@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from robustune.engines.arrays import Array, Indices
-from robustune.engines.engine import Proposal
+from robustune.engines.core.arrays import Array, Indices
+from robustune.engines.core.engine import Proposal
+from robustune.engines.core.history import History
 from robustune.engines.evolution.loop import EvolutionEngine, Strategy
-from robustune.engines.evolution.variation import polynomial_mutation
-from robustune.engines.history import History
+from robustune.engines.fronts.variation import polynomial_mutation
 
 _LARGEST_STEP = 0.5
 _CONVERGED_STEP = 1e-8

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustune.engines.arrays import Array, Indices
-from robustune.engines.evolution import selection
+from robustune.engines.core.arrays import Array, Indices
+from robustune.engines.core.history import History
 from robustune.engines.evolution.archive import Archive
 from robustune.engines.evolution.filters import Filter, Outputs
 from robustune.engines.evolution.loop import Strategy, survive
 from robustune.engines.evolution.screening import Screen
-from robustune.engines.history import History
+from robustune.engines.fronts import selection
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustune.engines.arrays import Array, Indices, Mask
+from robustune.engines.core.arrays import Array, Indices, Mask
+from robustune.engines.core.history import History
 from robustune.engines.evolution.archive import Archive
 from robustune.engines.evolution.filters import Filter, Forecast, Outputs
-from robustune.engines.evolution.kriging import default_neighbours, local_kriging
-from robustune.engines.history import History
+from robustune.engines.models.local_kriging import default_neighbours, local_kriging
 
 MEMORY = 2000  # the latest configurations, among which and the parents neighbours are sought
 MIN_POINTS = 5

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 
-from robustune.engines.arrays import Array, Indices
+from robustune.engines.core.arrays import Array, Indices
 
 _GROWTH_BETWEEN_TUNINGS = 1.15
 _JITTERS = (0.0, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
@@ -98,7 +98,7 @@ class GaussianProcess:
         self._solve()
         return self
 
-    def believing(self, x: Array, noise: Array | None = None) -> Self:
+    def with_fantasies(self, x: Array, noise: Array | None = None) -> Self:
         """A copy that has seen its own predictions at `x`: the same mean, with less doubt there."""
         other = copy.copy(self)
         other._standard = (self._centre, self._scale)

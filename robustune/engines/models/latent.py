@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from robustune.engines.arrays import Array, Indices
+from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.models.gaussian_process import GaussianProcess, Prior
 
 # Latent values -> the log likelihood's slope, its expected curvature, and a curvature that is safe

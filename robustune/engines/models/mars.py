@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from robustune.engines.arrays import Array, Indices
+from robustune.engines.core.arrays import Array, Indices
 
 _KNOT_PENALTY = 2.0  # Friedman's choice for additive models
 _LEAST_GAIN = 1e-3  # of the total sum of squares

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from robustune.engines.arrays import Array
+from robustune.engines.core.arrays import Array
 
 _N_TREES = 50
 

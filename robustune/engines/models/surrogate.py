@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol, Self
 
-from robustune.engines.arrays import Array
+from robustune.engines.core.arrays import Array
 
 
 class Surrogate(Protocol):

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from robustune.engines.arrays import Array
-from robustune.engines.pareto import improvement
-from robustune.engines.pareto.boxes import Boxes, decompose
+from robustune.engines.core.arrays import Array
+from robustune.engines.fronts import improvement
+from robustune.engines.fronts.boxes import Boxes, decompose
 from robustune.engines.pareto.losses import front_frame, front_rows
 from robustune.engines.pareto.models import LossModels
 from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evidence

@@ -8,8 +8,8 @@ import moocore
 import numpy as np
 
 from robustune.criteria import Criterion, Mean, MeanStd, Quantile, ThresholdProbability
-from robustune.engines.arrays import Array, Indices, Mask
-from robustune.engines.history import History
+from robustune.engines.core.arrays import Array, Indices, Mask
+from robustune.engines.core.history import History
 
 RUNS_FOR_A_SPREAD = 5
 _FENCE = 3.0  # interquartile ranges above the upper quartile, as in Tukey's "far out"

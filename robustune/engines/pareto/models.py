@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustune.engines.arrays import Array
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.working_set import working_set
 from robustune.engines.models.gaussian_process import GaussianProcess
 from robustune.engines.pareto.losses import observed_losses, tamed
 from robustune.engines.pareto.search import Evidence
-from robustune.engines.working_set import working_set
 
 _TIE = 1e-12
 _LARGEST_ERROR = 1e3  # of a loss between 0 and 1: it says nothing, and its square is finite
@@ -66,4 +66,4 @@ def predictions(processes: list[GaussianProcess], features: Array) -> tuple[Arra
 
 def expecting(process: GaussianProcess, features: Array) -> GaussianProcess:
     """The process without its doubt at these points, so that others are tried."""
-    return process.believing(features) if len(features) else process
+    return process.with_fantasies(features) if len(features) else process

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from robustune.engines.arrays import Array
-from robustune.engines.domain import Domain
-from robustune.engines.history import History
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.domain import Domain
+from robustune.engines.core.history import History
 from robustune.engines.pareto.losses import run_moments
 
 

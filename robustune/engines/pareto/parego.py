@@ -9,18 +9,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustune.engines.arrays import Array, Indices
-from robustune.engines.models.gaussian_process import GaussianProcess
-from robustune.engines.normal import log_expected_improvement
-from robustune.engines.pareto.losses import front_frame, observed_losses, tamed
-from robustune.engines.pareto.models import LossModels, expecting
-from robustune.engines.pareto.scalarisation import (
+from robustune.engines.core.arrays import Array, Indices
+from robustune.engines.core.normal import log_expected_improvement
+from robustune.engines.core.working_set import MAX_CONFIGURATIONS
+from robustune.engines.fronts.scalarisation import (
     chebyshev,
     log_chebyshev_improvement,
     random_weights,
 )
+from robustune.engines.models.gaussian_process import GaussianProcess
+from robustune.engines.pareto.losses import front_frame, observed_losses, tamed
+from robustune.engines.pareto.models import LossModels, expecting
 from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evidence
-from robustune.engines.working_set import MAX_CONFIGURATIONS
 
 MODELS = ("objectives", "scalarised")
 N_STARTS = 5

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustune.engines.arrays import Array, Indices, Mask
-from robustune.engines.engine import Engine, Proposal
-from robustune.engines.feasibility import Feasibility
-from robustune.engines.history import History
-from robustune.engines.maximise import maximise
+from robustune.engines.core.arrays import Array, Indices, Mask
+from robustune.engines.core.engine import Engine, Proposal
+from robustune.engines.core.history import History
+from robustune.engines.core.maximise import maximise
+from robustune.engines.core.noise import is_noise_free
+from robustune.engines.core.working_set import working_set
+from robustune.engines.models.feasibility import Feasibility
 from robustune.engines.pareto.losses import RUNS_FOR_A_SPREAD, needs_repeats
-from robustune.engines.robust.noise import is_noise_free
-from robustune.engines.working_set import working_set
 
 _BOLD_SHARE = 0.1
 _BARRIER = 1e9

@@ -15,9 +15,16 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, ndtri
 
 from robustune.criteria import Criterion, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
-from robustune.engines.arrays import Array, Indices
-from robustune.engines.engine import Proposal
-from robustune.engines.history import History
+from robustune.engines.core.arrays import Array, Indices
+from robustune.engines.core.engine import Proposal
+from robustune.engines.core.history import History
+from robustune.engines.core.working_set import working_set
+from robustune.engines.fronts.scalarisation import (
+    chebyshev,
+    lattice,
+    log_chebyshev_improvement,
+    weights_towards,
+)
 from robustune.engines.models.gaussian_process import GaussianProcess
 from robustune.engines.pareto.losses import (
     front_frame,
@@ -28,19 +35,12 @@ from robustune.engines.pareto.losses import (
 from robustune.engines.pareto.models import expecting, predictions
 from robustune.engines.pareto.neighbourhood import neighbourhood_moments, points_near
 from robustune.engines.pareto.parego import N_STARTS, ranked
-from robustune.engines.pareto.scalarisation import (
-    chebyshev,
-    lattice,
-    log_chebyshev_improvement,
-    weights_towards,
-)
 from robustune.engines.pareto.search import (
     Acquisition,
     AcquisitionEngine,
     Evidence,
     first_unvisited,
 )
-from robustune.engines.working_set import working_set
 
 UNCERTAINTIES = ("kriging", "density")
 _MAX_NEIGHBOURS = 1000  # configurations; their distances take quadratic time and memory

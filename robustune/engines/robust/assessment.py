@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import moocore
 import numpy as np
 
-from robustune.engines.arrays import Array, Indices, Mask
-from robustune.engines.history import History
-from robustune.engines.robust import noise
+from robustune.engines.core import noise
+from robustune.engines.core.arrays import Array, Indices, Mask
+from robustune.engines.core.history import History
+from robustune.engines.core.working_set import MAX_CONFIGURATIONS, working_set
 from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.study_model import StudyModel
-from robustune.engines.working_set import MAX_CONFIGURATIONS, working_set
 
 _Z95 = 1.96
 _CAUTION = 1.0  # standard errors

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustune.engines.arrays import Array
+from robustune.engines.core.arrays import Array
 
 _APART = 0.6  # length scales
 _FLAT = 0.002  # of the distance from the best score to the upper quartile

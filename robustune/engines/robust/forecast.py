@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from robustune.criteria import Criterion
-from robustune.engines.arrays import Array
+from robustune.engines.core.arrays import Array
+from robustune.engines.models.run_model import Belief, RunModel
 from robustune.engines.robust.look_ahead import JointDoubt
-from robustune.engines.robust.run_model import Belief, RunModel
 from robustune.engines.robust.scores import RunLaw, scores
 
 N_SCENARIOS = 16

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustune.engines.arrays import Array
-from robustune.engines.normal import log_expected_improvement
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.normal import log_expected_improvement
 
 
 @dataclass(frozen=True)

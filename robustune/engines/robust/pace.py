@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustune.engines.history import History
+from robustune.engines.core.history import History
 
 _RUNS_A_VISIT = 3
 _CLOSING_SHARE, _LEAST_BOLDNESS = 0.4, 0.3

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import moocore
 import numpy as np
 
-from robustune.engines.arrays import Array
+from robustune.engines.core.arrays import Array
 from robustune.engines.robust.forecast import N_SCENARIOS, Forecast
 
 _AUGMENTATION = 0.05  # as in Knowles, "ParEGO"

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import expit, log_ndtr, logit, ndtr, ndtri, ndtri_exp
 
 from robustune.criteria import Criterion, CVaR, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
-from robustune.engines.arrays import Array
-from robustune.engines.robust.warp import Warp, sinh_moments, sinh_tail_mean
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.transforms import Warp, sinh_moments, sinh_tail_mean
 
 _STD_UNIT = 0.1  # of the warp's scale; below it the score of a standard deviation is linear
 _LEAST_SPREAD = 1e-3  # without noise a threshold is a step, which would hide the way to it

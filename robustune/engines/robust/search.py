@@ -5,19 +5,19 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from robustune.engines.arrays import Array, Indices, Mask
-from robustune.engines.engine import Engine, Proposal
-from robustune.engines.history import History
-from robustune.engines.maximise import maximise
-from robustune.engines.normal import log_expected_improvement
-from robustune.engines.robust import noise
+from robustune.engines.core import noise
+from robustune.engines.core.arrays import Array, Indices, Mask
+from robustune.engines.core.engine import Engine, Proposal
+from robustune.engines.core.history import History
+from robustune.engines.core.maximise import maximise
+from robustune.engines.core.normal import log_expected_improvement
+from robustune.engines.core.working_set import working_set
 from robustune.engines.robust.assessment import cautious, eligible
 from robustune.engines.robust.basins import next_basin
 from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.pace import noisy_pace, quiet_pace
 from robustune.engines.robust.scalarisation import random_scalarisation
 from robustune.engines.robust.study_model import StudyModel, has_one_value
-from robustune.engines.working_set import working_set
 
 _LARGEST_DESIGN = 30
 _N_STARTS = 5

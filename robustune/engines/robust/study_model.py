@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from robustune.criteria import Criterion, MeanStd, Quantile, ThresholdProbability
-from robustune.engines.arrays import Array
-from robustune.engines.domain import Domain
-from robustune.engines.feasibility import Feasibility
-from robustune.engines.history import History
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.domain import Domain
+from robustune.engines.core.history import History
+from robustune.engines.core.transforms import Warp
+from robustune.engines.models.feasibility import Feasibility
+from robustune.engines.models.run_model import Belief, RunModel
 from robustune.engines.robust import scores
 from robustune.engines.robust.forecast import Forecast, forecast, joint_doubt
 from robustune.engines.robust.look_ahead import JointDoubt
-from robustune.engines.robust.run_model import Belief, RunModel
-from robustune.engines.robust.warp import Warp
 
 _RUNS_TO_SPEAK, _RUNS_TO_EQUAL_THE_MODEL = 12, 30
 

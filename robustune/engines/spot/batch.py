@@ -8,8 +8,8 @@ import moocore
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from robustune.engines.arrays import Array
-from robustune.engines.evolution.selection import ranks
+from robustune.engines.core.arrays import Array
+from robustune.engines.fronts.selection import ranks
 from robustune.engines.spot.candidates import Candidates
 
 _MAX_EXACT_OBJECTIVES = 3

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustune.engines.arrays import Array, Indices, Mask
-from robustune.engines.domain import Domain
-from robustune.engines.evolution.selection import Diversity, standing, survivors, tournament
-from robustune.engines.evolution.variation import offspring
+from robustune.engines.core.arrays import Array, Indices, Mask
+from robustune.engines.core.domain import Domain
+from robustune.engines.fronts.selection import Diversity, standing, survivors, tournament
+from robustune.engines.fronts.variation import offspring
 
 SOURCES = ("lhs", "nsga2", "sms-emoa")
 

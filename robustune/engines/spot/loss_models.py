@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from robustune.criteria import MeanStd
-from robustune.engines.arrays import Array
-from robustune.engines.domain import Domain
-from robustune.engines.history import History
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.domain import Domain
+from robustune.engines.core.history import History
 from robustune.engines.models.mars import MARS
 from robustune.engines.models.regressors import Forest, Regressor
 from robustune.engines.models.surrogate import Surrogate
-from robustune.engines.spot.kriging import Kriging
+from robustune.engines.models.trend_kriging import Kriging
 
 SURROGATES = ("kriging", "forest", "mars")
 _FEWEST_POINTS = 5

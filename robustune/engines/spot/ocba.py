@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustune.engines.arrays import Array, Indices
+from robustune.engines.core.arrays import Array, Indices
 
 _FLOOR = 1e-3  # of the largest gap or spread, so that ties and constants keep finite shares
 

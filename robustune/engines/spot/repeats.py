@@ -7,11 +7,11 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from robustune.engines.arrays import Array, Indices
-from robustune.engines.engine import Proposal
-from robustune.engines.evolution.selection import ranks
-from robustune.engines.history import History
-from robustune.engines.robust import noise
+from robustune.engines.core import noise
+from robustune.engines.core.arrays import Array, Indices
+from robustune.engines.core.engine import Proposal
+from robustune.engines.core.history import History
+from robustune.engines.fronts.selection import ranks
 from robustune.engines.spot import ocba
 
 _NOISY_RUNS = 5  # the paper's k

@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from robustune.engines.arrays import Array
-from robustune.engines.engine import Engine, Proposal
-from robustune.engines.feasibility import Feasibility
-from robustune.engines.history import History
-from robustune.engines.robust import noise
+from robustune.engines.core import noise
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.engine import Engine, Proposal
+from robustune.engines.core.history import History
+from robustune.engines.core.working_set import working_set
+from robustune.engines.models.feasibility import Feasibility
 from robustune.engines.spot import repeats
 from robustune.engines.spot.batch import batch_beside
 from robustune.engines.spot.candidates import Candidates, evolve
 from robustune.engines.spot.loss_models import LossModels
-from robustune.engines.working_set import working_set
 
 _POPULATION = 40
 _N_SAMPLED_BESIDE_EVOLUTION = 200

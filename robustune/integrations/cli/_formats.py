@@ -10,7 +10,7 @@ import math
 from typing import Any
 
 from robustune.integrations.cli._storage import PROGRAM_KEY
-from robustune.tuner._result import Result
+from robustune.tuner.result._result import Result
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -22,7 +22,7 @@ from robustune.integrations.cli import _formats
 from robustune.integrations.cli._run import NothingFinished, run
 from robustune.integrations.cli._storage import Location, StorageError
 from robustune.integrations.cli._tuning_file import TuningFile
-from robustune.tuner._redaction import redacted
+from robustune.tuner.storage._redaction import redacted
 
 _NO_ANSWER, _MISTAKE, _INTERRUPTED = 1, 2, 130
 _DEFAULT_FILE = "tuning.toml"

@@ -18,10 +18,10 @@ from robustune.integrations.cli._sampler import build_sampler
 from robustune.integrations.cli._storage import PROGRAM_KEY, find_study, set_aside
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.command import _process
-from robustune.samplers import _optuna
-from robustune.samplers._records import recorded_runs
-from robustune.tuner._result import Result
+from robustune.study import _optuna
+from robustune.study._records import recorded_runs
 from robustune.tuner._tune import tune
+from robustune.tuner.result._result import Result
 
 _GAVE_UP_KEY = "robustune:gave_up"
 _SECONDS_BETWEEN_LINES = 60

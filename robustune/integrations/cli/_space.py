@@ -17,7 +17,7 @@ from optuna.distributions import (
 
 from robustune import _checks
 from robustune.integrations.cli import _toml
-from robustune.samplers import _optuna
+from robustune.study import _optuna
 
 _KEYS = ("type", "low", "high", "log", "step", "choices", "when")
 _TYPES = ("float", "int", "categorical")

@@ -15,9 +15,9 @@ from optuna.exceptions import StorageInternalError
 from optuna.storages import BaseStorage
 
 from robustune import _checks
-from robustune.samplers import _optuna
-from robustune.tuner._redaction import redacted
-from robustune.tuner._storage import open_storage
+from robustune.study import _optuna
+from robustune.tuner.storage._redaction import redacted
+from robustune.tuner.storage._storage import open_storage
 
 _SET_ASIDE = "-failed-"
 IN_MEMORY = ":memory:"

@@ -13,7 +13,7 @@ from typing import Any
 from robustune import _checks
 from robustune.integrations.command import _process, _template
 from robustune.integrations.command._output import Tail
-from robustune.tuner._evaluation import Outcome
+from robustune.tuner.execution._evaluation import Outcome
 
 _STDERR_KEPT = 1000  # characters
 _MEASURES = ("output", "duration")

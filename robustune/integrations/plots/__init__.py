@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from collections.abc import Callable
 
-from robustune.tuner._result import Result
+from robustune.tuner.result._result import Result
 
 
 class NothingToDraw(Exception):

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from numpy.typing import ArrayLike
 
-from robustune.engines.arrays import Array
+from robustune.engines.core.arrays import Array
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 SEARCH, FRESH, MODEL, BAD, INK = "#8c939b", "#0072b2", "#e69f00", "#c4340e", "#222222"

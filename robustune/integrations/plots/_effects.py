@@ -13,10 +13,11 @@ from matplotlib.axes import Axes
 from optuna.distributions import CategoricalDistribution
 
 from robustune.criteria import MeanStd
-from robustune.engines.arrays import Array
-from robustune.engines.domain import Axis
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.blas import single_blas_thread
+from robustune.engines.core.domain import Axis
+from robustune.engines.core.working_set import working_set
 from robustune.engines.robust.study_model import StudyModel
-from robustune.engines.working_set import working_set
 from robustune.integrations.plots import NothingToDraw, _reading
 from robustune.integrations.plots._canvas import (
     FRESH,
@@ -27,9 +28,8 @@ from robustune.integrations.plots._canvas import (
     dots,
     fit_scale,
 )
-from robustune.samplers._blas import single_blas_thread
-from robustune.tuner import _wording
-from robustune.tuner._result import Result
+from robustune.tuner.result import _wording
+from robustune.tuner.result._result import Result
 
 _MOST_PARAMETERS, _MOST_CHOICES, _N_COLUMNS, _N_POINTS = 8, 10, 4, 60
 _FEWEST_RUNS_SHOWN = 5

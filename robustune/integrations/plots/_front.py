@@ -10,9 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from robustune.criteria import Estimate, MeanStd, signed_estimate
-from robustune.engines.arrays import Array, Mask
+from robustune.engines.core.arrays import Array, Mask
+from robustune.engines.core.blas import single_blas_thread
+from robustune.engines.core.noise import is_noise_free
 from robustune.engines.robust.assessment import assess
-from robustune.engines.robust.noise import is_noise_free
 from robustune.integrations.plots import _reading
 from robustune.integrations.plots._canvas import (
     BAD,
@@ -25,11 +26,10 @@ from robustune.integrations.plots._canvas import (
     fit_scale,
     interval_bars,
 )
-from robustune.samplers._blas import single_blas_thread
-from robustune.samplers._goal import Goal
-from robustune.samplers._records import CONFIRM
-from robustune.tuner import _html, _wording
-from robustune.tuner._result import Result
+from robustune.study._goal import Goal
+from robustune.study._records import CONFIRM
+from robustune.tuner.result import _html, _wording
+from robustune.tuner.result._result import Result
 
 _ALL_PAIRS_UP_TO = 4  # values; beyond that, the first against each other one
 _MOST_BARS = 20

@@ -16,8 +16,8 @@ from robustune.integrations.plots._canvas import (
     interval_bars,
     pinned,
 )
-from robustune.tuner import _wording
-from robustune.tuner._result import Result
+from robustune.tuner.result import _wording
+from robustune.tuner.result._result import Result
 
 _MOST_CONFIGURATIONS = 300
 _FEWEST_CONFIGURATIONS = 3

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from robustune.engines.arrays import Array
+from robustune.engines.core.arrays import Array
 from robustune.integrations.plots import _reading
 from robustune.integrations.plots._canvas import (
     BAD,
@@ -22,11 +22,11 @@ from robustune.integrations.plots._canvas import (
     interval_bars,
     pinned,
 )
-from robustune.samplers import _optuna
-from robustune.samplers._records import CONFIRM
-from robustune.tuner import _wording
+from robustune.study import _optuna
+from robustune.study._records import CONFIRM
 from robustune.tuner._recommend import assess_ledger, read_ledger
-from robustune.tuner._result import Result
+from robustune.tuner.result import _wording
+from robustune.tuner.result._result import Result
 
 _N_CHECKPOINTS = 8  # each costs a fit of the model
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from robustune.criteria import MeanStd, ThresholdProbability
-from robustune.engines.arrays import Array
-from robustune.engines.history import History
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.history import History
 from robustune.integrations.plots import NothingToDraw
-from robustune.tuner import _html, _wording
-from robustune.tuner._result import Result
+from robustune.tuner.result import _html, _wording
+from robustune.tuner.result._result import Result
 
 
 def run_values(result: Result, objective: int) -> Array:

@@ -20,9 +20,9 @@ from robustune.integrations.plots._canvas import (
     interval_bars,
     pinned,
 )
-from robustune.samplers._records import CONFIRM
-from robustune.tuner import _wording
-from robustune.tuner._result import Result
+from robustune.study._records import CONFIRM
+from robustune.tuner.result import _wording
+from robustune.tuner.result._result import Result
 
 _LABEL_WIDTH, _LABEL_LINES = 36, 2
 

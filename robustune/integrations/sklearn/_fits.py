@@ -17,10 +17,10 @@ from robustune.integrations.sklearn._seeding import seeded
 from robustune.integrations.sklearn._space import Params, SearchSpace
 from robustune.integrations.sklearn._splits import Split
 from robustune.samplers._base import EngineSampler
-from robustune.samplers._records import Settings
-from robustune.tuner._evaluation import Evaluation, Supervised, Task
-from robustune.tuner._result import Result
+from robustune.study._records import Settings
 from robustune.tuner._tune import tune
+from robustune.tuner.execution._evaluation import Evaluation, Supervised, Task
+from robustune.tuner.result._result import Result
 
 ONLY_METRIC = "score"
 _RUNS_A_VISIT = 5

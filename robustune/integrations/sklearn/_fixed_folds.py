@@ -22,16 +22,16 @@ from sklearn.utils.parallel import Parallel, delayed
 from robustune.criteria import Mean
 from robustune.integrations.sklearn._fits import Fit, Fitter, params_key
 from robustune.integrations.sklearn._space import Params, SearchSpace
-from robustune.samplers import _optuna, _records
 from robustune.samplers._base import EngineSampler
-from robustune.samplers._records import Run, Settings
-from robustune.tuner._parameters import ParameterSource
+from robustune.study import _optuna, _records
+from robustune.study._records import Run, Settings
+from robustune.study._seeds import run_seed
 from robustune.tuner._recommend import build_result, measured, read_ledger
-from robustune.tuner._result import Candidate, Result
-from robustune.tuner._seeds import run_seed
-from robustune.tuner._study import StudySlot
 from robustune.tuner._tune import tune
-from robustune.tuner._visits import Visit, close_visit
+from robustune.tuner.result._result import Candidate, Result
+from robustune.tuner.session._parameters import ParameterSource
+from robustune.tuner.session._slot import StudySlot
+from robustune.tuner.session._visits import Visit, close_visit
 
 _SPARE_TRIALS = 8  # for the repeats by which a sampler learns that there is no noise
 

@@ -27,9 +27,9 @@ from robustune.integrations.sklearn._space import SearchSpace
 from robustune.integrations.sklearn._splits import FreshSplits, Split, request_for_groups
 from robustune.integrations.sklearn._table import cv_results
 from robustune.samplers._base import stated_by_sampler
-from robustune.samplers._goal import Goal, agreed_criteria
-from robustune.samplers._records import Settings
-from robustune.tuner._result import Result
+from robustune.study._goal import Goal, agreed_criteria
+from robustune.study._records import Settings
+from robustune.tuner.result._result import Result
 
 _FEWEST_CONFIGURATIONS = 4  # for each to be given every fixed split
 

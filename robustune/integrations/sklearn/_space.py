@@ -18,7 +18,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from robustune.samplers._space import axis_of
+from robustune.study._space import axis_of
 
 Params = dict[str, Any]
 

@@ -10,7 +10,7 @@ from sklearn.model_selection import GroupShuffleSplit, ShuffleSplit, StratifiedS
 from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.multiclass import type_of_target
 
-from robustune.engines.arrays import Indices
+from robustune.engines.core.arrays import Indices
 
 Split = tuple[Indices, Indices]
 

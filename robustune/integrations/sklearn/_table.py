@@ -11,9 +11,9 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.model_selection._search import _yield_masked_array_for_each_param
 
-from robustune.engines.arrays import Array, Indices
+from robustune.engines.core.arrays import Array, Indices
 from robustune.integrations.sklearn._fits import Fit
-from robustune.tuner._result import Result
+from robustune.tuner.result._result import Result
 
 
 def cv_results(

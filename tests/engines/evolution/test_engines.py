@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from robustune import Mean, MeanStd, Quantile, problems
-from robustune.engines.domain import Domain
+from robustune.engines.core.domain import Domain
+from robustune.engines.core.history import History
 from robustune.engines.evolution import screening
 from robustune.engines.evolution.archive import Archive
 from robustune.engines.evolution.filters import Filter
@@ -13,7 +14,6 @@ from robustune.engines.evolution.genetic import GeneticEngine
 from robustune.engines.evolution.loop import Strategy
 from robustune.engines.evolution.maes import MAESEngine
 from robustune.engines.evolution.screening import MEMORY, is_wild
-from robustune.engines.history import History
 
 PLAIN = Strategy(5, 20, 20)
 

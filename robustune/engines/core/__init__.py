@@ -1,0 +1,1 @@
+"""What every algorithm stands on: the history, the domain, the inner search and transforms."""

@@ -1,0 +1,49 @@
+"""Maximising a cheap vectorised function over a mixed domain."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.domain import Domain
+
+_N_ELITE = 6
+
+
+def maximise(
+    function: Callable[[Array], Array],
+    domain: Domain,
+    rng: np.random.Generator,
+    starts: Array,
+    *,
+    n_points: int = 256,
+    n_rounds: int = 3,
+) -> tuple[Array, Array]:
+    """Every point tried and its value, best first.
+
+    The first sweep is half uniform and half around `starts`; each later round mutates the best
+    points so far with smaller steps. Grids and categories rule out gradients.
+    """
+    x = domain.sample(n_points, rng)
+    if len(starts):
+        x = np.vstack([x, _scatter(starts, n_points, 0.3, domain, rng)])
+    values = function(x)
+    for largest_step in np.geomspace(0.2, 0.2 * 0.6 ** (n_rounds - 1), n_rounds):
+        elite = x[np.argsort(-values)[:_N_ELITE]]
+        children = _scatter(elite, n_points // 2, largest_step, domain, rng)
+        x, values = np.vstack([x, children]), np.r_[values, function(children)]
+    order = np.argsort(-values, kind="stable")
+    return x[order], values[order]
+
+
+def _scatter(
+    centres: Array, n: int, largest_step: float, domain: Domain, rng: np.random.Generator
+) -> Array:
+    """Steps of many sizes, each along a random share of the axes."""
+    steps = largest_step * 0.1 ** rng.random((n, 1))
+    moves = rng.random((n, domain.n_axes)) < rng.uniform(1 / domain.n_axes, 1, (n, 1))
+    moves[np.arange(n), rng.integers(domain.n_axes, size=n)] = True
+    scale = np.where(domain.categorical, 0.3, steps) * moves
+    return domain.mutate(centres[rng.integers(len(centres), size=n)], scale, rng)

@@ -1,0 +1,1 @@
+"""A study as data: its records, ledger, space and goal. Private."""

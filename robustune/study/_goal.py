@@ -1,0 +1,134 @@
+"""What a study is after: a direction and a criterion for each objective of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from optuna import Study
+from optuna.study import StudyDirection
+
+from robustune import _checks
+from robustune.criteria import (
+    DEFAULT_CRITERION,
+    DIRECTIONS,
+    Criterion,
+    Estimate,
+    ThresholdProbability,
+    sign_of,
+)
+from robustune.engines.core.arrays import Array
+
+MAX_OBJECTIVES = 16
+
+DirectionArgument = str | StudyDirection | Sequence[str | StudyDirection]
+
+
+@dataclass(frozen=True)
+class Goal:
+    directions: tuple[str, ...]
+    criteria: tuple[Criterion, ...]
+
+    @classmethod
+    def of(cls, directions: tuple[str, ...], criteria: tuple[Criterion, ...] | None) -> Goal:
+        """A lone criterion serves every objective."""
+        if len(directions) > MAX_OBJECTIVES:
+            raise ValueError(
+                f"direction names {len(directions)} objectives; robustune takes at most "
+                f"{MAX_OBJECTIVES}. Combine some, or turn them into constraints."
+            )
+        criteria = criteria or (DEFAULT_CRITERION,)
+        if len(criteria) not in (1, len(directions)):
+            raise ValueError(
+                f"criterion lists {len(criteria)} criteria for {len(directions)} direction(s). "
+                "Give one criterion, or one for each objective."
+            )
+        return cls(directions, criteria * (len(directions) // len(criteria)))
+
+    @cached_property
+    def signs(self) -> Array:
+        """Multiplying a run by these makes every objective minimised."""
+        return np.array([sign_of(direction) for direction in self.directions])
+
+    @cached_property
+    def minimising_criteria(self) -> tuple[Criterion, ...]:
+        return tuple(criterion._minimising(direction) for criterion, direction in self._pairs)
+
+    @cached_property
+    def value_signs(self) -> tuple[float, ...]:
+        return tuple(s for criterion, direction in self._pairs for s in criterion._signs(direction))
+
+    @property
+    def value_directions(self) -> tuple[str, ...]:
+        return tuple("minimize" if sign > 0 else "maximize" for sign in self.value_signs)
+
+    @cached_property
+    def values_are_like_runs(self) -> bool:
+        """One value for each objective, in its units."""
+        has_probability = any(isinstance(c, ThresholdProbability) for c in self.criteria)
+        return len(self.value_signs) == len(self.criteria) and not has_probability
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """What each value is, in words."""
+        return tuple(
+            label if len(self.directions) == 1 else f"objective {i}, {label}"
+            for i, (criterion, direction) in enumerate(self._pairs)
+            for label in criterion._labels(direction)
+        )
+
+    @property
+    def n_runs_needed(self) -> int:
+        return max(criterion.n_runs_needed for criterion in self.criteria)
+
+    def values(self, runs: Array) -> tuple[float, ...]:
+        """The criteria's values on (r, m) runs in the user's signs, NaN where one failed."""
+        return tuple(
+            value
+            for (criterion, direction), column in zip(self._pairs, runs.T, strict=True)
+            for value in criterion.values(column, direction)
+        )
+
+    def estimates(self, runs: Array) -> tuple[Estimate, ...]:
+        return tuple(
+            estimate
+            for (criterion, direction), column in zip(self._pairs, runs.T, strict=True)
+            for estimate in criterion.estimates(column, direction)
+        )
+
+    @property
+    def _pairs(self) -> list[tuple[Criterion, str]]:
+        return list(zip(self.criteria, self.directions, strict=True))
+
+
+def as_directions(direction: DirectionArgument, n_criteria: int = 1) -> tuple[str, ...]:
+    """Check a `direction` argument. One word serves every criterion of a list."""
+    given = list(direction) if isinstance(direction, list | tuple) else [direction] * n_criteria
+    words = [one.name.lower() if isinstance(one, StudyDirection) else one for one in given]
+    for word in words or [direction]:
+        _checks.one_of("direction", word, DIRECTIONS)
+    return tuple(map(str, words))
+
+
+def for_optuna(directions: Sequence[str]) -> list[StudyDirection]:
+    return [StudyDirection[direction.upper()] for direction in directions]
+
+
+def directions_of(study: Study) -> tuple[str, ...]:
+    return as_directions(study.directions)
+
+
+def agreed_criteria(
+    given: tuple[Criterion, ...] | None, of_sampler: tuple[Criterion, ...] | None
+) -> tuple[Criterion, ...] | None:
+    if given and of_sampler:
+        n = max(len(given), len(of_sampler))
+        if given * (n // len(given)) != of_sampler * (n // len(of_sampler)):
+            raise ValueError(
+                f"criterion is {list(given)} here but {list(of_sampler)} in the sampler. "
+                "Give it in one place only."
+            )
+        return max(given, of_sampler, key=len)
+    return given or of_sampler

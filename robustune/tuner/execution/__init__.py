@@ -1,0 +1,1 @@
+"""Making runs: pools, workers and evaluation."""

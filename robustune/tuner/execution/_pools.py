@@ -1,0 +1,206 @@
+"""The places where runs are made side by side. joblib's active backend says which."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack
+from typing import Any
+
+import cloudpickle
+from joblib import Parallel, cpu_count
+from joblib.parallel import (
+    BatchedCalls,
+    LokyBackend,
+    MultiprocessingBackend,
+    SequentialBackend,
+    ThreadingBackend,
+    get_active_backend,
+)
+
+from robustune.tuner.execution._worker import Worker, WorkerError, dismiss
+from robustune.tuner.execution._worker_main import Call, call, describe, pack
+
+Objective = Callable[..., Any]
+
+
+class Pool(ABC):
+    n_workers: int
+
+    @abstractmethod
+    def start(self, arguments: Sequence[Any]) -> Callable[[], Call]:
+        """Start a run. The function waits for its end, and is for another thread to call."""
+
+    @abstractmethod
+    def close(self, *, keep_warm: bool) -> None:
+        """End the runs under way, where that can be done."""
+
+
+def choose_pool(objective: Objective, n_jobs: int | None, timeout: float | None) -> Pool | None:
+    """None if runs are best made in the calling thread. No worker starts before the first run."""
+    backend, configured = get_active_backend()
+    n_jobs = n_jobs or configured or 1
+    kind = type(backend)
+    if kind in (LokyBackend, MultiprocessingBackend, ThreadingBackend, SequentialBackend):
+        n_workers = n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
+        n_workers = 1 if kind is SequentialBackend else n_workers
+        if timeout is None and n_workers == 1:
+            return None
+        if timeout is None and kind is ThreadingBackend:
+            return BackendPool(objective, backend, n_workers, None)
+        return ProcessPool(_packed(objective), _environment(backend, n_workers), n_workers, timeout)
+    n_available = backend.effective_n_jobs(n_jobs)
+    if n_available > 1:
+        return BackendPool(objective, backend, n_jobs if n_jobs > 0 else n_available, timeout)
+    return None if timeout is None else ProcessPool(_packed(objective), os.environ, 1, timeout)
+
+
+class ProcessPool(Pool):
+    """Processes on this machine, each replaced when it dies or overruns."""
+
+    def __init__(
+        self,
+        objective: bytes,
+        environment: Mapping[str, str],
+        n_workers: int,
+        timeout: float | None,
+    ) -> None:
+        self.n_workers = n_workers
+        self._objective, self._environment, self._timeout = objective, environment, timeout
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def start(self, arguments: Sequence[Any]) -> Callable[[], Call]:
+        packed = _packed(arguments, "A run's parameters or instance")
+        return lambda: self.call(packed)
+
+    def call(self, arguments: bytes) -> Call:
+        while True:
+            with self._lock:
+                if self._closed:
+                    raise WorkerError("The pool is closed.")
+                worker = self._idle.pop() if self._idle else Worker.hire(self._environment)
+                self._busy.add(worker)
+            try:
+                if ended := worker.call(self._objective, arguments, self._timeout):
+                    return ended
+            finally:
+                with self._lock:
+                    self._busy.discard(worker)
+                    if worker.alive:
+                        self._idle.append(worker)
+                    else:
+                        dismiss([worker])
+
+    def close(self, *, keep_warm: bool) -> None:
+        with self._lock:
+            self._closed = True
+            for worker in self._busy:
+                worker.kill()
+            while keep_warm and self._idle:
+                self._idle.pop().keep_spare()
+            dismiss(self._idle)
+
+
+class BackendPool(Pool):
+    """Any other joblib backend: threads, dask, Ray.
+
+    Runs go straight to the backend, as `Parallel` would send them. `Parallel` itself cannot take a
+    run as another ends, gives up on all when one is lost, and with some backends holds every
+    result back until the last.
+    """
+
+    def __init__(
+        self, objective: Objective, backend: Any, n_workers: int, timeout: float | None
+    ) -> None:
+        self.n_workers = n_workers
+        self._backend, self._timeout = backend, timeout
+        self._shares_memory = timeout is None and getattr(backend, "supports_sharedmem", False)
+        self._objective = objective if self._shares_memory else _packed(objective)
+        self._opened: ExitStack | None = None
+
+    def start(self, arguments: Sequence[Any]) -> Callable[[], Call]:
+        backend = self._backend
+        if self._opened is None:
+            self._opened = ExitStack()
+            self._opened.enter_context(Parallel(max(self.n_workers, 2), backend=backend))
+            backend.start_call()
+            self._opened.callback(backend.stop_call)
+            self._opened.callback(backend.abort_everything, ensure_ready=False)
+        job: tuple[Any, ...] = (call, (self._objective, arguments), {})
+        if not self._shares_memory:
+            packed = _packed(arguments, "A run's parameters or instance")
+            job = (_call_remotely, (self._objective, packed, self._timeout), {})
+        batch = BatchedCalls([job], backend.get_nested_backend())
+        if not backend.supports_retrieve_callback:
+            handle = backend.submit(batch, callback=lambda _: None)
+            return lambda: _received(lambda: backend.retrieve_result(handle))
+
+        endings = queue.SimpleQueue[Callable[[], Any]]()
+        handle = backend.submit(
+            batch, callback=lambda out: endings.put(lambda: backend.retrieve_result_callback(out))
+        )
+
+        def report_loss(done: Future[Any]) -> None:
+            if done.exception():
+                endings.put(done.result)
+
+        if isinstance(handle, Future):  # dask does not call back for a run that killed its workers
+            handle.add_done_callback(report_loss)
+        return lambda: _received(endings.get())
+
+    def close(self, *, keep_warm: bool) -> None:
+        if self._opened is not None:
+            self._opened.close()
+
+
+def _call_remotely(objective: bytes, arguments: bytes, timeout: float | None) -> bytes | str:
+    """The packed ending, or why the run could not start. Only a child process can be ended."""
+    if timeout is None:
+        try:
+            loaded = pickle.loads(objective), pickle.loads(arguments)
+        except Exception as error:
+            return f"A worker could not load the objective. Install what it needs there: {error!r}"
+        return pack(call(*loaded))
+    pool = ProcessPool(objective, os.environ, 1, timeout)
+    try:
+        return pack(pool.call(arguments))
+    except WorkerError as error:
+        return str(error)
+    finally:
+        pool.close(keep_warm=True)
+
+
+def _received(retrieve: Callable[[], Any]) -> Call:
+    try:
+        [ended] = retrieve()
+    except Exception as error:
+        return Call(cause=f"the worker died or was lost ({describe(error)})")
+    if isinstance(ended, str):
+        raise WorkerError(ended)
+    return pickle.loads(ended) if isinstance(ended, bytes) else ended
+
+
+def _packed(value: Any, what: str = "The objective") -> bytes:
+    try:
+        return cloudpickle.dumps(value)
+    except Exception as error:
+        raise TypeError(
+            f"{what} cannot be pickled for a worker process ({describe(error)}). Open files, locks "
+            "and connections inside the objective, or use n_jobs=1 without run_timeout."
+        ) from error
+
+
+def _environment(backend: Any, n_workers: int) -> dict[str, str]:
+    """With joblib's limits on the threads of BLAS and OpenMP."""
+    names, stated = backend.MAX_NUM_THREADS_VARS, backend.inner_max_num_threads
+    if stated is not None:
+        return dict(os.environ) | dict.fromkeys(names, str(stated))
+    return dict.fromkeys(names, str(max(cpu_count() // n_workers, 1))) | dict(os.environ)

@@ -1,0 +1,133 @@
+"""Making runs, here or on workers, and handing each back as it finishes."""
+
+from __future__ import annotations
+
+import numbers
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, Generic, Self, TypeVar
+
+from robustune import _checks
+from robustune.tuner.execution._evaluation import Evaluation, Supervised, Task, interpret
+from robustune.tuner.execution._pools import Objective, choose_pool
+from robustune.tuner.execution._worker import dismiss_spare
+from robustune.tuner.execution._worker_main import Call, call
+
+Ticket = TypeVar("Ticket")
+
+_WAKE_SECONDS = 0.5  # not every platform lets Ctrl-C into an endless wait
+
+
+class Runner(Generic[Ticket]):
+    """`submit` tasks, then `wait` and `take` in turn. Leaving the `with` block ends all runs.
+
+    No more runs are started and not yet taken than there are workers, so a kill costs no more.
+    With `keep_warm` idle workers stay for the next runner.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        n_jobs: int | None,
+        run_timeout: float | None = None,
+        *,
+        keep_warm: bool = False,
+    ) -> None:
+        if n_jobs is not None:
+            if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral):
+                raise TypeError(f"n_jobs must be a whole number, or -1 for all; got {n_jobs!r}.")
+            if n_jobs == 0:
+                raise ValueError("n_jobs must be a number of workers, or -1 for all; got 0.")
+            n_jobs = int(n_jobs)
+        if run_timeout is not None:
+            run_timeout = _checks.positive_number("run_timeout", run_timeout)
+        self._objective, self._keep_warm = objective, keep_warm
+        self._pool = choose_pool(objective, n_jobs, run_timeout)
+        self.n_workers = 1 if self._pool is None else self._pool.n_workers
+        self._waiting: deque[tuple[Ticket, Task]] = deque()
+        self._ended: deque[tuple[Ticket, Task, Call | BaseException]] = deque()
+        self._doorbell = queue.SimpleQueue[None]()
+        self._n_started = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def n_unfinished(self) -> int:
+        return len(self._waiting) + self._n_started
+
+    def submit(self, ticket: Ticket, task: Task) -> None:
+        self._waiting.append((ticket, task))
+        self._start_waiting()
+
+    def wait(self) -> None:
+        """Until some run has ended. An interruption here loses none that has."""
+        if self._pool is None:
+            ticket, task = self._next()
+            self._ended.append((ticket, task, call(self._objective, task.arguments)))
+        self._start_waiting()
+        while not self._ended:
+            with suppress(queue.Empty):
+                self._doorbell.get(timeout=_WAKE_SECONDS)
+
+    def take(self) -> Iterator[tuple[Ticket, Evaluation]]:
+        """The runs that have ended."""
+        while self._ended:
+            ticket, task, ended = self._ended.popleft()
+            self._n_started -= 1
+            if isinstance(ended, BaseException):
+                raise ended
+            if isinstance(ended.get("error"), KeyboardInterrupt):
+                raise ended["error"]
+            evaluation = interpret(task, ended)
+            if isinstance(self._objective, Supervised):
+                evaluation = self._objective.after_run(task, evaluation)
+            yield ticket, evaluation
+
+    def salvage(self) -> list[tuple[Ticket, Evaluation]]:
+        """After an interruption, the runs that workers had finished; it may have failed others."""
+        rescued = []
+        while self._pool is not None and self._ended:
+            with suppress(Exception, KeyboardInterrupt):
+                rescued += [pair for pair in [next(self.take())] if not pair[1].run.failed]
+        return rescued
+
+    def run(self: Runner[int], tasks: Sequence[Task]) -> Iterator[tuple[int, Evaluation]]:
+        """Each task's position and evaluation, as it finishes."""
+        self._waiting.extend(enumerate(tasks))
+        while self.n_unfinished:
+            self.wait()
+            yield from self.take()
+
+    def close(self) -> None:
+        if self._pool is not None:
+            cut_off = self.n_unfinished > 0
+            self._pool.close(keep_warm=self._keep_warm and not cut_off)
+            if cut_off:
+                dismiss_spare()
+
+    def _next(self) -> tuple[Ticket, Task]:
+        ticket, task = self._waiting.popleft()
+        self._n_started += 1
+        if isinstance(self._objective, Supervised):
+            task = self._objective.before_run(task)
+        return ticket, task
+
+    def _start_waiting(self) -> None:
+        while self._pool is not None and self._waiting and self._n_started < self.n_workers:
+            ticket, task = self._next()
+            arguments: tuple[Any, ...] = (ticket, task, self._pool.start(task.arguments))
+            threading.Thread(target=self._watch, args=arguments, daemon=True).start()
+
+    def _watch(self, ticket: Ticket, task: Task, ending: Callable[[], Call]) -> None:
+        try:
+            self._ended.append((ticket, task, ending()))
+        except BaseException as error:
+            self._ended.append((ticket, task, error))
+        self._doorbell.put(None)

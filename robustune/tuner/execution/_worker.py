@@ -1,0 +1,174 @@
+"""A worker process that can be ended alone.
+
+joblib's own pools cannot end one run, and a death in them takes every run with it and names none.
+"""
+
+from __future__ import annotations
+
+import atexit
+import math
+import multiprocessing
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from robustune.tuner.execution import _worker_main
+from robustune.tuner.execution._worker_main import Call
+
+_LIFE_CHECK_SECONDS = 0.5  # a fork of the worker can hold its pipe open after its death
+_EXIT_SECONDS = 2.0
+
+_spare: list[Worker] = []
+_spare_lock = threading.Lock()
+
+
+class WorkerError(RuntimeError):
+    """A run could not be started, which is no fault of its configuration."""
+
+
+class Worker:
+    """Makes one run at a time. Only `kill` may be called while it does."""
+
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        self._setting = _setting(environment)
+        self._loaded: bytes | None = None
+        self._pipe, theirs = multiprocessing.Pipe()
+        with theirs:
+            handle = theirs.fileno()
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", _worker_main.__file__, str(handle), str(os.getpid())],
+                stdin=subprocess.DEVNULL,
+                env=environment,
+                **_detached_with(handle),
+            )
+        self._pipe.send((sys.path, sys.argv))
+
+    @classmethod
+    def hire(cls, environment: Mapping[str, str]) -> Worker:
+        """A spare worker if one was started in the same setting, and otherwise a new one."""
+        setting = _setting(environment)
+        with _spare_lock:
+            while _spare:
+                worker = _spare.pop()
+                if worker._setting == setting and worker.alive:
+                    return worker
+                dismiss([worker])
+        return cls(environment)
+
+    def keep_spare(self) -> None:
+        """It leaves by itself after five idle minutes."""
+        with _spare_lock:
+            _spare.append(self)
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def call(self, objective: bytes, arguments: bytes, timeout: float | None) -> Call | None:
+        """None if the worker turns out to have left since its last run."""
+        if not self._start(objective, arguments):
+            return None
+        start = time.monotonic()  # loading the objective is not on the run's clock
+        try:
+            if self._has_message(start + (timeout or math.inf)):
+                return pickle.loads(self._pipe.recv_bytes())
+            cause = f"timeout: the run was ended after run_timeout={timeout:g} seconds"
+            self.kill()
+        except (EOFError, OSError):
+            cause = f"the worker process died ({self._cause_of_death()})"
+        return Call(duration=time.monotonic() - start, cause=cause)
+
+    def kill(self) -> None:
+        """End the process and all that it has started."""
+        if self.alive:
+            _worker_main.kill_descendants(self._process.pid)
+            self._kill_group()
+            self._process.kill()
+        self._process.wait()
+
+    def _start(self, objective: bytes, arguments: bytes) -> bool:
+        try:
+            self._pipe.send((None if objective == self._loaded else objective, arguments))
+            self._has_message(math.inf)
+            trouble = self._pipe.recv()
+        except (EOFError, OSError):
+            trouble = f"It died ({self._cause_of_death()})."
+            if self._loaded is not None:
+                return False
+        if trouble is not None:
+            self.kill()
+            raise WorkerError(
+                "A worker process could not load the objective. Define it in the script or in an "
+                f"importable module, or use n_jobs=1 without run_timeout.\n\n{trouble}"
+            )
+        self._loaded = objective
+        return True
+
+    def _has_message(self, deadline: float) -> bool:
+        while not self._pipe.poll(max(min(deadline - time.monotonic(), _LIFE_CHECK_SECONDS), 0)):
+            if time.monotonic() >= deadline:
+                return False
+            if not self.alive and not self._pipe.poll():
+                raise EOFError
+        return True
+
+    def _cause_of_death(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_EXIT_SECONDS)
+        self.kill()
+        self._kill_group()
+        code = self._process.returncode
+        with suppress(ValueError):
+            return f"killed by {signal.Signals(-code).name}"
+        return f"exit code {code}"
+
+    def _kill_group(self) -> None:
+        if sys.platform != "win32":
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+
+
+def dismiss(workers: Iterable[Worker]) -> None:
+    """Let idle workers exit in good order, and kill those that take too long."""
+    workers, deadline = list(workers), time.monotonic() + _EXIT_SECONDS
+    for worker in workers:
+        with suppress(OSError):
+            worker._pipe.send(None)
+        worker._pipe.close()
+    for worker in workers:
+        with suppress(subprocess.TimeoutExpired):
+            worker._process.wait(max(deadline - time.monotonic(), 0))
+        worker.kill()
+
+
+@atexit.register
+def dismiss_spare() -> None:
+    with _spare_lock:
+        dismiss(_spare)
+        _spare.clear()
+
+
+def _setting(environment: Mapping[str, str]) -> tuple[Any, ...]:
+    return dict(environment), list(sys.path), os.getcwd()
+
+
+def _detached_with(handle: int) -> dict[str, Any]:
+    """A group of its own keeps Ctrl-C from a worker, where it would look like a failed run."""
+    if sys.platform == "win32":
+        os.set_handle_inheritable(handle, True)
+        return {
+            "startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]}),
+            "creationflags": subprocess.CREATE_NEW_PROCESS_GROUP,
+        }
+    return {"pass_fds": [handle], "start_new_session": True}
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_spare.clear)

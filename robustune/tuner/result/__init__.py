@@ -1,0 +1,1 @@
+"""What a tuning hands back, and its text and HTML."""

@@ -1,0 +1,76 @@
+"""Finishing a trial with the runs that it has."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from optuna import Study, Trial
+from optuna.trial import FrozenTrial, TrialState
+
+from robustune.study import _optuna, _records
+from robustune.study._records import Run, Settings, run_values
+
+
+def close_trial(
+    study: Study,
+    settings: Settings,
+    trial: Trial,
+    runs: Sequence[Run],
+    constraint_names: Sequence[str] | None = None,
+) -> FrozenTrial:
+    """`constraint_names` are the study's, once some run has shown them."""
+    values = _trial_values(settings, runs)
+    set_constraints(study, trial, runs, settings.reliability)
+    if values is None and runs and settings.pooled and constraint_names is not None:
+        # Optuna's samplers overlook a failed trial, and would keep coming back.
+        values = _criterion_values(settings, runs)
+        for name in constraint_names:
+            _optuna.set_constraint(study, trial, name, math.inf)
+    if not runs:
+        _requeue(study, _optuna.stored(study, trial))
+    return study.tell(trial, values, TrialState.FAIL if values is None else TrialState.COMPLETE)
+
+
+def close_orphan(study: Study, settings: Settings, trial: FrozenTrial) -> None:
+    """The same for a dead process's trial, of which this process's sampler knows nothing."""
+    trial = _optuna.stored(study, trial)  # its owner may have stored a run since it was read
+    runs = _records.recorded_runs(trial)
+    set_constraints(study, trial, runs, settings.reliability)
+    _optuna.finish(study, trial, _trial_values(settings, runs))
+    if not runs:
+        _requeue(study, trial)
+
+
+def set_constraints(
+    study: Study, trial: Trial | FrozenTrial, runs: Sequence[Run], reliability: float
+) -> None:
+    """For Optuna's own samplers: each constraint at the level that `reliability` of runs keep."""
+    for name in dict.fromkeys(name for run in runs for name in run.constraints):
+        g = sorted(run.constraints[name] for run in runs if name in run.constraints)
+        _optuna.set_constraint(study, trial, name, g[math.ceil(reliability * len(g) - 1e-9) - 1])
+
+
+def _trial_values(settings: Settings, runs: Sequence[Run]) -> list[float] | None:
+    if not any(run.values for run in runs):
+        return None
+    if settings.pooled or (len(runs) > 1 and settings.goal.values_are_like_runs):
+        return _criterion_values(settings, runs)
+    return np.nanmean(run_values(runs, len(settings.goal.directions)), axis=0).tolist()
+
+
+def _criterion_values(settings: Settings, runs: Sequence[Run]) -> list[float]:
+    """The worst possible stands in for one that is undefined."""
+    goal = settings.goal
+    with np.errstate(all="ignore"):
+        values = goal.values(run_values(runs, len(goal.directions)))
+    pairs = zip(values, goal.value_signs, strict=True)
+    return [sign * math.inf if math.isnan(value) else value for value, sign in pairs]
+
+
+def _requeue(study: Study, trial: FrozenTrial) -> None:
+    """A configuration that the user has enqueued gets one more chance; it may be what kills."""
+    params = _optuna.enqueued_params(trial)
+    if params and _records.REQUEUED_KEY not in trial.system_attrs:
+        _optuna.enqueue(study, params, trial.user_attrs, {_records.REQUEUED_KEY: True})

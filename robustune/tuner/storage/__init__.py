@@ -1,0 +1,1 @@
+"""Opening a study's storage, and sharing it between processes."""

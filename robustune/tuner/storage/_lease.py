@@ -1,0 +1,119 @@
+"""A lease marks a running trial as a live process's, and reserves its runs in the budget."""
+
+from __future__ import annotations
+
+import os
+import socket
+import threading
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import psutil
+from optuna import Study, Trial
+from optuna.trial import FrozenTrial
+
+from robustune.study import _optuna, _records
+from robustune.study._records import LEASE_KEY
+
+TERM_SECONDS = 60.0
+_RENEWALS_A_TERM = 4
+_START_TOLERANCE_SECONDS = 5.0  # a process's start time moves when the clock is set
+
+
+@dataclass(frozen=True)
+class Lease:
+    host: str
+    process: int
+    process_start: float  # tells the owner from a later process with its number
+    expires: float
+    n_runs: int
+    phase: str
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {"format": _records.FORMAT, **asdict(self)}
+
+    @property
+    def lapsed(self) -> bool:
+        """The death of an owner on this host shows at once; elsewhere it takes the term."""
+        if time.time() > self.expires:
+            return True
+        if self.host != _this_host():
+            return False
+        try:
+            owner = psutil.Process(self.process)
+            is_another = abs(owner.create_time() - self.process_start) > _START_TOLERANCE_SECONDS
+            return is_another or owner.status() == psutil.STATUS_ZOMBIE
+        except psutil.Error as error:
+            return isinstance(error, psutil.NoSuchProcess)
+
+
+def read_lease(trial: FrozenTrial) -> Lease | None:
+    if LEASE_KEY not in trial.system_attrs:
+        return None
+    record = trial.system_attrs[LEASE_KEY]
+    with _records.reading(record, f"{LEASE_KEY!r} of trial {trial.number}"):
+        if int(record["n_runs"]) < 0 or int(record["process"]) < 0:
+            raise ValueError("a count is negative")
+        return Lease(
+            str(record["host"]),
+            int(record["process"]),
+            float(record["process_start"]),
+            float(record["expires"]),
+            int(record["n_runs"]),
+            str(record["phase"]),
+        )
+
+
+class LeaseKeeper:
+    """The leases of one call of `tune`. A thread renews them, since a run may outlast a term."""
+
+    def __init__(self, study: Study, *, renewing: bool) -> None:
+        self._study = study
+        self._owner = _this_host(), os.getpid(), psutil.Process().create_time()
+        self._held: dict[int, tuple[Trial, Lease]] = {}
+        self._lock, self._stopped = threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self._renew_until_stopped, daemon=True)
+        self._renewing = renewing
+
+    def __contains__(self, trial_number: object) -> bool:
+        return trial_number in self._held
+
+    def draw_up(self, n_runs: int, phase: str) -> Lease:
+        return Lease(*self._owner, time.time() + TERM_SECONDS, n_runs, phase)
+
+    def hold(self, trial: Trial, lease: Lease, *, write: bool) -> None:
+        with self._lock:
+            self._held[trial.number] = trial, lease
+            if write:
+                _optuna.set_trial_attr(self._study, trial, LEASE_KEY, lease.record)
+        if self._renewing and self._thread.ident is None:
+            self._thread.start()
+
+    def release(self, trial: Trial) -> None:
+        with self._lock:
+            self._held.pop(trial.number, None)
+
+    def stop(self) -> None:
+        self._stopped.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _renew_until_stopped(self) -> None:
+        while not self._stopped.wait(TERM_SECONDS / _RENEWALS_A_TERM):
+            for number in list(self._held):
+                # If the storage is away, the next renewal may still be in time.
+                with self._lock, suppress(Exception):
+                    trial, lease = self._held[number]
+                    renewed = replace(lease, expires=time.time() + TERM_SECONDS)
+                    _optuna.set_trial_attr(self._study, trial, LEASE_KEY, renewed.record)
+
+
+def _this_host() -> str:
+    """Containers can share a name, but not the meaning of a process number."""
+    try:
+        return f"{socket.gethostname()}/{os.stat('/proc/self/ns/pid').st_ino}"
+    except OSError:
+        return socket.gethostname()
