@@ -58,6 +58,11 @@ class Criterion(ABC):
     # The private methods take minimised runs, with NaN for a failure, and return *losses*: the
     # criterion's values, signed so that each is minimised.
     _keyword: ClassVar[str]
+    _is_probability: ClassVar[bool] = False  # its value is a chance, not in the runs' units
+    _ranks_runs: ClassVar[bool] = (
+        False  # only their order matters, so a failure counts as the worst
+    )
+    _one_run_estimates_it: ClassVar[bool] = False
 
     def values(self, runs: ArrayLike, direction: str = "minimize") -> tuple[float, ...]:
         """The criterion's values on a sample of runs: two for `MeanStd`, otherwise one."""
@@ -72,6 +77,11 @@ class Criterion(ABC):
             signed_estimate(sign, loss, interval, len(minimised), confirmed=True)
             for sign, loss, interval in zip(self._signs(direction), losses, intervals, strict=True)
         )
+
+    @property
+    def n_values(self) -> int:
+        """How many numbers it gives: two for `MeanStd`, otherwise one."""
+        return len(self._signs("minimize"))
 
     @property
     def n_runs_needed(self) -> int:
@@ -108,6 +118,7 @@ class Mean(Criterion):
     """
 
     _keyword = "mean"
+    _one_run_estimates_it = True
 
     def _labels(self, direction: str) -> tuple[str, ...]:
         return ("mean",)
@@ -185,6 +196,7 @@ class Quantile(Criterion):
 
     level: float = 0.9
     _keyword = "quantile"
+    _ranks_runs = _one_run_estimates_it = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", _checks.share("The quantile's level", self.level))
@@ -253,6 +265,7 @@ class ThresholdProbability(Criterion):
 
     threshold: float
     _keyword = "threshold_probability"
+    _is_probability = _ranks_runs = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "threshold", _checks.finite_number("threshold", self.threshold))

@@ -16,9 +16,10 @@ from robustune import _checks
 from robustune.criteria import CriterionArgument, as_criteria
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.blas import single_blas_thread
+from robustune.engines.core.outliers import is_penalty
 from robustune.engines.evolution.archive import Archive
 from robustune.engines.evolution.quality import replay
-from robustune.engines.evolution.screening import MIN_POINTS, is_wild
+from robustune.engines.evolution.screening import MIN_POINTS
 from robustune.engines.models.local_kriging import default_neighbours, local_kriging
 from robustune.samplers._base import stated_by_sampler, study_settings
 from robustune.samplers._evolution import checked_strategy
@@ -98,7 +99,7 @@ def leave_one_out(
         raise ValueError(
             f"study has {len(rows)} configuration(s) with a value; leave_one_out needs 3 or more."
         )
-    usable = np.where(is_wild(archive.values, archive.values)[:, None], np.nan, archive.values)
+    usable = np.where(is_penalty(archive.values, archive.values)[:, None], np.nan, archive.values)
     k = min(default_neighbours(history.domain.n_axes), int((~np.isnan(usable[:, 0])).sum()) - 1)
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), max_configurations)).astype(np.intp)]
     x = history.domain.features(history.x)

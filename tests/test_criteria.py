@@ -23,7 +23,7 @@ ALL = [Mean(), MeanStd(), MeanPlusStd(2), Quantile(0.9), CVaR(0.9), ThresholdPro
         (ThresholdProbability(12), (stats.norm.cdf(1),), (stats.norm.sf(1),)),
     ],
 )
-def test_values_match_the_normal_law_in_both_directions(criterion, minimising, maximising):
+def test_values_match_the_normal_distribution_in_both_directions(criterion, minimising, maximising):
     runs = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000, loc=10, scale=2)
     for direction, truth in (("minimize", minimising), ("maximize", maximising)):
         assert criterion.values(runs, direction) == pytest.approx(truth, abs=2e-3)

@@ -15,7 +15,7 @@ _SPREADS = {"mean": 0.0, "quantile": norm.ppf(0.9), "cvar": norm.pdf(norm.ppf(0.
 
 
 def summarise(problem: Problem, runs: np.ndarray) -> float:
-    """The goal under a normal law, which from a few runs is steadier than the sample's own."""
+    """The goal if runs are normal, which from a few runs is steadier than the sample's own."""
     spread = runs.std(ddof=1) if len(runs) > 1 else 0.0
     if problem.goal != "miss":
         return float(runs.mean() + _SPREADS[problem.goal] * spread)

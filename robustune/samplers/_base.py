@@ -160,7 +160,7 @@ def _presumed_settings(
     directions: tuple[str, ...], criteria: tuple[Criterion, ...] | None
 ) -> Settings:
     """A trial is a run, unless the directions fit only the values that `repeat` will return."""
-    widths = [len(criterion._signs("minimize")) for criterion in criteria or ()]
+    widths = [criterion.n_values for criterion in criteria or ()]
     if 1 < len(widths) < len(directions) == sum(widths):
         of_runs = tuple(directions[sum(widths[:i])] for i in range(len(widths)))
         return Settings(Goal.of(of_runs, criteria), pooled=True)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any, Literal
 
 from robustune import _checks
-from robustune.criteria import CriterionArgument, MeanStd
+from robustune.criteria import CriterionArgument
 from robustune.engines.core.engine import Engine
 from robustune.engines.spot.candidates import SOURCES
 from robustune.engines.spot.loss_models import SURROGATES
-from robustune.engines.spot.search import MSPOTEngine, Options
+from robustune.engines.spot.search import MSPOTEngine, SPOTSettings
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
 from robustune.study._goal import Goal
 
@@ -69,7 +69,7 @@ class MSPOTSampler(EngineSampler):
         return MSPOTEngine(self._options)
 
     def _check_goal(self, goal: Goal) -> None:
-        if self._schedule.n_repeats == 1 and any(isinstance(c, MeanStd) for c in goal.criteria):
+        if self._schedule.n_repeats == 1 and any(c.n_values > 1 for c in goal.criteria):
             raise ValueError(
                 "MSPOTSampler measures a standard deviation by repeats, so MeanStd needs n_repeats "
                 "of 2 or more. SParEGOSampler estimates it from neighbours instead."
@@ -78,7 +78,7 @@ class MSPOTSampler(EngineSampler):
 
 def checked_options(
     surrogate: Any, candidates: str, n_candidates: int, batch_size: int, use_archive: bool
-) -> Options:
+) -> SPOTSettings:
     if isinstance(surrogate, str):
         _checks.one_of("surrogate", surrogate, SURROGATES)
     elif not _is_regressor(surrogate):
@@ -90,7 +90,7 @@ def checked_options(
     _checks.one_of("use_archive", use_archive, (True, False))
     batch_size = _checks.whole_number("batch_size", batch_size, 1)
     n_candidates = _checks.whole_number("n_candidates", n_candidates, batch_size)
-    return Options(surrogate, candidates, n_candidates, batch_size, use_archive)
+    return SPOTSettings(surrogate, candidates, n_candidates, batch_size, use_archive)
 
 
 def _is_regressor(model: Any) -> bool:

@@ -16,7 +16,6 @@ from robustune.criteria import (
     DIRECTIONS,
     Criterion,
     Estimate,
-    ThresholdProbability,
     sign_of,
 )
 from robustune.engines.core.arrays import Array
@@ -67,7 +66,7 @@ class Goal:
     @cached_property
     def values_are_like_runs(self) -> bool:
         """One value for each objective, in its units."""
-        has_probability = any(isinstance(c, ThresholdProbability) for c in self.criteria)
+        has_probability = any(c._is_probability for c in self.criteria)
         return len(self.value_signs) == len(self.criteria) and not has_probability
 
     @property

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from robustune.criteria import Criterion, MeanStd, ThresholdProbability
+from robustune.criteria import Criterion, ThresholdProbability
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.domain import Domain
 
@@ -112,7 +112,7 @@ class History:
         for criterion, single in zip(self.criteria, any_run.T, strict=True):
             if isinstance(criterion, ThresholdProbability):
                 single = np.where(np.isnan(single), np.nan, -1.0 * (single <= criterion.threshold))
-            columns += [single, 0 * single] if isinstance(criterion, MeanStd) else [single]
+            columns += [single, 0 * single] if criterion.n_values > 1 else [single]
         losses = np.column_stack(columns)
 
         repeated = finished[self.n_finished[self.owner[finished]] > 1]

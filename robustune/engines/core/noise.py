@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustune.criteria import ThresholdProbability
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.history import History
 
-REPEATS_TO_SEEM_QUIET = 3
+_REPEATS_TO_SEEM_QUIET = 3
 _REPEATS_TO_BE_SURE = 5
+_RUNS_BETWEEN_RECHECKS = 16
 
 
 def n_repeats_made(history: History) -> int:
@@ -36,7 +36,19 @@ def shows_noise(history: History) -> bool:
 
 def seems_quiet(history: History) -> bool:
     """Enough to stop repeating, though not to vouch for it."""
-    return n_repeats_made(history) >= REPEATS_TO_SEEM_QUIET and not shows_noise(history)
+    return n_repeats_made(history) >= _REPEATS_TO_SEEM_QUIET and not shows_noise(history)
+
+
+def recheck_is_due(n_checks_made: int, progress: int, interval: int) -> bool:
+    """Noise may show only near the optimum, so a leader is repeated once in each interval."""
+    return 0 <= n_checks_made * interval <= progress
+
+
+def quiet_needs_recheck(history: History) -> bool:
+    """The same for an objective that seems quiet, counting from when it first did."""
+    n_checks = n_repeats_made(history) - _REPEATS_TO_SEEM_QUIET
+    progress = len(history.owner) - _RUNS_BETWEEN_RECHECKS
+    return recheck_is_due(n_checks, progress, _RUNS_BETWEEN_RECHECKS)
 
 
 def is_noise_free(history: History) -> bool:
@@ -45,5 +57,5 @@ def is_noise_free(history: History) -> bool:
         return False
     n_values = len(np.unique(history.y[~history.failed], axis=0))
     if n_values == 1:
-        return not any(isinstance(c, ThresholdProbability) for c in history.criteria)
+        return not any(c._is_probability for c in history.criteria)
     return n_values > len(history.x) / 2 or n_repeats_made(history) >= 6 * _REPEATS_TO_BE_SURE

@@ -1,4 +1,4 @@
-"""Closed forms under a normal law."""
+"""Closed forms under a normal distribution."""
 
 from __future__ import annotations
 

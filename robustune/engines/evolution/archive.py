@@ -10,6 +10,7 @@ from robustune.criteria import ThresholdProbability
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.history import History
 from robustune.engines.core.noise import shows_noise
+from robustune.engines.core.visited import keys_of
 from robustune.engines.fronts.selection import total_violation
 
 _TILT = 0.1
@@ -40,7 +41,7 @@ class Archive:
 
     def update(self, history: History) -> Indices:
         """The configurations that have had runs since the last call."""
-        n_values = sum(len(criterion._signs("minimize")) for criterion in history.criteria)
+        n_values = sum(criterion.n_values for criterion in history.criteria)
         width = n_values + history.g.shape[1] + 3
         if self._table.shape[1] != width:  # at first, and when a new constraint appears
             self._table, self._n_read, self._n_known = np.empty((0, width)), 0, 0
@@ -94,11 +95,6 @@ class Archive:
         return np.column_stack([values, levels, shortfall, lost, part.n_runs])
 
 
-def keys_of(x: Array) -> list[bytes]:
-    """Equal for points that differ only by a trip to parameter values and back."""
-    return [row.tobytes() for row in np.round(x, 12) + 0.0]
-
-
 def _with_slopes(part: History, all_runs: Array) -> Array:
     """The losses. A share of a few runs is mostly flat, so the mean run tilts a threshold's."""
     losses, column = part.losses.copy(), 0
@@ -109,7 +105,7 @@ def _with_slopes(part: History, all_runs: Array) -> Array:
             scale = np.median(first_misses) if len(first_misses) else 1.0
             tilts = np.nan_to_num(np.arcsinh((part.y[:, j] - criterion.threshold) / scale))
             losses[:, column] += _TILT * np.bincount(part.owner, tilts) / part.n_runs
-        column += len(criterion._signs("minimize"))
+        column += criterion.n_values
     return losses
 
 

@@ -50,14 +50,14 @@ class Outputs:
 
 
 @dataclass(frozen=True)
-class Forecast:
-    """Independent normal laws."""
+class Prediction:
+    """Independent normal distributions."""
 
     mean: Outputs
     std: Outputs
 
-    def __getitem__(self, rows: Indices | Mask | slice) -> Forecast:
-        return Forecast(self.mean[rows], self.std[rows])
+    def __getitem__(self, rows: Indices | Mask | slice) -> Prediction:
+        return Prediction(self.mean[rows], self.std[rows])
 
     def bound(self, omega: float) -> Outputs:
         """The corner of the confidence box, `omega` standard deviations above the mean."""
@@ -75,7 +75,7 @@ class Filter:
     min_probability: float = 0.25
     improve_on_best: bool = True
 
-    def __call__(self, offspring: Forecast, parents: Outputs) -> Indices:
+    def __call__(self, offspring: Prediction, parents: Outputs) -> Indices:
         """The offspring that pass, the most promising first. At least one does."""
         order = self.order(offspring, parents)
         if self.name in FIXED_SIZE:
@@ -85,7 +85,7 @@ class Filter:
             passed = passed[: max(self.n_selected, self.population_size)]
         return passed if len(passed) else order[:1]
 
-    def order(self, offspring: Forecast, parents: Outputs) -> Indices:
+    def order(self, offspring: Prediction, parents: Outputs) -> Indices:
         """All offspring, the most promising first."""
         optimism = self._omega if self.name in ("lb", "lbi", "r") else 0.0
         order = _by_dominance(offspring.bound(-optimism), parents, self.diversity)
@@ -104,7 +104,7 @@ class Filter:
             return self.omega
         return 1.0 if self.name == "lbi" else 2.0
 
-    def _passes(self, offspring: Forecast, parents: Outputs) -> Mask:
+    def _passes(self, offspring: Prediction, parents: Outputs) -> Mask:
         if self.name == "poi_threshold":
             merit = log_improvement(offspring, parents, expected=False)
             return merit >= np.log(self.min_probability)
@@ -121,7 +121,7 @@ class Filter:
         return surely[:, :n].sum(axis=0) < self.population_size
 
 
-def log_improvement(offspring: Forecast, parents: Outputs, *, expected: bool) -> Array:
+def log_improvement(offspring: Prediction, parents: Outputs, *, expected: bool) -> Array:
     """(n,) log of the chance, or the expected size, of a feasible improvement on the parents."""
     mean, std = offspring.mean, offspring.std
     log_feasible = _log_chance_below(0.0, mean.g, std.g).sum(axis=1)

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from robustune.criteria import MeanStd
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.engine import Engine, Proposal
 from robustune.engines.core.history import History
-from robustune.engines.core.noise import is_noise_free
-from robustune.engines.evolution.archive import Archive, keys_of
+from robustune.engines.core.noise import is_noise_free, recheck_is_due
+from robustune.engines.core.visited import keys_of
+from robustune.engines.evolution.archive import Archive
 from robustune.engines.evolution.filters import Filter
 from robustune.engines.evolution.screening import Screen
 from robustune.engines.fronts import selection
@@ -55,7 +55,7 @@ class EvolutionEngine(Engine):
         return max(self.strategy.population_size, 10, min(2 * history.domain.n_axes, 30))
 
     def design_runs(self, history: History) -> int:
-        needs_spread = any(isinstance(criterion, MeanStd) for criterion in history.criteria)
+        needs_spread = any(criterion.n_values > 1 for criterion in history.criteria)
         return RUNS_IF_NOISY if needs_spread and not is_noise_free(history) else 1
 
     def catch_up(self, history: History) -> None:
@@ -131,7 +131,7 @@ class EvolutionEngine(Engine):
         elif (
             history.n_repeats == 1
             or self._is_noise_free
-            or archive.n_repeats * _CONFIGURATIONS_PER_PROBE >= len(archive)
+            or not recheck_is_due(archive.n_repeats, len(archive) - 1, _CONFIGURATIONS_PER_PROBE)
         ):
             n = 0
         else:

@@ -17,7 +17,7 @@ from robustune.engines.fronts import selection
 
 
 @dataclass(frozen=True)
-class Tally:
+class FilterCounts:
     """Counts for one generation."""
 
     n_passed: int
@@ -30,7 +30,7 @@ class Tally:
 
 def tally(
     prescreen: Filter, passed: Indices, order: Indices, truth: Outputs, parents: Outputs
-) -> Tally:
+) -> FilterCounts:
     pool, n = truth.joined(parents), len(truth)
     violation = selection.total_violation(pool.g)
     margin = selection.reference_margin(pool.values.shape[1])
@@ -40,7 +40,7 @@ def tally(
     relevant = relevant[relevant < n]
     hits = np.intersect1d(passed, relevant)
     rank = selection.ranks(truth.values, violation[:n])[order]
-    return Tally(len(passed), len(relevant), len(hits), *count_inversions(rank))
+    return FilterCounts(len(passed), len(relevant), len(hits), *count_inversions(rank))
 
 
 def count_inversions(rank: Indices | Array) -> tuple[int, int, float]:
@@ -54,7 +54,7 @@ def count_inversions(rank: Indices | Array) -> tuple[int, int, float]:
 
 def replay(
     history: History, prescreen: Filter, n_offspring: int, max_generations: int
-) -> Iterator[Tally]:
+) -> Iterator[FilterCounts]:
     """Takes the configurations in order as generations, each screened by models of the earlier."""
     archive = Archive()
     rows = archive.update(history)

@@ -1,7 +1,7 @@
 """Telling the rare run that goes badly wrong from the bulk of a configuration's runs.
 
-One normal law cannot describe both: it takes a configuration that has been lucky three times for
-a quiet one. So disasters are set apart, and their rate gets a model of its own.
+One normal distribution cannot describe both: it takes a configuration that has been lucky three
+times for a quiet one. So disasters are set apart, and their rate gets a model of its own.
 """
 
 from __future__ import annotations

@@ -8,9 +8,10 @@ from scipy.special import expit, log_ndtr, logit, ndtr, ndtri
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
+from robustune.engines.core.outliers import clipped_constraint
 from robustune.engines.core.transforms import Warp
 from robustune.engines.models.latent import FailureProcess
-from robustune.engines.models.run_model import Belief, RunModel
+from robustune.engines.models.run_model import RunModel, RunPosterior
 
 _STRICTEST = 0.99  # no budget can show that every run succeeds
 
@@ -38,8 +39,8 @@ class Feasibility:
         for j, g in enumerate(history.g.T):
             if not np.isnan(g).all():
                 model = self._models.setdefault(j, RunModel(self._domain))
-                tamed = _tamed(g)
-                model.fit(history, tamed, Warp.around_zero(tamed[~np.isnan(g)]))
+                clipped = clipped_constraint(g)
+                model.fit(history, clipped, Warp.around_zero(clipped[~np.isnan(g)]))
                 self._constraints.append(model)
 
     def log_probability(self, x: Array) -> Array:
@@ -52,9 +53,11 @@ class Feasibility:
         odds = self._failures.fitted() if self._has_failures else None
         return self._combine(self._n_known, odds, [m.at_known() for m in self._constraints])
 
-    def _combine(self, n: int, odds: tuple[Array, Array] | None, beliefs: list[Belief]) -> Array:
+    def _combine(
+        self, n: int, odds: tuple[Array, Array] | None, posteriors: list[RunPosterior]
+    ) -> Array:
         """Each cause must stay within what the others' expected shares leave of the allowance."""
-        shares = [ndtr(-b.level / np.exp(b.log_variance / 2)) for b in beliefs]
+        shares = [ndtr(-b.level / np.exp(b.log_variance / 2)) for b in posteriors]
         if odds is not None:
             shares.append(expit(-odds[0]))
         shares = [np.maximum(share, self._reliability) for share in shares]
@@ -62,19 +65,10 @@ class Feasibility:
         needs = [np.minimum(self._reliability * share / overall, _STRICTEST) for share in shares]
 
         total = np.zeros(n)
-        for belief, need in zip(beliefs, needs, strict=False):
-            margin = ndtri(need) * np.exp(belief.log_variance / 2)
-            doubt = belief.level_doubt + margin**2 * belief.log_variance_doubt / 4
-            total += log_ndtr(-(belief.level + margin) / np.sqrt(doubt + 1e-24) + 1e-9)
+        for posterior, need in zip(posteriors, needs, strict=False):
+            margin = ndtri(need) * np.exp(posterior.log_variance / 2)
+            variance = posterior.level_var + margin**2 * posterior.log_variance_var / 4
+            total += log_ndtr(-(posterior.level + margin) / np.sqrt(variance + 1e-24) + 1e-9)
         if odds is not None:
             total += log_ndtr((logit(1 - needs[-1]) - odds[0]) / np.sqrt(odds[1]))
         return np.maximum(total, -1e12)
-
-
-def _tamed(g: Array) -> Array:
-    """Huge values, which stand for "certainly", are brought near the rest; so is an exact zero."""
-    sizes = np.abs(g[~np.isnan(g) & (g != 0) & (np.abs(g) < 1e100)])
-    limit = 2 * sizes.max() if len(sizes) else 1.0
-    g = np.clip(g, -limit, limit)
-    # A constraint that is 0 when met would put the whole feasible region on its boundary.
-    return g if (g < 0).any() else np.where(g == 0, -np.median(sizes) if len(sizes) else -1.0, g)

@@ -6,8 +6,16 @@ The targets are standardised, and then modelled as
 
 The offset is a constant of unit prior variance. The nugget is variation from point to point that
 the kernel cannot follow; the noise is what the caller knows about each target's error.
-`theta` holds the logarithms of the length scales, the amplitude and the nugget (both variances).
 Equations are those of Rasmussen and Williams, "Gaussian Processes for Machine Learning".
+
+    n, d, f     points, axes of the domain, feature columns (a category has one for each choice)
+    x           (n, f) inputs
+    scaled      (n, f) the inputs, centred and divided by their length scales
+    y, noise    (n,) targets, and the variances of their errors
+    theta       (d + 2,) logarithms of the length scales, the amplitude and the nugget (variances)
+    factor      (n, n) the lower Cholesky factor of the targets' covariance K
+    alpha       (n,) K^-1 y
+    precision   K^-1
 """
 
 from __future__ import annotations
@@ -99,7 +107,7 @@ class GaussianProcess:
         return self
 
     def with_fantasies(self, x: Array, noise: Array | None = None) -> Self:
-        """A copy that has seen its own predictions at `x`: the same mean, with less doubt there."""
+        """A copy that has seen its own predictions at `x`: the same mean, less variance there."""
         other = copy.copy(self)
         other._standard = (self._centre, self._scale)
         y = np.r_[self._centre + self._scale * self._y, self.predict_mean(x)]

@@ -66,7 +66,7 @@ class _LatentProcess:
 
 
 class LogVarianceProcess(_LatentProcess):
-    """The logarithm of a variance, from sample variances, which follow a gamma law.
+    """The logarithm of a variance, from sample variances, which follow a gamma distribution.
 
     A regression on their logarithms would follow the typical sample, and overlook the rare one
     that holds a disaster. This follows their mean.

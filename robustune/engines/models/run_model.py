@@ -27,13 +27,13 @@ _ENOUGH_REPEATS = 4  # degrees of freedom
 
 
 @dataclass
-class Belief:
-    """The posterior means of a level and a log variance, and the variance (doubt) of each."""
+class RunPosterior:
+    """The posterior means of a level and a log variance, and the variance of each."""
 
     level: Array
-    level_doubt: Array
+    level_var: Array
     log_variance: Array
-    log_variance_doubt: Array
+    log_variance_var: Array
     disaster_odds: tuple[Array, Array] | None = None  # mean and variance of the log odds
     disaster_shift: Array | float = 0.0  # of the model's sample of disasters
 
@@ -103,17 +103,19 @@ class RunModel:
         return self._noisy and bool(np.exp(self._known_log_variance[0] / 2).mean() > _LOUD)
 
     def expect(self, pending: Array) -> None:
-        """Lower the doubt at points whose runs are under way, so that others are tried."""
+        """Lower the uncertainty at points whose runs are under way, so that others are tried."""
         if len(pending):
             features = self._domain.features(pending)
             noise = np.exp(self._log_variance_at(features)[0])
             self._planning_level = self._level.with_fantasies(features, noise)
 
-    def at(self, x: Array) -> Belief:
+    def at(self, x: Array) -> RunPosterior:
         features = self._domain.features(x)
         level, std = self._planning_level.predict(features)
         spread, odds = self._log_variance_at(features), self._odds_at(features)
-        return Belief(level, std**2 + self._level.nugget, *spread, odds, self._shift_at(features))
+        return RunPosterior(
+            level, std**2 + self._level.nugget, *spread, odds, self._shift_at(features)
+        )
 
     def correlations(self, x: Array) -> Array:
         """(2, n, n) between the errors of `at`: in the level, and in the log variance."""
@@ -125,7 +127,7 @@ class RunModel:
         """(len(x), len(others)) in the level's length scales."""
         return self._level.distances(self._domain.features(x), self._domain.features(others))
 
-    def at_known(self) -> Belief:
+    def at_known(self) -> RunPosterior:
         """At the history's configurations, where their own runs count for more."""
         level, std = np.empty((2, len(self._features)))
         level[self._rows], std[self._rows] = self._level.fitted_mean(), self._level.fitted_std()
@@ -140,7 +142,9 @@ class RunModel:
             std *= self._planning_level.predict(self._features)[1]
             std /= self._level.predict(self._features)[1]
         spread = self._known_log_variance if self._noisy else self._log_variance_at(self._features)
-        return Belief(level, std**2, *spread, self._known_odds, self._shift_at(self._features))
+        return RunPosterior(
+            level, std**2, *spread, self._known_odds, self._shift_at(self._features)
+        )
 
     def _set_disasters_apart(
         self, history: History, z: Array, failed_as: float | None, pooled_sizes: bool
@@ -194,12 +198,12 @@ def _at_known(
     process: LogitProcess | LogVarianceProcess, rows: Indices, features: Array
 ) -> tuple[Array, Array]:
     """The fit at the rows that the process was given, and its prediction at the others."""
-    mean, doubt = np.empty((2, len(features)))
-    mean[rows], doubt[rows] = process.fitted()
+    mean, variance = np.empty((2, len(features)))
+    mean[rows], variance[rows] = process.fitted()
     others = _complement(rows, len(features))
     if others.any():
-        mean[others], doubt[others] = process.predict(features[others])
-    return mean, doubt
+        mean[others], variance[others] = process.predict(features[others])
+    return mean, variance
 
 
 def _complement(rows: Indices, n: int) -> Mask:

@@ -14,7 +14,7 @@ import numpy as np
 from robustune.engines.core.arrays import Array
 from robustune.engines.fronts import improvement
 from robustune.engines.fronts.boxes import Boxes, decompose
-from robustune.engines.pareto.losses import front_frame, front_rows
+from robustune.engines.fronts.dominance import front_frame, front_rows
 from robustune.engines.pareto.models import LossModels
 from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evidence
 
@@ -54,17 +54,17 @@ class EMOEngine(AcquisitionEngine):
         if self._weights is not None:
             weights = np.multiply(self._weights, (models.units / models.units.max()) ** 2)
 
-        def log_worth(x: Array) -> Array:
+        def log_acquisition(x: Array) -> Array:
             mean, std = models.predict(x)
             if self._kind == "ehvi":
-                worth = improvement.expected_hypervolume_improvement(boxes, mean, std)
+                gain = improvement.expected_hypervolume_improvement(boxes, mean, std)
             elif self._kind == "ei":
-                worth = improvement.euclidean_expected_improvement(boxes, mean, std, weights)
+                gain = improvement.euclidean_expected_improvement(boxes, mean, std, weights)
             else:
-                worth = improvement.probability_of_improvement(boxes, mean, std)
-            return np.log(worth + 1e-300)
+                gain = improvement.probability_of_improvement(boxes, mean, std)
+            return np.log(gain + 1e-300)
 
-        return Acquisition(log_worth, starts)
+        return Acquisition(log_acquisition, starts)
 
     def _boxes(self, front: Array, near_reference: Array, rng: np.random.Generator) -> Boxes:
         reference = None
@@ -77,7 +77,7 @@ class EMOEngine(AcquisitionEngine):
         boxes = boxes or decompose(front, reference)  # all may fall below the threshold
         if rng.random() > _TRUST_IN_FLOORS:
             return boxes
-        # Doubt about a loss at its floor promises slivers of improvement that never come.
+        # Uncertainty about a loss at its floor promises slivers of improvement that never come.
         floor = self._models.floor
         return (boxes.censored(floor) if reference is None else boxes.above(floor)) or boxes
 

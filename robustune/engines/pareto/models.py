@@ -5,9 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from robustune.engines.core.arrays import Array
+from robustune.engines.core.outliers import compressed_to_unit
 from robustune.engines.core.working_set import working_set
 from robustune.engines.models.gaussian_process import GaussianProcess
-from robustune.engines.pareto.losses import observed_losses, tamed
+from robustune.engines.pareto.losses import (
+    observed_losses,
+)
 from robustune.engines.pareto.search import Evidence
 
 _TIE = 1e-12
@@ -33,7 +36,7 @@ class LossModels:
         history = evidence.history
         self._features = history.domain.features
         losses, errors = observed_losses(history)
-        losses, slopes = tamed(losses)
+        losses, slopes = compressed_to_unit(losses)
         self.units = 1 / slopes.max(axis=0)
         x, rows = self._features(history.x), working_set(history)
         self._processes = self._processes or [
@@ -65,5 +68,5 @@ def predictions(processes: list[GaussianProcess], features: Array) -> tuple[Arra
 
 
 def expecting(process: GaussianProcess, features: Array) -> GaussianProcess:
-    """The process without its doubt at these points, so that others are tried."""
+    """The process without its uncertainty at these points, so that others are tried."""
     return process.with_fantasies(features) if len(features) else process

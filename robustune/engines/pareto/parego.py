@@ -11,14 +11,18 @@ import numpy as np
 
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.normal import log_expected_improvement
+from robustune.engines.core.outliers import compressed_to_unit
 from robustune.engines.core.working_set import MAX_CONFIGURATIONS
+from robustune.engines.fronts.dominance import front_frame
 from robustune.engines.fronts.scalarisation import (
     chebyshev,
     log_chebyshev_improvement,
     random_weights,
 )
 from robustune.engines.models.gaussian_process import GaussianProcess
-from robustune.engines.pareto.losses import front_frame, observed_losses, tamed
+from robustune.engines.pareto.losses import (
+    observed_losses,
+)
 from robustune.engines.pareto.models import LossModels, expecting
 from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evidence
 
@@ -45,11 +49,11 @@ class ParEGOEngine(AcquisitionEngine):
         ranking = ranked(costs, evidence)
         best = chebyshev(models.expected - origin, weights).min(initial=costs[ranking[0]])
 
-        def log_worth(x: Array) -> Array:
+        def log_acquisition(x: Array) -> Array:
             mean, std = models.predict(x)
             return log_chebyshev_improvement(mean - origin, std, weights, best)
 
-        return Acquisition(log_worth, evidence.history.x[ranking[:N_STARTS]])
+        return Acquisition(log_acquisition, evidence.history.x[ranking[:N_STARTS]])
 
 
 class ScalarisedParEGOEngine(AcquisitionEngine):
@@ -61,7 +65,7 @@ class ScalarisedParEGOEngine(AcquisitionEngine):
 
     def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition:
         history, domain = evidence.history, evidence.history.domain
-        losses = tamed(observed_losses(history)[0])[0]
+        losses = compressed_to_unit(observed_losses(history)[0])[0]
         costs = chebyshev(losses, random_weights(losses.shape[1], self._n_divisions, rng))
         ranking = ranked(costs, evidence)
         half = min(11 * domain.n_axes + 24, MAX_CONFIGURATIONS) // 2
@@ -70,10 +74,10 @@ class ScalarisedParEGOEngine(AcquisitionEngine):
         process.fit(domain.features(history.x[rows]), costs[rows])
         process = expecting(process, domain.features(evidence.valueless))
 
-        def log_worth(x: Array) -> Array:
+        def log_acquisition(x: Array) -> Array:
             return log_expected_improvement(*process.predict(domain.features(x)), costs[ranking[0]])
 
-        return Acquisition(log_worth, history.x[ranking[:N_STARTS]])
+        return Acquisition(log_acquisition, history.x[ranking[:N_STARTS]])
 
 
 def ranked(costs: Array, evidence: Evidence) -> Indices:

@@ -14,11 +14,12 @@ from robustune.engines.core.engine import Engine, Proposal
 from robustune.engines.core.history import History
 from robustune.engines.core.maximise import maximise
 from robustune.engines.core.noise import is_noise_free
+from robustune.engines.core.visited import first_unvisited
 from robustune.engines.core.working_set import working_set
 from robustune.engines.models.feasibility import Feasibility
 from robustune.engines.pareto.losses import RUNS_FOR_A_SPREAD, needs_repeats
 
-_BOLD_SHARE = 0.1
+_RISKY_SHARE = 0.1
 _BARRIER = 1e9
 
 
@@ -38,7 +39,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Acquisition:
-    log_worth: Callable[[Array], Array]
+    log_acquisition: Callable[[Array], Array]
     starts: Array  # good points to search around
 
 
@@ -69,25 +70,16 @@ class AcquisitionEngine(Engine):
         # Once the feasible region has little left to gain, any hope beyond its edge would outweigh
         # the smallest chance. Most steps therefore keep to points that are fairly safe.
         safe = -math.inf
-        if evidence.allowed.any() and not history.acceptable.all() and rng.random() > _BOLD_SHARE:
+        if evidence.allowed.any() and not history.acceptable.all() and rng.random() > _RISKY_SHARE:
             safe = feasibility.log_probability_of_known().max() + math.log(0.5)
 
-        def log_worth(x: Array) -> Array:
+        def log_acquisition(x: Array) -> Array:
             log_chance = feasibility.log_probability(x)
-            return acquisition.log_worth(x) + log_chance - _BARRIER * (log_chance < safe)
+            return acquisition.log_acquisition(x) + log_chance - _BARRIER * (log_chance < safe)
 
         starts = acquisition.starts
-        x, _ = maximise(log_worth, history.domain, rng, starts, n_points=192, n_rounds=6)
+        x, _ = maximise(log_acquisition, history.domain, rng, starts, n_points=192, n_rounds=6)
         return [Proposal(first_unvisited(x, history), self.design_runs(history))]
-
-
-def first_unvisited(x: Array, history: History) -> Array:
-    """The first row that is neither known nor running; in an exhausted space, the first row."""
-    visited = np.vstack([history.x, history.pending])
-    for row in np.sort(np.unique(x, axis=0, return_index=True)[1]):
-        if np.abs(visited - x[row]).max(axis=1).min() > 1e-9:
-            return x[row]
-    return x[0]
 
 
 def _evidence(history: History, recent: History) -> Evidence:

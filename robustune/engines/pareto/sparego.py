@@ -18,7 +18,10 @@ from robustune.criteria import Criterion, MeanPlusStd, MeanStd, Quantile, Thresh
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.engine import Proposal
 from robustune.engines.core.history import History
+from robustune.engines.core.outliers import compressed_to_unit
+from robustune.engines.core.visited import first_unvisited
 from robustune.engines.core.working_set import working_set
+from robustune.engines.fronts.dominance import front_frame
 from robustune.engines.fronts.scalarisation import (
     chebyshev,
     lattice,
@@ -27,9 +30,7 @@ from robustune.engines.fronts.scalarisation import (
 )
 from robustune.engines.models.gaussian_process import GaussianProcess
 from robustune.engines.pareto.losses import (
-    front_frame,
     run_moments,
-    tamed,
     threshold_score,
 )
 from robustune.engines.pareto.models import expecting, predictions
@@ -39,7 +40,6 @@ from robustune.engines.pareto.search import (
     Acquisition,
     AcquisitionEngine,
     Evidence,
-    first_unvisited,
 )
 
 UNCERTAINTIES = ("kriging", "density")
@@ -96,13 +96,13 @@ class SParEGOEngine(AcquisitionEngine):
         ]
         sampled, span = np.vstack([features, valueless]), np.ptp(losses[rows], axis=0)
 
-        def log_worth(x: Array) -> Array:
+        def log_acquisition(x: Array) -> Array:
             mean, std = predictions(processes, domain.features(x))
             if self._settings.uncertainty == "density":
                 std = np.outer(density_error(domain.features(x), sampled), span)
             return log_chebyshev_improvement(mean, std, weights, costs[ranking[0]])
 
-        return Acquisition(log_worth, history.x[ranking[:N_STARTS]])
+        return Acquisition(log_acquisition, history.x[ranking[:N_STARTS]])
 
     def _losses(self, evidence: Evidence, direction: Array) -> tuple[Array, Array, Array]:
         """The columns to model, the configurations' places, and the columns' weights."""
@@ -115,7 +115,7 @@ class SParEGOEngine(AcquisitionEngine):
 
     def _direction(self, history: History) -> Array:
         """The directions take turns, a pair of points each, in a new order for every pass."""
-        n_values = sum(1 + isinstance(criterion, MeanStd) for criterion in history.criteria)
+        n_values = sum(criterion.n_values for criterion in history.criteria)
         directions = lattice(n_values, self._settings.n_directions)
         sweep, turn = divmod(self._n_pairs, len(directions))
         return np.random.default_rng(sweep).permutation(directions)[turn]
@@ -136,11 +136,11 @@ class SParEGOEngine(AcquisitionEngine):
 
 
 def indicators(evidence: Evidence, radius: float) -> Array:
-    """(n, values) the criteria under each neighbourhood's normal law, from 0 to 1 on the front."""
+    """(n, values) the criteria of each neighbourhood, taken as normal, from 0 to 1 on the front."""
     history = evidence.history
     means, variances = neighbourhood_moments(history, history.y, radius)
     parts = zip(history.criteria, means.T, variances.T, strict=True)
-    losses = tamed(np.column_stack([_normal_losses(*part) for part in parts]))[0]
+    losses = compressed_to_unit(np.column_stack([_normal_losses(*part) for part in parts]))[0]
     ideal, extent = front_frame(losses, evidence.allowed)
     return (losses - ideal) / extent
 
@@ -155,7 +155,7 @@ def scalarised_indicator(
         losses = indicators(evidence, radius)
         return chebyshev(losses, weights), losses
     runs = np.zeros_like(history.y)
-    runs[~history.failed] = tamed(history.y[~history.failed])[0]
+    runs[~history.failed] = compressed_to_unit(history.y[~history.failed])[0]
     observed = run_moments(history, runs)[0]
     ideal, extent = front_frame(observed, evidence.allowed)
     costs = chebyshev((runs - ideal) / extent, weights)
@@ -185,7 +185,7 @@ def density_error(x: Array, sampled: Array) -> Array:
 
 
 def _spreads_from_mean(criterion: Criterion) -> float | None:
-    """k, if the criterion is mean + k standard deviations under a normal law."""
+    """k, if the criterion is mean + k standard deviations under a normal distribution."""
     if isinstance(criterion, MeanStd | ThresholdProbability):
         return None
     if isinstance(criterion, Quantile):

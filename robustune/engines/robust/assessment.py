@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import moocore
 import numpy as np
 
 from robustune.engines.core import noise
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.history import History
 from robustune.engines.core.working_set import MAX_CONFIGURATIONS, working_set
+from robustune.engines.fronts.dominance import front_rows
 from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.study_model import StudyModel
 
@@ -96,13 +96,10 @@ def _nearest_miss(history: History, promise: Array) -> int:
     return int(np.argmin(np.where(_has_value(history), violation / history.n_runs, np.inf)))
 
 
+def _front(losses: Array, allowed: Mask) -> Indices:
+    rows = front_rows(losses, allowed)
+    return rows[np.argsort(losses[rows, 0], kind="stable")]
+
+
 def _has_value(history: History) -> Mask:
     return np.bincount(history.owner, ~history.failed & ~history.pruned, len(history.x)) > 0
-
-
-def _front(losses: Array, allowed: Mask) -> Indices:
-    rows = np.flatnonzero(allowed)
-    rows = rows[np.argsort(losses[rows, 0], kind="stable")]
-    if losses.shape[1] == 1 or len(rows) < 2:
-        return rows[:1]
-    return rows[moocore.is_nondominated(losses[rows])]

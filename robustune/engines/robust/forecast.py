@@ -9,9 +9,9 @@ from scipy.special import expit, ndtri
 
 from robustune.criteria import Criterion
 from robustune.engines.core.arrays import Array
-from robustune.engines.models.run_model import Belief, RunModel
-from robustune.engines.robust.look_ahead import JointDoubt
-from robustune.engines.robust.scores import RunLaw, scores
+from robustune.engines.models.run_model import RunModel, RunPosterior
+from robustune.engines.robust.look_ahead import JointPosterior
+from robustune.engines.robust.scores import RunDistribution, scores
 
 N_SCENARIOS = 16
 # Equally likely, and in bit-reversed order so that they pair well with other draws.
@@ -21,9 +21,9 @@ _LARGEST_LOG_ODDS = 20.0
 
 @dataclass(frozen=True)
 class Forecast:
-    """A mixture of normal laws, one for each equally likely disaster rate (or just one).
+    """A mixture of normal distributions, one for each equally likely disaster rate (or just one).
 
-    A quantile leaps when that rate passes its level, so a single normal law would not do.
+    A quantile leaps when that rate passes its level, so a single normal distribution would not do.
     """
 
     means: Array  # (scenarios, n, values)
@@ -49,49 +49,53 @@ class Forecast:
         )
 
 
-def forecast(criterion: Criterion, model: RunModel, belief: Belief, n_runs: int) -> Forecast:
+def forecast(
+    criterion: Criterion, model: RunModel, posterior: RunPosterior, n_runs: int
+) -> Forecast:
     """By central differences, one standard deviation either way in the level and the variance."""
-    level, spread = _stencil(belief)
-    rates, rate_gain = None, np.zeros_like(belief.level)
-    if belief.disaster_odds is not None:
-        odds, doubt = belief.disaster_odds
-        odds = odds + np.outer(_SCENARIOS, np.sqrt(doubt))
+    level, spread = _stencil(posterior)
+    rates, rate_gain = None, np.zeros_like(posterior.level)
+    if posterior.disaster_odds is not None:
+        odds, variance = posterior.disaster_odds
+        odds = odds + np.outer(_SCENARIOS, np.sqrt(variance))
         rates = expit(np.clip(odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS))
-        rate_gain = _gain(doubt * n_runs * (rates * (1 - rates)).mean(axis=0))
+        rate_gain = _gain(variance * n_runs * (rates * (1 - rates)).mean(axis=0))
     # The differences are taken in the first, most hopeful scenario, where an improvement would be.
-    sizes = model.disasters, belief.disaster_shift
-    law = RunLaw(level, spread, None if rates is None else rates[0], *sizes)
-    at = scores(criterion, model.warp, law)  # (5, n, values)
+    sizes = model.disasters, posterior.disaster_shift
+    distribution = RunDistribution(level, spread, None if rates is None else rates[0], *sizes)
+    at = scores(criterion, model.warp, distribution)  # (5, n, values)
     means = at[:1]
     if rates is not None:
-        means = scores(criterion, model.warp, RunLaw(level[0], spread[0], rates, *sizes))
+        means = scores(criterion, model.warp, RunDistribution(level[0], spread[0], rates, *sizes))
     means = means + at[1:].sum(axis=0) / 2 - 2 * at[0]
     from_level, from_variance = (at[1] - at[2]) ** 2 / 4, (at[3] - at[4]) ** 2 / 4
 
     parts = np.stack([from_level, from_variance, means.var(axis=0)])
-    learnt = (parts * np.vstack([_gains(belief, n_runs), rate_gain])[..., None]).sum(axis=0)
+    learnt = (parts * np.vstack([_gains(posterior, n_runs), rate_gain])[..., None]).sum(axis=0)
     stds = np.sqrt(from_level + from_variance + 1e-24)
     return Forecast(means, stds, learnt / (parts.sum(axis=0) + 1e-24))
 
 
-def joint_doubt(criterion: Criterion, model: RunModel, x: Array, n_runs: int) -> JointDoubt:
+def joint_posterior(criterion: Criterion, model: RunModel, x: Array, n_runs: int) -> JointPosterior:
     """For a criterion with one value, and runs without disasters."""
-    belief = model.at(x)
-    at = scores(criterion, model.warp, RunLaw(*_stencil(belief)))[..., 0]
-    return JointDoubt((at[1::2] - at[2::2]) / 2, model.correlations(x), _gains(belief, n_runs))
+    posterior = model.at(x)
+    at = scores(criterion, model.warp, RunDistribution(*_stencil(posterior)))[..., 0]
+    return JointPosterior(
+        (at[1::2] - at[2::2]) / 2, model.correlations(x), _gains(posterior, n_runs)
+    )
 
 
-def _stencil(belief: Belief) -> tuple[Array, Array]:
-    """(5, n) levels and spreads: as believed, the level up and down, the spread up and down."""
-    level = belief.level + np.outer([0, 1, -1, 0, 0], np.sqrt(belief.level_doubt))
-    steps = np.outer([0, 0, 0, 1, -1], np.sqrt(belief.log_variance_doubt))
-    return level, np.exp((belief.log_variance + steps) / 2)
+def _stencil(posterior: RunPosterior) -> tuple[Array, Array]:
+    """(5, n) levels and spreads: as predicted, the level up and down, the spread up and down."""
+    level = posterior.level + np.outer([0, 1, -1, 0, 0], np.sqrt(posterior.level_var))
+    steps = np.outer([0, 0, 0, 1, -1], np.sqrt(posterior.log_variance_var))
+    return level, np.exp((posterior.log_variance + steps) / 2)
 
 
-def _gains(belief: Belief, n_runs: int) -> Array:
-    """(2, n) the shares of the doubt about the level and the variance that runs would remove."""
-    of_level = belief.level_doubt * n_runs * np.exp(-belief.log_variance)
-    return _gain(np.stack([of_level, belief.log_variance_doubt * (n_runs - 1) / 2]))
+def _gains(posterior: RunPosterior, n_runs: int) -> Array:
+    """(2, n) the shares of the level's and the spread's variance that runs would remove."""
+    of_level = posterior.level_var * n_runs * np.exp(-posterior.log_variance)
+    return _gain(np.stack([of_level, posterior.log_variance_var * (n_runs - 1) / 2]))
 
 
 def _gain(signal_to_noise: Array) -> Array:

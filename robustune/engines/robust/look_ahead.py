@@ -1,9 +1,9 @@
 """What runs at one point would teach about which point is best.
 
-Expected improvement rewards doubt about a point's value. Beside the leader most of that doubt is
+Expected improvement rewards uncertainty about a point's value. Beside the leader most of it is
 shared with the leader, and removing it changes no choice. The knowledge gradient rewards only what
 could change the choice (Frazier et al., "The Knowledge-Gradient Policy for Correlated Normal
-Beliefs").
+RunPosteriors").
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from robustune.engines.core.normal import log_expected_improvement
 
 
 @dataclass(frozen=True)
-class JointDoubt:
+class JointPosterior:
     """The errors of n scores, as a sum over independent sources (the level and the spread)."""
 
     stds: Array  # (sources, n), signed: how far one standard deviation of a source moves a score

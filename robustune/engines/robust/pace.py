@@ -1,4 +1,4 @@
-"""How bold the next visit is and how many runs it gets, by what is left of the budget."""
+"""How exploratory the next visit is and how many runs it gets, by what is left of the budget."""
 
 from __future__ import annotations
 
@@ -9,16 +9,16 @@ import numpy as np
 from robustune.engines.core.history import History
 
 _RUNS_A_VISIT = 3
-_CLOSING_SHARE, _LEAST_BOLDNESS = 0.4, 0.3
+_CLOSING_SHARE, _LEAST_EXPLORATION = 0.4, 0.3
 _FINAL_SHARE = 0.04  # of the budget; the answer must be a visited point, so these go to the best
 _SCOUTING_SHARE, _SCOUTS_END = 0.25, 0.25  # of the visits; the share of the budget then left
-_SCOUT_RUNS, _SCOUT_BOLDNESS = 2, 3.0
+_SCOUT_RUNS, _SCOUT_EXPLORATION = 2, 3.0
 
 
 @dataclass(frozen=True)
 class Pace:
     n_runs: int
-    boldness: float = 1.0  # a factor on the model's doubt
+    exploration: float = 1.0  # a factor on the model's uncertainty
     may_repeat: bool = False
     may_look_ahead: bool = False
 
@@ -32,8 +32,8 @@ def noisy_pace(history: History, rng: np.random.Generator, *, may_scout: bool) -
     left = 1 - len(history.owner) / history.budget if history.budget else rng.random()
     if may_scout and left > _SCOUTS_END and rng.random() < _SCOUTING_SHARE:
         # A model of few points can be sure, and wrong, that a region it has not seen is bad.
-        return Pace(history.n_repeats or _SCOUT_RUNS, _SCOUT_BOLDNESS)
-    # Doubt counts for less as the runs left become too few to follow up a discovery.
-    boldness = float(np.clip(left / _CLOSING_SHARE, _LEAST_BOLDNESS, 1))
+        return Pace(history.n_repeats or _SCOUT_RUNS, _SCOUT_EXPLORATION)
+    # Uncertainty counts for less as the runs left become too few to follow up a discovery.
+    exploration = float(np.clip(left / _CLOSING_SHARE, _LEAST_EXPLORATION, 1))
     n_runs = history.n_repeats or _RUNS_A_VISIT
-    return Pace(n_runs, boldness, may_repeat=True, may_look_ahead=left > _FINAL_SHARE)
+    return Pace(n_runs, exploration, may_repeat=True, may_look_ahead=left > _FINAL_SHARE)

@@ -8,9 +8,9 @@ import moocore
 import numpy as np
 
 from robustune.engines.core.arrays import Array
+from robustune.engines.fronts.scalarisation import chebyshev
 from robustune.engines.robust.forecast import N_SCENARIOS, Forecast
 
-_AUGMENTATION = 0.05  # as in Knowles, "ParEGO"
 _MARGIN = 0.1  # of the front's extent, beyond its ideal point
 
 
@@ -26,9 +26,7 @@ def random_scalarisation(scores: Array, rng: np.random.Generator) -> Callable[[F
     draws = np.vstack([half, -half]) / np.sqrt((half**2).mean(axis=0))
 
     def scalarise(forecast: Forecast) -> Forecast:
-        weighted = (forecast.means - origin + draws * forecast.stds) * weights
-        distance = weighted.max(axis=2, keepdims=True)
-        distance += _AUGMENTATION * weighted.sum(axis=2, keepdims=True)
+        distance = chebyshev(forecast.means - origin + draws * forecast.stds, weights)[..., None]
         variance = (forecast.std * weights) ** 2
         learnable = (variance * forecast.learnable).sum(axis=1) / variance.sum(axis=1)
         return Forecast(distance.mean(axis=0)[None], distance.std(axis=0), learnable[:, None])

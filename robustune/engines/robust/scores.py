@@ -21,7 +21,7 @@ _STEP_WIDTH = 0.1  # in log odds; a quantile's leap is softened, as only a few r
 
 
 @dataclass(frozen=True)
-class RunLaw:
+class RunDistribution:
     """`disasters` is a sorted sample of them, warped; the other arrays broadcast to one shape."""
 
     level: Array
@@ -31,15 +31,15 @@ class RunLaw:
     disaster_shift: Array | float = 0.0  # added to each of the sample
 
 
-def scores(criterion: Criterion, warp: Warp, law: RunLaw) -> Array:
+def scores(criterion: Criterion, warp: Warp, distribution: RunDistribution) -> Array:
     """(..., values)"""
     if isinstance(criterion, Quantile):
-        return _quantile(law, criterion.level)[..., None]
+        return _quantile(distribution, criterion.level)[..., None]
     if isinstance(criterion, ThresholdProbability):
-        return np.arcsinh(_margin(law, float(warp(criterion.threshold))))[..., None]
+        return np.arcsinh(_margin(distribution, float(warp(criterion.threshold))))[..., None]
     if isinstance(criterion, CVaR):
-        return np.arcsinh(_tail_mean(law, criterion.level))[..., None]
-    mean, std = _moments(law)
+        return np.arcsinh(_tail_mean(distribution, criterion.level))[..., None]
+    mean, std = _moments(distribution)
     if isinstance(criterion, MeanStd):
         return np.arcsinh(np.stack([mean, std / _STD_UNIT], axis=-1))
     k = criterion.k if isinstance(criterion, MeanPlusStd) else 0.0
@@ -57,7 +57,7 @@ def losses(criterion: Criterion, warp: Warp, score: Array) -> Array:
 
 
 def of_sample(criterion: Criterion, warp: Warp, runs: Array) -> list[float]:
-    """The scores of one configuration's runs, with no law assumed."""
+    """The scores of one configuration's runs, with no distribution assumed."""
     loss = criterion._losses(runs)
     if isinstance(criterion, ThresholdProbability):
         miss = (len(runs) * (1 + loss[0]) + 0.5) / (len(runs) + 1)
@@ -69,49 +69,51 @@ def _std_warp(warp: Warp) -> Warp:
     return Warp(0.0, _STD_UNIT * warp.scale)
 
 
-def _quantile(law: RunLaw, share: float) -> Array:
-    rate, disasters = law.disaster_rate, law.disasters
+def _quantile(distribution: RunDistribution, share: float) -> Array:
+    rate, disasters = distribution.disaster_rate, distribution.disasters
     if rate is None or disasters is None:
-        return law.level + ndtri(share) * law.spread
-    in_bulk = law.level + ndtri(_share_of_bulk(share, rate)) * law.spread
+        return distribution.level + ndtri(share) * distribution.spread
+    in_bulk = distribution.level + ndtri(_share_of_bulk(share, rate)) * distribution.spread
     in_disasters = _at_share(disasters, 1 - (1 - share) / rate) + 0.01 * rate  # breaks the plateau
-    in_disasters = in_disasters + law.disaster_shift
+    in_disasters = in_disasters + distribution.disaster_shift
     too_many = expit((logit(rate) - logit(1 - share)) / _STEP_WIDTH)
     return in_bulk + too_many * np.maximum(in_disasters - in_bulk, 0)
 
 
-def _margin(law: RunLaw, threshold: float) -> Array:
+def _margin(distribution: RunDistribution, threshold: float) -> Array:
     """The probit of the chance to miss the threshold."""
-    margin = (law.level - threshold) / np.maximum(law.spread, _LEAST_SPREAD)
-    rate, disasters = law.disaster_rate, law.disasters
+    margin = (distribution.level - threshold) / np.maximum(distribution.spread, _LEAST_SPREAD)
+    rate, disasters = distribution.disaster_rate, distribution.disasters
     if rate is None or disasters is None:
         return margin
     log_hit = np.log1p(-rate) + log_ndtr(-margin)
-    harmless = disasters.searchsorted(threshold - law.disaster_shift, "right") / len(disasters)
+    harmless = disasters.searchsorted(threshold - distribution.disaster_shift, "right") / len(
+        disasters
+    )
     with np.errstate(divide="ignore"):
         log_hit = np.logaddexp(log_hit, np.log(rate * np.minimum(harmless, _TOP_OF_BULK)))
     return -ndtri_exp(log_hit)
 
 
-def _tail_mean(law: RunLaw, share: float) -> Array:
-    rate, disasters = law.disaster_rate, law.disasters
+def _tail_mean(distribution: RunDistribution, share: float) -> Array:
+    rate, disasters = distribution.disaster_rate, distribution.disasters
     if rate is None or disasters is None:
-        return sinh_tail_mean(law.level, law.spread, share)
-    of_bulk = sinh_tail_mean(law.level, law.spread, _share_of_bulk(share, rate))
+        return sinh_tail_mean(distribution.level, distribution.spread, share)
+    of_bulk = sinh_tail_mean(distribution.level, distribution.spread, _share_of_bulk(share, rate))
     cut, sinh = 1 - (1 - share) / rate, _unwarped(disasters)
     of_disasters = 0.01 * rate + (  # sinh(a + b) = sinh a cosh b + cosh a sinh b
-        _mean_beyond(sinh, cut) * np.cosh(law.disaster_shift)
-        + _mean_beyond(np.hypot(1, sinh), cut) * np.sinh(law.disaster_shift)
+        _mean_beyond(sinh, cut) * np.cosh(distribution.disaster_shift)
+        + _mean_beyond(np.hypot(1, sinh), cut) * np.sinh(distribution.disaster_shift)
     )
     return of_bulk + np.minimum(rate / (1 - share), 1) * np.maximum(of_disasters - of_bulk, 0)
 
 
-def _moments(law: RunLaw) -> tuple[Array, Array]:
-    mean, std = sinh_moments(law.level, law.spread)
-    rate, disasters = law.disaster_rate, law.disasters
+def _moments(distribution: RunDistribution) -> tuple[Array, Array]:
+    mean, std = sinh_moments(distribution.level, distribution.spread)
+    rate, disasters = distribution.disaster_rate, distribution.disasters
     if rate is None or disasters is None:
         return mean, std
-    sizes = _unwarped(np.add.outer(law.disaster_shift, disasters))
+    sizes = _unwarped(np.add.outer(distribution.disaster_shift, disasters))
     excess = np.maximum(sizes.mean(axis=-1) - mean, 0)
     variance = (1 - rate) * (std**2 + rate * excess**2) + rate * sizes.var(axis=-1)
     return mean + rate * excess, np.sqrt(variance)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from robustune.engines.core import noise
 from robustune.engines.core.arrays import Array, Indices, Mask
@@ -11,6 +10,7 @@ from robustune.engines.core.engine import Engine, Proposal
 from robustune.engines.core.history import History
 from robustune.engines.core.maximise import maximise
 from robustune.engines.core.normal import log_expected_improvement
+from robustune.engines.core.visited import is_unvisited, n_matches
 from robustune.engines.core.working_set import working_set
 from robustune.engines.robust.assessment import cautious, eligible
 from robustune.engines.robust.basins import next_basin
@@ -21,10 +21,9 @@ from robustune.engines.robust.study_model import StudyModel, has_one_value
 
 _LARGEST_DESIGN = 30
 _N_STARTS = 5
-_RUNS_BETWEEN_NOISE_CHECKS = 16
 _N_RIVALS, _N_CANDIDATES = 20, 100
 _RUNS_AHEAD = 20  # one visit teaches too little to show where a series of them would pay
-_SHARED_DOUBT = 0.6  # a correlation
+_CORRELATED = 0.6  # a correlation
 _SHARE_IN_OTHER_BASINS = 0.75  # of the visits, once the leader has settled
 _SAFE = 0.95
 
@@ -44,8 +43,8 @@ class RobustEngine(Engine):
         quiet = noise.seems_quiet(history)
         one_value = has_one_value(history.criteria)  # a front is explored by its random directions
         pace = quiet_pace(history) if quiet else noisy_pace(history, rng, may_scout=one_value)
-        n_runs, boldness = pace.n_runs, pace.boldness
-        check_is_due = quiet and _noise_check_is_due(history)
+        n_runs, exploration = pace.n_runs, pace.exploration
+        check_is_due = quiet and noise.quiet_needs_recheck(history)
         history = history.subset(working_set(history))
         model = self._model = self._model or StudyModel(history.domain, len(history.criteria))
         model.fit(history)
@@ -58,7 +57,7 @@ class RobustEngine(Engine):
         known = scalarise(known)
         ranking = np.lexsort((cautious(known)[:, 0], np.where(allowed, -np.inf, -log_feasible)))
         leaders = history.x[ranking[:_N_STARTS]]
-        if check_is_due and not _is_among(leaders[:1], history.pending)[0]:
+        if check_is_due and not n_matches(leaders[:1], history.pending)[0]:
             return [Proposal(leaders[0])]
         rivals = ranking[(allowed & history.in_bounds)[ranking]]
         if quiet and one_value and len(rivals) and rng.random() < _SHARE_IN_OTHER_BASINS:
@@ -67,18 +66,20 @@ class RobustEngine(Engine):
                 return [Proposal(step, n_runs)]
         to_beat = float(known.mean[ranking[0], 0]) if allowed.any() else None
 
-        def worth_at(x: Array) -> Array:
+        def acquisition_at(x: Array) -> Array:
             forecast = scalarise(model.forecast(x, n_runs))
-            return _log_worth(forecast, to_beat, boldness) + model.feasibility.log_probability(x)
+            return _log_acquisition(
+                forecast, to_beat, exploration
+            ) + model.feasibility.log_probability(x)
 
-        x, worth = maximise(worth_at, history.domain, rng, leaders, n_rounds=6 if quiet else 2)
-        known_worth = np.where(
-            history.in_bounds, _log_worth(known, to_beat, boldness) + log_feasible, -np.inf
+        x, gain = maximise(acquisition_at, history.domain, rng, leaders, n_rounds=6 if quiet else 2)
+        known_gain = np.where(
+            history.in_bounds, _log_acquisition(known, to_beat, exploration) + log_feasible, -np.inf
         )
-        unvisited = _is_unvisited(x, history)
-        x, worth = x[unvisited], worth[unvisited]
-        is_new = len(x) and (not pace.may_repeat or worth[0] > known_worth.max())
-        pick = x[0] if is_new else history.x[np.argmax(known_worth)]
+        unvisited = is_unvisited(x, history)
+        x, gain = x[unvisited], gain[unvisited]
+        is_new = len(x) and (not pace.may_repeat or gain[0] > known_gain.max())
+        pick = x[0] if is_new else history.x[np.argmax(known_gain)]
         if pace.may_look_ahead and len(rivals) and rivals[0] == ranking[0]:
             rivals = rivals[:_N_RIVALS]
             pick = _look_ahead(model, pick, history.x[rivals], known.mean[rivals, 0], x)
@@ -94,40 +95,42 @@ def _step_in_another_basin(
         return None
     start, to_beat = known[[basin.lowest]], float(scores[basin.lowest])
 
-    def worth_at(x: Array) -> Array:
-        worth = _log_worth(model.forecast(x), to_beat, 1.0) + model.feasibility.log_probability(x)
-        return np.where(distances(x, start)[:, 0] < basin.radius, worth, -np.inf)
+    def acquisition_at(x: Array) -> Array:
+        gain = _log_acquisition(
+            model.forecast(x), to_beat, 1.0
+        ) + model.feasibility.log_probability(x)
+        return np.where(distances(x, start)[:, 0] < basin.radius, gain, -np.inf)
 
-    x, worth = maximise(worth_at, history.domain, rng, start)
-    return next(iter(x[np.isfinite(worth) & _is_unvisited(x, history)]), None)
+    x, gain = maximise(acquisition_at, history.domain, rng, start)
+    return next(iter(x[np.isfinite(gain) & is_unvisited(x, history)]), None)
 
 
 def _look_ahead(
     model: StudyModel, pick: Array, rivals: Array, rival_means: Array, unvisited: Array
 ) -> Array:
-    """`pick`, unless it shares its doubt with the leader: then the most telling point instead.
+    """`pick`, unless it shares its error with the leader: then the most telling point instead.
 
     `rivals` and `unvisited` are best first. The knowledge gradient alone is too slow to leave a
     basin, and knows nothing of feasibility.
     """
     pair = np.stack([rivals[0], pick])
-    doubt = model.joint_doubt(pair, _RUNS_AHEAD)
-    if doubt is None or doubt.correlation(0, 1) < _SHARED_DOUBT or not _is_safe(model, pair).all():
+    joint = model.joint_posterior(pair, _RUNS_AHEAD)
+    if joint is None or joint.correlation(0, 1) < _CORRELATED or not _is_safe(model, pair).all():
         return pick
     ranks = np.unique(np.geomspace(1, len(unvisited) + 1, _N_CANDIDATES).astype(int)) - 1
     others = np.vstack([pick, unvisited])[ranks]
     x, means = np.vstack([rivals, others]), np.r_[rival_means, model.forecast(others).mean[:, 0]]
     safe = _is_safe(model, x)
-    doubt = model.joint_doubt(x[safe], _RUNS_AHEAD)
-    assert doubt is not None
-    return x[safe][np.argmax(doubt.log_knowledge_gradient(means[safe]))]
+    joint = model.joint_posterior(x[safe], _RUNS_AHEAD)
+    assert joint is not None
+    return x[safe][np.argmax(joint.log_knowledge_gradient(means[safe]))]
 
 
 def _is_safe(model: StudyModel, x: Array) -> Mask:
     return model.feasibility.log_probability(x) > np.log(_SAFE)
 
 
-def _log_worth(forecast: Forecast, to_beat: float | None, boldness: float) -> Array:
+def _log_acquisition(forecast: Forecast, to_beat: float | None, exploration: float) -> Array:
     """Expected improvement, discounted where noise swamps what a visit could teach.
 
     After Huang et al., "Global Optimization of Stochastic Black-Box Systems via Sequential Kriging
@@ -136,22 +139,8 @@ def _log_worth(forecast: Forecast, to_beat: float | None, boldness: float) -> Ar
     if to_beat is None:
         return np.zeros(len(forecast.stds))
     gains = log_expected_improvement(
-        forecast.means[..., 0], boldness * forecast.stds[:, 0], to_beat
+        forecast.means[..., 0], exploration * forecast.stds[:, 0], to_beat
     )
     top = gains.max(axis=0)
     discount = 1 - np.sqrt(1 - np.clip(forecast.learnable[:, 0], 1e-12, 1))
     return top + np.log(np.exp(gains - top).mean(axis=0) * discount)
-
-
-def _noise_check_is_due(history: History) -> bool:
-    """An objective that seems quiet still has its leader repeated now and then."""
-    n_checks = noise.n_repeats_made(history) - noise.REPEATS_TO_SEEM_QUIET
-    return len(history.owner) >= _RUNS_BETWEEN_NOISE_CHECKS * (n_checks + 1)
-
-
-def _is_unvisited(x: Array, history: History) -> Mask:
-    return ~_is_among(x, np.vstack([history.x, history.pending]))
-
-
-def _is_among(x: Array, others: Array) -> Mask:
-    return (cdist(x, others, "chebyshev") < 1e-9).any(axis=1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.domain import Domain
+from robustune.engines.core.visited import distinct_new_rows
 from robustune.engines.fronts.selection import Diversity, standing, survivors, tournament
 from robustune.engines.fronts.variation import offspring
 
@@ -36,9 +37,7 @@ class Candidates:
 
     def without(self, points: Array) -> Candidates:
         """Each candidate once, unless it is one of these points."""
-        rows = np.round(np.vstack([points, self.x]), 9) + 0.0
-        first = np.sort(np.unique(rows, axis=0, return_index=True)[1]) - len(points)
-        return self[first[first >= 0]]
+        return self[distinct_new_rows(self.x, points)]
 
 
 def evolve(

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from robustune.criteria import MeanStd
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
+from robustune.engines.core.outliers import compressed_to_standard
 from robustune.engines.models.mars import MARS
 from robustune.engines.models.regressors import Forest, Regressor
 from robustune.engines.models.surrogate import Surrogate
@@ -18,31 +17,9 @@ from robustune.engines.models.trend_kriging import Kriging
 
 SURROGATES = ("kriging", "forest", "mars")
 _FEWEST_POINTS = 5
-_FENCE = 1.5  # interquartile ranges above the upper quartile
 
 
-@dataclass(frozen=True)
-class _Scale:
-    """Standard units for any regressor, logarithmic above a fence so that a disaster cannot
-    flatten the rest. Predictions stay in these units."""
-
-    centre: float
-    unit: float
-    fence: float
-
-    @classmethod
-    def of(cls, losses: Array) -> _Scale:
-        low, median, high = np.quantile(losses, [0.25, 0.5, 0.75]).tolist()
-        unit = high - low or float(np.abs(losses - median).max()) or 1.0
-        return cls(median, unit, (high - median) / unit + _FENCE)
-
-    def __call__(self, losses: Array) -> Array:
-        z = (losses - self.centre) / self.unit
-        z = np.minimum(z, self.fence) + np.log1p(np.maximum(z - self.fence, 0))
-        return np.round(z, 10)  # or rounding errors would let the user's units break ties
-
-
-class LossModels:
+class LossSurrogates:
     """Refit it as the history grows. `surrogate` is a name or a scikit-learn regressor."""
 
     def __init__(self, domain: Domain, surrogate: Any) -> None:
@@ -51,17 +28,13 @@ class LossModels:
 
     def fit(self, history: History, rng: np.random.Generator) -> None:
         features = self._domain.features(history.x)
-        is_spread = [
-            flag
-            for criterion in history.criteria
-            for flag in ((False, True) if isinstance(criterion, MeanStd) else (False,))
-        ]
+        is_spread = [i > 0 for criterion in history.criteria for i in range(criterion.n_values)]
         for j, losses in enumerate(history.losses.T):
             rows = history.n_finished > 0
             if is_spread[j] and (history.n_finished > 1).any():
                 rows = history.n_finished > 1  # a lone run is no evidence of a small spread
             self._models[j] = self._model(j, int(rng.integers(2**31)), int(rows.sum()))
-            self._models[j].fit(features[rows], _Scale.of(losses[rows])(losses[rows]))
+            self._models[j].fit(features[rows], compressed_to_standard(losses[rows]))
 
     def predict(self, x: Array) -> Array:
         """(n, values), each on a scale that rises with its loss."""

@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from robustune.engines.core import noise
+from robustune.engines.core import noise, visited
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.engine import Proposal
 from robustune.engines.core.history import History
@@ -15,7 +14,6 @@ from robustune.engines.fronts.selection import ranks
 from robustune.engines.spot import ocba
 
 _NOISY_RUNS = 5  # the paper's k
-_RUNS_BETWEEN_NOISE_CHECKS = 16
 
 
 def runs_a_visit(history: History) -> int:
@@ -31,13 +29,11 @@ def catching_up(history: History, most: int) -> list[Proposal]:
     if history.n_repeats:
         return []
     rows, rank = _ranked(history)
-    leaders, n_started = rows[rank == 0], _n_started(history)
+    leaders, n_started = rows[rank == 0], visited.n_started(history)
     if noise.shows_noise(history):
         short = leaders[n_started[leaders] < _NOISY_RUNS][:most]
         return [Proposal(history.x[i], _NOISY_RUNS - int(n_started[i])) for i in short]
-    n_checks = noise.n_repeats_made(history) - noise.REPEATS_TO_SEEM_QUIET + 1
-    due = 0 < n_checks * _RUNS_BETWEEN_NOISE_CHECKS <= len(history.owner)
-    if due and not noise.is_noise_free(history):
+    if noise.quiet_needs_recheck(history) and not noise.is_noise_free(history):
         idle = leaders[n_started[leaders] == history.n_runs[leaders]]
         return [Proposal(history.x[i]) for i in idle[-1:]]
     return []
@@ -49,7 +45,11 @@ def by_ocba(history: History, n_runs: int, n_rivals: int | None = None) -> list[
     if len(rows) == 0:
         return []
     each = history.n_repeats or 1
-    losses, stds, n_made = history.losses[rows, 0], _stds(history)[rows], _n_started(history)[rows]
+    losses, stds, n_made = (
+        history.losses[rows, 0],
+        _stds(history)[rows],
+        visited.n_started(history)[rows],
+    )
     visits = ocba.allocate(losses, stds, n_made, math.ceil(n_runs / each), each)
     return [Proposal(history.x[i]) for i in np.repeat(rows, visits)]
 
@@ -60,7 +60,7 @@ def for_a_spent_space(history: History, size: int) -> list[Proposal]:
     if history.losses.shape[1] == 1:
         return by_ocba(history, n_runs)
     rows, rank = _ranked(history)
-    neediest = rows[np.argsort(_n_started(history)[rows] * (1 + rank), kind="stable")]
+    neediest = rows[np.argsort(visited.n_started(history)[rows] * (1 + rank), kind="stable")]
     return [Proposal(history.x[i], n_runs) for i in neediest[:size]]
 
 
@@ -75,11 +75,6 @@ def _ranked(history: History) -> tuple[Indices, Indices]:
     rank = ranks(history.losses[rows], shortfall)
     order = np.argsort(rank, kind="stable")
     return rows[order], rank[order]
-
-
-def _n_started(history: History) -> Indices:
-    running = cdist(history.x, history.pending, "chebyshev") < 1e-9
-    return history.n_runs + running.sum(axis=1)
 
 
 def _stds(history: History) -> Array:

@@ -22,7 +22,7 @@ from robustune.engines.models.feasibility import Feasibility
 from robustune.engines.spot import repeats
 from robustune.engines.spot.batch import batch_beside
 from robustune.engines.spot.candidates import Candidates, evolve
-from robustune.engines.spot.loss_models import LossModels
+from robustune.engines.spot.loss_models import LossSurrogates
 
 _POPULATION = 40
 _N_SAMPLED_BESIDE_EVOLUTION = 200
@@ -31,7 +31,7 @@ _LOG_LIKELY = math.log(0.5)
 
 
 @dataclass(frozen=True)
-class Options:
+class SPOTSettings:
     """As `MSPOTSampler` documents them."""
 
     surrogate: Any
@@ -42,9 +42,9 @@ class Options:
 
 
 class MSPOTEngine(Engine):
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: SPOTSettings) -> None:
         self._options = options
-        self._models: tuple[LossModels, Feasibility] | None = None
+        self._models: tuple[LossSurrogates, Feasibility] | None = None
 
     def design_size(self, history: History) -> int:
         return min(max(2 * history.domain.n_axes, 10), 20)
@@ -91,7 +91,7 @@ class MSPOTEngine(Engine):
     def _fitted(self, history: History, rng: np.random.Generator) -> Callable[[Array], Candidates]:
         if self._models is None:
             domain = history.domain
-            self._models = (LossModels(domain, self._options.surrogate), Feasibility(domain))
+            self._models = (LossSurrogates(domain, self._options.surrogate), Feasibility(domain))
         losses, feasibility = self._models
         losses.fit(history, rng)
         feasibility.fit(history)
@@ -106,7 +106,7 @@ class MSPOTEngine(Engine):
 class SPOTEngine(MSPOTEngine):
     """The same for one value, with more runs for the two best configurations in every step."""
 
-    def __init__(self, options: Options, n_ocba_runs: int) -> None:
+    def __init__(self, options: SPOTSettings, n_ocba_runs: int) -> None:
         super().__init__(options)
         self._n_ocba_runs = n_ocba_runs
 

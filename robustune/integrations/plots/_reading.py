@@ -37,7 +37,7 @@ def better(result: Result, objective: int) -> str:
 def value_indices(result: Result, objective: int) -> list[int]:
     """Which of a candidate's values belong to an objective."""
     criteria = result._goal.criteria
-    owners = [i for i, criterion in enumerate(criteria) for _ in criterion._signs("minimize")]
+    owners = [i for i, criterion in enumerate(criteria) for _ in range(criterion.n_values)]
     return [index for index, owner in enumerate(owners) if owner == objective]
 
 
@@ -56,8 +56,8 @@ def leaders(result: Result, n: int) -> list[int]:
     def rank(position: int) -> tuple[bool, float]:
         estimate = result._judged[position].estimates[0]
         # About a standard error worse than it looks: a hardly tried one is no close rival.
-        doubt = min(estimate.value - estimate.low, estimate.high - estimate.value) / 2
-        cautious = np.nan_to_num(sign * estimate.value + doubt, nan=np.inf)
+        error = min(estimate.value - estimate.low, estimate.high - estimate.value) / 2
+        cautious = np.nan_to_num(sign * estimate.value + error, nan=np.inf)
         return is_unreliable(result, position), cautious
 
     rivals = sorted((position for position in result._judged if position not in chosen), key=rank)

@@ -20,7 +20,7 @@ from sklearn.utils._param_validation import Interval
 from sklearn.utils.metadata_routing import MethodMapping
 from sklearn.utils.validation import _check_method_params, _num_samples
 
-from robustune.criteria import Criterion, MeanStd, as_criteria
+from robustune.criteria import Criterion, as_criteria
 from robustune.integrations.sklearn import _fixed_folds, _seeding
 from robustune.integrations.sklearn._fits import ONLY_METRIC, Fit, FitObjective, Fitter
 from robustune.integrations.sklearn._space import SearchSpace
@@ -136,7 +136,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.scorer_ = getattr(scorers, "_scorers", scorers)
         self.n_splits_ = fitter.n_fixed_splits or len(fits)
         metric = self._tabulate(fits, fitter.n_fixed_splits)
-        if callable(self.refit) or not isinstance(settings.goal.criteria[0], MeanStd):
+        if callable(self.refit) or settings.goal.criteria[0].n_values == 1:
             self._choose(metric)
         if self.refit:
             self._refit(X, y, routed.estimator.fit, settings.seed or 0)
@@ -153,7 +153,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
     def _settings(self) -> Settings:
         of_sampler, reliability = stated_by_sampler(self.sampler)
         goal = Goal.of(("maximize",), agreed_criteria(as_criteria(self.criterion), of_sampler))
-        if isinstance(goal.criteria[0], MeanStd) and self.refit and not callable(self.refit):
+        if goal.criteria[0].n_values > 1 and self.refit and not callable(self.refit):
             raise ValueError(
                 "MeanStd gives a front and no single best configuration, so refit must be False "
                 "or a function that picks a row of cv_results_."

@@ -97,9 +97,7 @@ def labels(goal: Goal) -> list[str]:
 
 def is_chance(goal: Goal) -> list[bool]:
     """For each value, whether it is a probability."""
-    return [
-        isinstance(c, ThresholdProbability) for c in goal.criteria for _ in c._signs("minimize")
-    ]
+    return [c._is_probability for c in goal.criteria for _ in range(c.n_values)]
 
 
 def better(sign: float) -> str:
@@ -158,7 +156,7 @@ def count(n: int, noun: str) -> str:
 
 
 def _claim(criterion: Criterion, direction: str, estimate: Estimate) -> str:
-    value = figure(estimate.value, estimate, chance=isinstance(criterion, ThresholdProbability))
+    value = figure(estimate.value, estimate, chance=criterion._is_probability)
     side = "less" if direction == "minimize" else "more"
     if isinstance(criterion, Quantile):
         share = f"{100 * criterion.level:g}%"

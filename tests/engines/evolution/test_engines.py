@@ -7,13 +7,14 @@ import pytest
 from robustune import Mean, MeanStd, Quantile, problems
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
+from robustune.engines.core.outliers import is_penalty
 from robustune.engines.evolution import screening
 from robustune.engines.evolution.archive import Archive
 from robustune.engines.evolution.filters import Filter
 from robustune.engines.evolution.genetic import GeneticEngine
 from robustune.engines.evolution.loop import Strategy
 from robustune.engines.evolution.maes import MAESEngine
-from robustune.engines.evolution.screening import MEMORY, is_wild
+from robustune.engines.evolution.screening import MEMORY
 
 PLAIN = Strategy(5, 20, 20)
 
@@ -111,6 +112,6 @@ def test_a_stuck_strategy_restarts_and_leaves_its_old_parents_behind(n, step):
 def test_penalties_are_wild_but_the_ends_of_a_lopsided_front_are_not():
     x = np.random.default_rng(0).random((200, 1))
     penalised = np.where(x > 0.6, 1e4, x)
-    np.testing.assert_array_equal(is_wild(penalised, penalised), x[:, 0] > 0.6)
+    np.testing.assert_array_equal(is_penalty(penalised, penalised), x[:, 0] > 0.6)
     lopsided = np.hstack([x**100, 1 - x**100])
-    assert not is_wild(lopsided, lopsided).any()
+    assert not is_penalty(lopsided, lopsided).any()

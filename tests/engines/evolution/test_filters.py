@@ -3,7 +3,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from robustune.engines.evolution.filters import FILTERS, Filter, Forecast, Outputs, log_improvement
+from robustune.engines.evolution.filters import (
+    FILTERS,
+    Filter,
+    Outputs,
+    Prediction,
+    log_improvement,
+)
 from robustune.engines.evolution.quality import count_inversions, tally
 
 
@@ -13,7 +19,7 @@ def outputs(values, g=None):
 
 
 def forecast(mean, std, g=None, g_std=None):
-    return Forecast(outputs(mean, g), outputs(std, g_std))
+    return Prediction(outputs(mean, g), outputs(std, g_std))
 
 
 PARENTS = outputs([1, 2, 3])
@@ -38,7 +44,7 @@ def test_each_filter_passes_what_its_formula_says(name, passed):
 
 
 @pytest.mark.parametrize("name", ["poi", "ei"])
-def test_improvement_on_the_best_parent_prefers_the_doubtful_to_the_safely_middling(name):
+def test_improvement_on_the_best_parent_prefers_the_uncertain_to_the_safely_middling(name):
     assert Filter(name, 5, 3)(OFFSPRING, PARENTS).tolist() == [2, 3, 1]
 
 
@@ -80,7 +86,7 @@ def test_a_feasible_offspring_goes_before_better_infeasible_ones(name, diversity
     assert Filter(name, 1, 1, diversity)(offspring, parents).tolist() == [1]
 
 
-def test_bounds_on_constraints_give_a_doubtful_offspring_its_chance():
+def test_bounds_on_constraints_give_a_uncertain_offspring_its_chance():
     parents, offspring = outputs([1], [-1]), forecast([0, 0.5], [0, 0], [0.1, -1], [1, 0])
     first = {
         name: Filter(name, 1, 1)(offspring, parents)[0] for name in ("mean", "mli", "lb", "lbi")

@@ -107,7 +107,7 @@ def test_the_papers_criteria_match_monte_carlo(m, level):
     )
 
 
-def test_without_doubt_the_expected_improvement_is_the_actual_one():
+def test_without_uncertainty_the_expected_improvement_is_the_actual_one():
     front, reference = sphere(15, 3), np.full(3, 1.2)
     y = np.random.default_rng(4).uniform(0.1, 1.3, (40, 3))
     before = moocore.hypervolume(front, ref=reference)

@@ -11,7 +11,7 @@ from robustune.engines.fronts.variation import (
 MIXED = Domain((Axis(), Axis(1, 3, 1), Axis(1, 1000, 1, log=True), Axis(0, 3, 1, categorical=True)))
 
 
-def test_crossover_spreads_children_by_the_published_law():
+def test_crossover_spreads_children_by_the_published_distribution():
     first, second = np.full((20_000, 1), 0.45), np.full((20_000, 1), 0.55)
     child = simulated_binary_crossover(Domain.cube(1), first, second, np.random.default_rng(0))
     spread = np.abs(child[child != 0.45] - 0.5) / 0.05
@@ -20,7 +20,7 @@ def test_crossover_spreads_children_by_the_published_law():
     assert test.pvalue > 0.01
 
 
-def test_mutation_moves_one_axis_on_average_by_the_published_law():
+def test_mutation_moves_one_axis_on_average_by_the_published_distribution():
     step = polynomial_mutation(Domain.cube(10), np.full((5000, 10), 0.5), np.random.default_rng(0))
     step = step[step != 0.5] - 0.5
     assert abs(len(step) - 5000) < 250

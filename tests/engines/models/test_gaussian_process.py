@@ -80,12 +80,12 @@ def test_a_precise_point_outweighs_a_noisy_one_beside_it():
 def test_fantasies_keep_the_mean_and_remove_the_variance(data):
     model = GaussianProcess(AXES).fit(*data)
     new = np.full((1, 4), 2.0)
-    (mean, std), (believed_mean, believed_std) = (
+    (mean, std), (fantasy_mean, fantasy_std) = (
         model.predict(new),
         model.with_fantasies(new).predict(new),
     )
-    assert believed_mean == pytest.approx(mean)
-    assert believed_std < std / 10
+    assert fantasy_mean == pytest.approx(mean)
+    assert fantasy_std < std / 10
     assert model.predict(new)[1] == std
 
 

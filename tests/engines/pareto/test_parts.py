@@ -8,8 +8,8 @@ from robustune import Mean
 from robustune.engines.core.domain import Axis, Domain
 from robustune.engines.core.history import History
 from robustune.engines.core.normal import log_expected_improvement
+from robustune.engines.core.outliers import compressed_to_unit
 from robustune.engines.fronts import scalarisation
-from robustune.engines.pareto.losses import tamed
 from robustune.engines.pareto.neighbourhood import neighbourhood_moments, points_near
 from robustune.engines.pareto.sparego import density_error, model_subset
 
@@ -47,7 +47,7 @@ def test_continuous_weights_of_many_objectives_are_now_and_then_zero(m):
     rng = np.random.default_rng(0)
     drawn = np.array([scalarisation.random_weights(m, None, rng) for _ in range(4000)])
     np.testing.assert_allclose(drawn.sum(axis=1), 1)
-    # A coordinate of a uniform point on the simplex has the law Beta(1, m - 1).
+    # A coordinate of a uniform point on the simplex has the distribution Beta(1, m - 1).
     np.testing.assert_allclose((drawn == 0).mean(axis=0), 1 - (1 - 0.25 / m) ** (m - 1), atol=0.02)
 
 
@@ -88,8 +88,8 @@ def test_the_density_error_follows_a_gaussian_kernel_estimate():
     np.testing.assert_allclose(density_error(x, sampled), np.arctan(1 / density) * 2 / np.pi)
 
 
-def test_taming_is_linear_but_for_far_outliers():
+def test_compression_is_linear_but_for_far_outliers():
     plain = np.linspace(3, 5, 20)
-    scaled, _ = tamed(np.column_stack([plain, np.r_[plain[:-1], 1e30]]))
+    scaled, _ = compressed_to_unit(np.column_stack([plain, np.r_[plain[:-1], 1e30]]))
     np.testing.assert_allclose(scaled[:, 0], np.linspace(0, 1, 20))
     assert (np.diff(scaled[:, 1]) > 1e-3).all()

@@ -4,18 +4,18 @@ import pytest
 from robustune import MeanStd, Quantile
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
-from robustune.engines.robust.look_ahead import JointDoubt
+from robustune.engines.robust.look_ahead import JointPosterior
 from robustune.engines.robust.study_model import StudyModel
 
 
-def random_doubt(rng, n):
+def random_posterior(rng, n):
     """Two sources, with each one's covariance and the noise of a visit."""
     roots = rng.normal(size=(2, n, n))
     covariances, noises = roots @ roots.transpose(0, 2, 1), rng.uniform(0.5, 3, (2, n))
     variances = covariances.diagonal(axis1=1, axis2=2)
     stds = np.sqrt(variances)
     correlations = covariances / (stds[:, :, None] * stds[:, None, :])
-    return JointDoubt(stds, correlations, variances / (variances + noises)), covariances, noises
+    return JointPosterior(stds, correlations, variances / (variances + noises)), covariances, noises
 
 
 def simulated_gains(rng, means, covariances, noises):
@@ -35,22 +35,24 @@ def simulated_gains(rng, means, covariances, noises):
 @pytest.mark.parametrize("seed", range(3))
 def test_with_one_rival_the_knowledge_gradient_is_the_simulated_gain(seed):
     rng, means = np.random.default_rng(seed), np.array([0.0, 0.4])
-    doubt, *law = random_doubt(rng, 2)
-    expected = simulated_gains(rng, means, *law)
-    np.testing.assert_allclose(np.exp(doubt.log_knowledge_gradient(means)), expected, atol=0.01)
+    joint, *distribution = random_posterior(rng, 2)
+    expected = simulated_gains(rng, means, *distribution)
+    np.testing.assert_allclose(np.exp(joint.log_knowledge_gradient(means)), expected, atol=0.01)
 
 
 def test_with_more_rivals_it_is_a_close_lower_bound():
     rng, means = np.random.default_rng(0), np.array([0.0, 0.5, 1.0, 2.0])
-    doubt, *law = random_doubt(rng, 4)
-    shares = np.exp(doubt.log_knowledge_gradient(means)) / simulated_gains(rng, means, *law)
+    joint, *distribution = random_posterior(rng, 4)
+    shares = np.exp(joint.log_knowledge_gradient(means)) / simulated_gains(
+        rng, means, *distribution
+    )
     assert ((shares > 0.5) & (shares < 1.02)).all()
 
 
 def test_correlation_sums_the_sources():
-    doubt, covariances, _ = random_doubt(np.random.default_rng(0), 3)
+    joint, covariances, _ = random_posterior(np.random.default_rng(0), 3)
     total = covariances.sum(axis=0)
-    assert doubt.correlation(0, 2) == pytest.approx(
+    assert joint.correlation(0, 2) == pytest.approx(
         total[0, 2] / np.sqrt(total[0, 0] * total[2, 2])
     )
 
@@ -64,13 +66,13 @@ def fitted(criterion):
     return model
 
 
-def test_a_study_shares_its_doubt_between_neighbours_only():
+def test_a_study_shares_its_uncertainty_between_neighbours_only():
     model, x = fitted(Quantile(0.9)), np.array([[0.5], [0.505], [1.0]])
-    doubt = model.joint_doubt(x, 20)
-    assert doubt.correlation(0, 1) > 0.95
-    assert doubt.correlation(0, 2) < 0.5
-    np.testing.assert_allclose(np.linalg.norm(doubt.stds, axis=0), model.forecast(x).stds[:, 0])
+    joint = model.joint_posterior(x, 20)
+    assert joint.correlation(0, 1) > 0.95
+    assert joint.correlation(0, 2) < 0.5
+    np.testing.assert_allclose(np.linalg.norm(joint.stds, axis=0), model.forecast(x).stds[:, 0])
 
 
-def test_a_front_has_no_joint_doubt():
-    assert fitted(MeanStd()).joint_doubt(np.array([[0.2], [0.7]]), 20) is None
+def test_a_front_has_no_joint_posterior():
+    assert fitted(MeanStd()).joint_posterior(np.array([[0.2], [0.7]]), 20) is None

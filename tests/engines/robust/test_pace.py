@@ -20,13 +20,13 @@ def paces(n_made, may_scout=True, **settings):
     ("n_made", "may_scout", "share"), [(20, True, 0.25), (80, True, 0), (20, False, 0)]
 )
 def test_scouts_go_out_only_while_a_discovery_can_be_followed_up(n_made, may_scout, share):
-    scouts = [pace for pace in paces(n_made, may_scout) if pace.boldness > 1]
+    scouts = [pace for pace in paces(n_made, may_scout) if pace.exploration > 1]
     assert len(scouts) / 1000 == pytest.approx(share, rel=0.2)
     assert not any(scout.may_repeat or scout.may_look_ahead for scout in scouts)
 
 
 def test_the_last_visits_go_to_the_best():
-    assert all(pace.boldness < 0.5 and not pace.may_look_ahead for pace in paces(98))
+    assert all(pace.exploration < 0.5 and not pace.may_look_ahead for pace in paces(98))
 
 
 def test_the_users_number_of_repeats_holds_for_scouts_too():

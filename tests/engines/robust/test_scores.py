@@ -8,7 +8,7 @@ from robustune.engines.core.normal import expected_improvement, log_expected_imp
 from robustune.engines.core.transforms import Warp
 from robustune.engines.models.disaster_sizes import DisasterSizes
 from robustune.engines.models.disasters import find_disasters
-from robustune.engines.robust.scores import RunLaw, losses, scores
+from robustune.engines.robust.scores import RunDistribution, losses, scores
 
 
 @pytest.mark.parametrize(
@@ -21,11 +21,13 @@ from robustune.engines.robust.scores import RunLaw, losses, scores
 def test_scores_match_the_criteria_on_simulated_runs(criterion, rate, shift):
     rng, warp = np.random.default_rng(0), Warp(3.0, 2.0)
     z, disasters = rng.normal(0.2, 0.5, 400_000), np.linspace(3, 4, 200)
-    law = RunLaw(np.array([0.2]), np.array([0.5]))
+    distribution = RunDistribution(np.array([0.2]), np.array([0.5]))
     if rate:
         z = np.where(rng.random(len(z)) < rate, rng.choice(disasters, len(z)) + shift, z)
-        law = RunLaw(law.level, law.spread, np.array([rate]), disasters, np.array([shift]))
-    predicted = losses(criterion, warp, scores(criterion, warp, law))[0]
+        distribution = RunDistribution(
+            distribution.level, distribution.spread, np.array([rate]), disasters, np.array([shift])
+        )
+    predicted = losses(criterion, warp, scores(criterion, warp, distribution))[0]
     assert predicted == pytest.approx(criterion._losses(warp.inverse(z)), rel=0.02)
 
 

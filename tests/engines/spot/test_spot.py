@@ -11,7 +11,7 @@ from robustune.engines.models.trend_kriging import Kriging, Trend
 from robustune.engines.spot import ocba
 from robustune.engines.spot.batch import batch_beside
 from robustune.engines.spot.candidates import Candidates
-from robustune.engines.spot.search import MSPOTEngine, Options, SPOTEngine
+from robustune.engines.spot.search import MSPOTEngine, SPOTEngine, SPOTSettings
 
 
 def candidates(values):
@@ -52,7 +52,7 @@ def test_the_papers_batch_is_spread_along_the_predicted_front():
     x = rng.random((30, 2))
     y = np.column_stack([x[:, 0], 1 - x[:, 0] + x[:, 1]])
     history = History.of_runs(Domain.cube(2), [Mean(), Mean()], x, y, n_repeats=1)
-    engine = MSPOTEngine(Options("mars", "lhs", 1000, 5, use_archive=False))
+    engine = MSPOTEngine(SPOTSettings("mars", "lhs", 1000, 5, use_archive=False))
     batch = np.array([proposal.x for proposal in engine.propose(history, rng)])
     values = np.column_stack([batch[:, 0], 1 - batch[:, 0] + batch[:, 1]])
     assert len(batch) == 5 and moocore.is_nondominated(values).all()
@@ -63,7 +63,7 @@ def test_a_step_of_spot_is_three_repeats_of_the_two_leaders_and_three_new_points
     rng = np.random.default_rng(0)
     x = np.repeat(np.linspace(0, 1, 10), 5)[:, None]
     history = History.of_runs(Domain.cube(1), [Mean()], x, x[:, 0] + rng.normal(0, 0.02, 50))
-    proposals = SPOTEngine(Options("kriging", "lhs", 1000, 3, False), 3).propose(history, rng)
+    proposals = SPOTEngine(SPOTSettings("kriging", "lhs", 1000, 3, False), 3).propose(history, rng)
     assert [proposal.n_runs for proposal in proposals] == [1, 1, 1, 5, 5, 5]
     assert all(proposal.x in history.x[:2] for proposal in proposals[:3])
     assert all(0 < proposal.x < 0.1 for proposal in proposals[3:])
