@@ -78,6 +78,7 @@ class Ledger:
         self._positions: dict[ConfigurationKey, int] = {}
         self._memos: list[Any] = []
         self._owner, self._pruned = _Rows(dtype=np.intp), _Rows(dtype=bool)
+        self._blocks = _Rows((2,), np.intp)  # instance, seed
         self._y, self._g = _Rows((len(settings.goal.directions),)), _Rows((0,))
         self._x, self._by_point = _Rows((0,)), dict[bytes, int]()
         self._n_seen = 0
@@ -132,6 +133,8 @@ class Ledger:
             reliability=self.settings.reliability,
             n_repeats=n_repeats,
             budget=budget,
+            instance=self._blocks.array[:, 0],
+            seed=self._blocks.array[:, 1],
         )
 
     def at(self, x: Array) -> Configuration | None:
@@ -200,6 +203,7 @@ class Ledger:
             self.last_search_trial = max(self.last_search_trial, number)
         self.log.append((number, position, run))
         self._owner.append(position)
+        self._blocks.append([-1 if label is None else label for label in (run.instance, run.seed)])
         self._pruned.append(run.values is None and not run.failed)
         values = [math.nan] if run.values is None else self.settings.goal.signs * run.values
         self._y.append(_in_range(values))

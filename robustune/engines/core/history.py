@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,8 @@ import numpy as np
 from robustune.criteria import Criterion, ThresholdProbability
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.domain import Domain
+
+_BY_RUN = ("y", "g", "pruned", "instance", "seed", "y_error", "censored")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,12 @@ class History:
     reliability: float = 0.9  # the share of runs that must finish and meet their constraints
     n_repeats: int | None = None  # runs a visit, if the user has fixed them
     budget: int | None = None  # runs that the search may spend in all, if known
+    baseline: int | None = None  # the configuration in use today, once it has had a run
+    # The four below have a row for each run. None stands for -1, -1, zeros and False throughout.
+    instance: Indices | None = None  # (r,) equal for runs on one instance; -1 if it had none
+    seed: Indices | None = None  # (r,) equal for runs on one seed; -1 if unknown
+    y_error: Array | None = None  # (r, m) the standard error of a y that is a prediction
+    censored: Mask | None = None  # (r,) pruned runs whose y is only a lower bound
 
     @classmethod
     def of_runs(
@@ -134,18 +142,13 @@ class History:
         position = np.full(len(self.x), -1)
         position[configurations] = np.arange(len(configurations))
         rows = np.flatnonzero(position[self.owner] >= 0)
-        return History(
-            self.domain,
-            self.criteria,
-            self.x[configurations],
-            position[self.owner[rows]],
-            self.y[rows],
-            self.g[rows],
-            self.pruned[rows],
-            self.pending,
-            [self.memos[i] for i in configurations] if self.memos else (),
-            self.pending_memos,
-            self.reliability,
-            self.n_repeats,
-            self.budget,
+        by_run: dict[str, Any] = {name: getattr(self, name) for name in _BY_RUN}
+        baseline = -1 if self.baseline is None else int(position[self.baseline])
+        return replace(
+            self,
+            x=self.x[configurations],
+            owner=position[self.owner[rows]],
+            memos=[self.memos[i] for i in configurations] if self.memos else (),
+            baseline=None if baseline < 0 else baseline,
+            **{name: column[rows] for name, column in by_run.items() if column is not None},
         )
