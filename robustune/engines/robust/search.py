@@ -15,8 +15,8 @@ from robustune.engines.core.working_set import working_set
 from robustune.engines.robust.assessment import cautious, eligible
 from robustune.engines.robust.basins import next_basin
 from robustune.engines.robust.forecast import Forecast
+from robustune.engines.robust.front_search import FrontSearch
 from robustune.engines.robust.pace import noisy_pace, quiet_pace
-from robustune.engines.robust.scalarisation import random_scalarisation
 from robustune.engines.robust.study_model import StudyModel, has_one_value
 
 _LARGEST_DESIGN = 30
@@ -31,6 +31,7 @@ _SAFE = 0.95
 class RobustEngine(Engine):
     def __init__(self) -> None:
         self._model: StudyModel | None = None
+        self._front_search = FrontSearch()
 
     def design_size(self, history: History) -> int:
         return min(6 + 4 * history.domain.n_axes, _LARGEST_DESIGN)
@@ -40,9 +41,10 @@ class RobustEngine(Engine):
         return 1 if only_failures or noise.seems_quiet(history) else 2
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
+        if not has_one_value(history.criteria):
+            return self._front_search.propose(history, rng)
         quiet = noise.seems_quiet(history)
-        one_value = has_one_value(history.criteria)  # a front is explored by its random directions
-        pace = quiet_pace(history) if quiet else noisy_pace(history, rng, may_scout=one_value)
+        pace = quiet_pace(history) if quiet else noisy_pace(history, rng, may_scout=True)
         n_runs, exploration = pace.n_runs, pace.exploration
         check_is_due = quiet and noise.quiet_needs_recheck(history)
         history = history.subset(working_set(history))
@@ -53,21 +55,19 @@ class RobustEngine(Engine):
         known = model.forecast_known(n_runs)
         log_feasible = model.feasibility.log_probability_of_known()
         allowed = eligible(history, log_feasible)
-        scalarise = random_scalarisation(known.mean[allowed] if allowed.any() else known.mean, rng)
-        known = scalarise(known)
         ranking = np.lexsort((cautious(known)[:, 0], np.where(allowed, -np.inf, -log_feasible)))
         leaders = history.x[ranking[:_N_STARTS]]
         if check_is_due and not n_matches(leaders[:1], history.pending)[0]:
             return [Proposal(leaders[0])]
         rivals = ranking[(allowed & history.in_bounds)[ranking]]
-        if quiet and one_value and len(rivals) and rng.random() < _SHARE_IN_OTHER_BASINS:
+        if quiet and len(rivals) and rng.random() < _SHARE_IN_OTHER_BASINS:
             step = _step_in_another_basin(model, history, rivals, known.mean[rivals, 0], rng)
             if step is not None:
                 return [Proposal(step, n_runs)]
         to_beat = float(known.mean[ranking[0], 0]) if allowed.any() else None
 
         def acquisition_at(x: Array) -> Array:
-            forecast = scalarise(model.forecast(x, n_runs))
+            forecast = model.forecast(x, n_runs)
             return _log_acquisition(
                 forecast, to_beat, exploration
             ) + model.feasibility.log_probability(x)
