@@ -18,7 +18,8 @@ from optuna.trial import FrozenTrial, TrialState
 from robustune import _checks
 from robustune.criteria import Criterion, CriterionArgument, as_criteria
 from robustune.engines.core.engine import Engine
-from robustune.samplers._planner import Plan, Planner, Schedule
+from robustune.samplers._design import Schedule
+from robustune.samplers._planner import Plan, Planner
 from robustune.study import _optuna, _records
 from robustune.study._goal import Goal, directions_of
 from robustune.study._ledger import Ledger

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,10 +14,11 @@ from robustune.engines.core.blas import single_blas_thread
 from robustune.engines.core.domain import Axis
 from robustune.engines.core.engine import Engine, Proposal
 from robustune.engines.core.history import History
+from robustune.samplers._design import Schedule, design_point
 from robustune.study import _optuna, _space
 from robustune.study._ledger import Ledger
 
-_DESIGN_STREAM, _TRIAL_STREAM = 0, 1
+_TRIAL_STREAM = 1
 
 
 @dataclass(frozen=True)
@@ -29,22 +29,17 @@ class Plan:
     params: dict[str, Any] = field(default_factory=dict)
     unit: dict[str, float] = field(default_factory=dict)
     memo: Any = None
+    central: bool = False  # parameters not seen before take the centre, not a random value
 
     def value(self, name: str, distribution: BaseDistribution) -> Any:
         if name in self.params and _optuna.contains(distribution, self.params[name]):
             return _space.nearest(distribution, self.params[name])
         if name in self.unit:  # its bounds are not the ones expected
             return _space.decode(distribution, self.unit[name])
+        if self.central:
+            return _space.centre(distribution)
         rng = np.random.default_rng([*self.entropy, *name.encode(errors="replace")])
         return _space.decode(distribution, rng.random())
-
-
-@dataclass(frozen=True)
-class Schedule:
-    seed: int
-    n_startup_trials: int | None = None
-    n_repeats: int | None = None
-    budget: int | None = None
 
 
 class Planner:
@@ -61,8 +56,9 @@ class Planner:
         entropy = (schedule.seed, _TRIAL_STREAM, number)
         if self.ledger.domain.axes != self._axes:
             self._axes, self._engine = self.ledger.domain.axes, self._make_engine()
-        if not self._queue and not self._axes:  # the space is known only from the trials
-            self._enqueue(Plan(entropy), schedule.n_repeats or 1)
+        central = number == 0 and self._engine.centre_first and not self.ledger.has_enqueued(0)
+        if not self._queue and (central or not self._axes):  # only trials make the space known
+            self._enqueue(Plan(entropy, central=central), schedule.n_repeats or 1)
         elif not self._queue:
             history = self.ledger.history(n_repeats=schedule.n_repeats, budget=schedule.budget)
             proposals = self._propose(history, number, schedule, np.random.default_rng(entropy))
@@ -78,41 +74,16 @@ class Planner:
         self, history: History, number: int, schedule: Schedule, rng: np.random.Generator
     ) -> list[Proposal]:
         if not self._design_is_done:
-            if proposal := self._design_point(history, number, schedule, rng):
+            pooled = self.ledger.settings.pooled
+            if proposal := design_point(
+                self._engine, history, number, schedule, rng, pooled=pooled
+            ):
                 return [proposal]
             self._design_is_done = True
         if history.failed.all():
             return [Proposal(history.domain.sample(1, rng)[0])]
         with single_blas_thread():
             return self._engine.propose(history, rng)
-
-    def _design_point(
-        self, history: History, number: int, schedule: Schedule, rng: np.random.Generator
-    ) -> Proposal | None:
-        n_runs = schedule.n_repeats or self._engine.design_runs(history)
-        trials_each = 1 if self.ledger.settings.pooled else n_runs
-        size = self._engine.design_size(history)
-        if schedule.n_startup_trials is not None:
-            size = math.ceil(schedule.n_startup_trials / trials_each)
-        elif schedule.budget is not None:
-            size = min(size, max(2, schedule.budget // (2 * n_runs)))
-        n_started = len(history.x)
-        if len(history.pending):
-            n_started = len(np.unique(np.round(np.vstack([history.x, history.pending]), 9), axis=0))
-        # In a small discrete space design points coincide, so the trial's number counts too.
-        row = max(n_started, number // trials_each)
-        if row >= size:
-            return None
-        shared = np.random.default_rng([schedule.seed, _DESIGN_STREAM])
-        n_axes = history.domain.n_axes
-        cells = shared.permuted(np.tile(np.arange(size)[:, None], n_axes), axis=0)
-        if n_started:
-            # The first trial was drawn before the space was known: swap its cells into row 0.
-            first = np.vstack([history.x[:1], history.pending[:1]])[0]
-            taken = np.clip(first * size, 0, size - 1).astype(int)
-            cells = np.where(cells == taken, cells[0], cells)
-        # The place within the cell is the trial's own, so workers that race for a row differ.
-        return Proposal((cells[row] + rng.random(n_axes)) / size, n_runs)
 
     def _plan(self, proposal: Proposal, entropy: tuple[int, ...]) -> Plan:
         ledger = self.ledger

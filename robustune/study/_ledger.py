@@ -15,7 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
-from robustune.study import _records
+from robustune.study import _optuna, _records
 from robustune.study._conditions import Conditions
 from robustune.study._records import CONFIRM, Run, Settings
 from robustune.study._space import ConfigurationKey, Space, configuration_key
@@ -113,6 +113,11 @@ class Ledger:
     @property
     def has_waiting(self) -> bool:
         return any(trial.state == TrialState.WAITING for trial in self.unfinished)
+
+    def has_enqueued(self, number: int) -> bool:
+        """Whether the unfinished trial with this number was given parameters in advance."""
+        trials = (trial for trial in self.unfinished if trial.number == number)
+        return any(_optuna.enqueued_params(trial) is not None for trial in trials)
 
     def history(self, *, n_repeats: int | None = None, budget: int | None = None) -> History:
         y, pruned = self._y.array, self._pruned.array

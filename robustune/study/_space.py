@@ -56,6 +56,11 @@ def decode(distribution: BaseDistribution, unit: float) -> Any:
     return distribution.to_external_repr(value)
 
 
+def centre(distribution: BaseDistribution) -> Any:
+    """The middle of the range, on its own scale. Of choices, people list the usual one first."""
+    return decode(distribution, 0.0 if isinstance(distribution, CategoricalDistribution) else 0.5)
+
+
 def nearest(distribution: BaseDistribution, value: Any) -> Any:
     """The value itself if the distribution has it, and otherwise the closest that it has."""
     if _optuna.contains(distribution, value):

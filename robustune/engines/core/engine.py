@@ -29,6 +29,8 @@ class Engine(ABC):
     and once some run has a value.
     """
 
+    centre_first = False  # whether an empty study starts at the centre of the space
+
     @abstractmethod
     def design_size(self, history: History) -> int:
         """The configurations in the first Latin hypercube, unless the user says otherwise."""

@@ -29,6 +29,8 @@ _SAFE = 0.95
 
 
 class RobustEngine(Engine):
+    centre_first = True  # people draw their ranges round a sensible value
+
     def __init__(self) -> None:
         self._model: StudyModel | None = None
         self._front_search = FrontSearch()
