@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+import numbers
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,15 +20,35 @@ from robustune.engines.core.arrays import Array
 from robustune.study import _optuna
 from robustune.study._goal import Goal, as_directions
 
-FORMAT = 1
+FORMAT = 2
 SETTINGS_KEY = "robustune:settings"
 PROPOSAL_KEY = "robustune:proposal"
+ASSIGNMENT_KEY = "robustune:assignment"
+OUTSIDE_KEY = "robustune:outside"
 RUN_KEY_PREFIX = "robustune:run:"
 LEASE_KEY = "robustune:lease"  # on every trial of `tune`, which holds no run but those recorded
 ABANDONED_KEY = "robustune:abandoned"  # on a trial of `repeat` that was cut off, and did not fail
 REQUEUED_KEY = "robustune:requeued"
+FORBIDDEN_KEY = "robustune:forbidden"  # on a trial of `tune` whose configuration was never run
 
 SEARCH, CONFIRM = "search", "confirm"
+
+_LONGEST_NAME = 200  # characters
+# What a record of format 1 means by leaving these out.
+_SETTINGS_SINCE_2 = {
+    "failure_value": None,
+    "share_seeds": False,
+    "baseline": None,
+    "n_instances": 0,
+    "n_test_instances": 0,
+}
+_RUN_SINCE_2: dict[str, Any] = {
+    "pruned": False,
+    "lower_bound": None,
+    "info": {},
+    "instance_name": None,
+    "on_test_instance": False,
+}
 
 
 class StoredStudyError(ValueError):
@@ -39,11 +61,22 @@ class Settings:
     reliability: float = 0.9
     pooled: bool = False  # a trial is several runs, and its values are the criteria's
     seed: int | None = None
+    failure_value: tuple[float, ...] | None = None  # what a failed run counts as
+    share_seeds: bool = False
+    baseline: dict[str, Any] | None = None  # as `stored_params` gives them for its trials
+    n_instances: int = 0
+    n_test_instances: int = 0
+
+    def is_baseline(self, trial: FrozenTrial) -> bool:
+        return self.baseline is not None and stored_params(trial) == self.baseline
 
 
 @dataclass(frozen=True, slots=True)
 class Run:
-    """One noisy evaluation, in the user's signs. It has no values if it failed or was pruned."""
+    """One noisy evaluation, in the user's signs. It has no values if it failed or was pruned.
+
+    A run that was ended at its cap is a pruned one with a `lower_bound`.
+    """
 
     values: tuple[float, ...] | None
     constraints: dict[str, float] = field(default_factory=dict)
@@ -52,6 +85,18 @@ class Run:
     instance: int | None = None  # a position in `instances`
     phase: str = SEARCH
     duration: float | None = None  # seconds
+    lower_bound: float | None = None  # of its one value, which is minimised
+    info: dict[str, Any] = field(default_factory=dict)
+    instance_name: str | None = None
+    on_test_instance: bool = False  # `instance` is then a position in `test_instances`
+
+    def __setstate__(self, state: list[Any]) -> None:
+        """An older pickle lists fewer fields."""
+        Run.__init__(self, *state)
+
+    @property
+    def pruned(self) -> bool:
+        return self.values is None and self.failure is None
 
     @property
     def failed(self) -> bool:
@@ -62,10 +107,83 @@ class Run:
         return self.values is not None and all(g <= 0 for g in self.constraints.values())
 
 
-def run_values(runs: Sequence[Run], n_objectives: int) -> Array:
-    """(r, m), NaN where a run has no values."""
-    rows = [run.values or (math.nan,) * n_objectives for run in runs]
+@dataclass(frozen=True)
+class Assignment:
+    """What a trial of a plain study has been given for its one run."""
+
+    seed: int | None = None
+    instance: int | None = None  # a position among `n_instances`
+    instance_name: str | None = None
+    n_instances: int = 0
+    phase: str = SEARCH
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {"format": FORMAT, **asdict(self)}
+
+
+def run_values(
+    runs: Sequence[Run], n_objectives: int, failure_value: tuple[float, ...] | None = None
+) -> Array:
+    """(r, m), NaN where a run has no values, unless it failed and there is a `failure_value`."""
+    missing = (math.nan,) * n_objectives
+    rows = [run.values or (failure_value if run.failed else None) or missing for run in runs]
     return np.array(rows, dtype=float).reshape(len(runs), n_objectives)
+
+
+def as_failure_value(given: Any, n_objectives: int) -> tuple[float, ...] | None:
+    """Check a `failure_value` argument. One number serves every objective."""
+    if given is None:
+        return None
+    listed = list(given) if isinstance(given, list | tuple) else [given] * n_objectives
+    if len(listed) != n_objectives:
+        raise ValueError(
+            f"failure_value lists {len(listed)} number(s) for {n_objectives} objective(s). "
+            "Give one number, or one for each objective."
+        )
+    return tuple(_checks.finite_number("failure_value", value) for value in listed)
+
+
+def as_json(value: Any) -> Any:
+    """The value as every storage would give it back, or else its `repr`."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value if value is None or isinstance(value, int | float | str) else repr(value)
+
+
+def name_of_instance(instance: Any) -> str | None:
+    """None for one that has no short text, such as an array of data."""
+    if isinstance(instance, list | tuple) and 0 < len(instance) <= 16:
+        names = list(map(name_of_instance, instance))
+        return None if None in names else name_of_instance(" ".join(map(str, names)))
+    if not isinstance(instance, str | os.PathLike | numbers.Number):
+        return None
+    name = str(instance)
+    return name if len(name) <= _LONGEST_NAME else f"...{name[3 - _LONGEST_NAME :]}"
+
+
+def outside_params(trial: FrozenTrial) -> dict[str, Any]:
+    """The values of a baseline that no distribution of the space can hold, such as None."""
+    if OUTSIDE_KEY not in trial.system_attrs:
+        return {}
+    record = trial.system_attrs[OUTSIDE_KEY]
+    with reading(record, f"{OUTSIDE_KEY!r} of trial {trial.number}"):
+        return dict(record["params"].items())
+
+
+def outside_attrs(params: Mapping[str, Any]) -> dict[str, Any]:
+    """The system attrs of a trial that has such values."""
+    return {OUTSIDE_KEY: {"format": FORMAT, "params": as_json(params)}} if params else {}
+
+
+def stored_params(trial: FrozenTrial) -> dict[str, Any]:
+    return as_json(trial.params) | outside_params(trial)
 
 
 def read_settings(study: Study) -> Settings | None:
@@ -79,7 +197,18 @@ def read_settings(study: Study) -> Settings | None:
         if not isinstance(record["pooled"], bool) or (seed or 0) < 0:
             raise ValueError("pooled must be true or false, and the seed not negative")
         reliability = _checks.share("reliability", record["reliability"], allow_one=True)
-        return Settings(goal, reliability, record["pooled"], seed)
+        newer = _SETTINGS_SINCE_2 if record["format"] == 1 else record
+        return Settings(
+            goal,
+            reliability,
+            record["pooled"],
+            seed,
+            as_failure_value(newer["failure_value"], len(goal.directions)),
+            _of_kind(bool, newer["share_seeds"]),
+            None if newer["baseline"] is None else _of_kind(dict, newer["baseline"]),
+            _checks.whole_number("n_instances", newer["n_instances"], 0),
+            _checks.whole_number("n_test_instances", newer["n_test_instances"], 0),
+        )
 
 
 def write_settings(study: Study, settings: Settings) -> None:
@@ -92,12 +221,21 @@ def write_settings(study: Study, settings: Settings) -> None:
         "reliability": settings.reliability,
         "pooled": settings.pooled,
         "seed": settings.seed,
+        "failure_value": as_json(settings.failure_value),
+        "share_seeds": settings.share_seeds,
+        "baseline": settings.baseline,
+        "n_instances": settings.n_instances,
+        "n_test_instances": settings.n_test_instances,
     }
     _optuna.set_study_attr(study, SETTINGS_KEY, record)
 
 
 def write_run(study: Study, trial: Trial | FrozenTrial, position: int, run: Run) -> None:
-    record = {
+    _optuna.set_trial_attr(study, trial, f"{RUN_KEY_PREFIX}{position}", run_record(run))
+
+
+def run_record(run: Run) -> dict[str, Any]:
+    return {
         "format": FORMAT,
         "values": None if run.values is None else list(run.values),
         # JSON has no infinity, so that is spelled out.
@@ -107,12 +245,20 @@ def write_run(study: Study, trial: Trial | FrozenTrial, position: int, run: Run)
         "instance": run.instance,
         "phase": run.phase,
         "duration": run.duration,
+        "pruned": run.pruned,
+        "lower_bound": run.lower_bound,
+        "info": run.info,
+        "instance_name": run.instance_name,
+        "on_test_instance": run.on_test_instance,
     }
-    _optuna.set_trial_attr(study, trial, f"{RUN_KEY_PREFIX}{position}", record)
 
 
 def recorded_runs(trial: FrozenTrial, n_objectives: int | None = None) -> list[Run]:
     """The runs that `tune` or `repeat` has stored on a trial, in the order they were planned."""
+    return list(runs_by_position(trial, n_objectives).values())
+
+
+def runs_by_position(trial: FrozenTrial, n_objectives: int | None = None) -> dict[int, Run]:
     runs = {}
     for key, record in trial.system_attrs.items():
         if key.startswith(RUN_KEY_PREFIX):
@@ -120,7 +266,7 @@ def recorded_runs(trial: FrozenTrial, n_objectives: int | None = None) -> list[R
                 run = runs[int(key.removeprefix(RUN_KEY_PREFIX))] = _parse_run(record)
                 if run.values and n_objectives not in (None, len(run.values)):
                     raise ValueError(f"{len(run.values)} values for {n_objectives} objective(s)")
-    return [runs[position] for position in sorted(runs)]
+    return dict(sorted(runs.items()))
 
 
 def next_run_position(trial: FrozenTrial) -> int:
@@ -134,13 +280,44 @@ def plain_run(trial: FrozenTrial) -> Run | None:
     if not trial.state.is_finished() or LEASE_KEY in attrs or ABANDONED_KEY in attrs:
         return None
     constraints = {name: float(g) for name, g in trial.constraints.items()}
-    if trial.state == TrialState.PRUNED:
-        return Run(None, constraints)
+    values, failure = None, None
     if trial.state == TrialState.FAIL:
-        return Run(None, constraints, "the trial failed")
-    if not all(map(math.isfinite, trial.values)):
-        return Run(None, constraints, f"the value is not finite: {trial.values}")
-    return Run(tuple(trial.values), constraints)
+        failure = "the trial failed"
+    elif trial.state == TrialState.COMPLETE and not all(map(math.isfinite, trial.values)):
+        failure = f"the value is not finite: {trial.values}"
+    elif trial.state == TrialState.COMPLETE:
+        values = tuple(trial.values)
+    given = read_assignment(trial)
+    return Run(
+        values,
+        constraints,
+        failure,
+        given.seed,
+        given.instance,
+        given.phase,
+        info=trial.user_attrs,
+        instance_name=given.instance_name,
+    )
+
+
+def write_assignment(study: Study, trial: Trial | FrozenTrial, assignment: Assignment) -> None:
+    _optuna.set_trial_attr(study, trial, ASSIGNMENT_KEY, assignment.record)
+
+
+def read_assignment(trial: FrozenTrial) -> Assignment:
+    """An empty one if the trial has none."""
+    if ASSIGNMENT_KEY not in trial.system_attrs:
+        return Assignment()
+    record = trial.system_attrs[ASSIGNMENT_KEY]
+    with reading(record, f"{ASSIGNMENT_KEY!r} of trial {trial.number}"):
+        _checks.one_of("phase", record["phase"], (SEARCH, CONFIRM))
+        return Assignment(
+            _optional(int, record["seed"]),
+            _checks.optional_whole_number("instance", record["instance"], 0),
+            _optional(str, record["instance_name"]),
+            _checks.whole_number("n_instances", record["n_instances"], 0),
+            record["phase"],
+        )
 
 
 def write_proposal(study: Study, trial: FrozenTrial, unit: dict[str, float], memo: Any) -> None:
@@ -185,8 +362,12 @@ def damaged(what: str, fault: str) -> StoredStudyError:
 
 def _parse_run(record: dict[str, Any]) -> Run:
     values = None if record["values"] is None else tuple(map(float, record["values"]))
-    if (values is None) == (record["failure"] is None):
-        raise ValueError("a run has either values or a failure")
+    newer = _RUN_SINCE_2 if record["format"] == 1 else record
+    pruned, bound = _of_kind(bool, newer["pruned"]), newer["lower_bound"]
+    if (values is not None) + (record["failure"] is not None) + pruned != 1:
+        raise ValueError("a run has values or a failure, or else was pruned")
+    if bound is not None and not pruned:
+        raise ValueError("only a pruned run has a lower bound")
     if values is not None and not (values and all(map(math.isfinite, values))):
         raise ValueError("a run's values must be finite numbers")
     if record["phase"] not in (SEARCH, CONFIRM) or isinstance(record["values"], str):
@@ -202,7 +383,17 @@ def _parse_run(record: dict[str, Any]) -> Run:
         _optional(int, record["instance"]),
         str(record["phase"]),
         _optional(float, record["duration"]),
+        None if bound is None else _checks.finite_number("lower_bound", bound),
+        dict(_of_kind(dict, newer["info"])),
+        _optional(str, newer["instance_name"]),
+        _of_kind(bool, newer["on_test_instance"]),
     )
+
+
+def _of_kind(kind: type, value: Any) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError(f"{value!r:.50} is no {kind.__name__}")
+    return value
 
 
 def _optional(kind: type, value: Any) -> Any:

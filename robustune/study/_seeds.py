@@ -12,6 +12,8 @@ import numpy as np
 _MASK = 2**31 - 1
 # The golden section of 2**31: runs of different trials stay apart until there are about 10**9.
 _STRIDE = 1_327_217_885
+_CONFIRMATION_POSITION = -2  # no trial's own run has it, and no block of the search
+_CONFIRMATION_STREAM = 3
 
 
 def draw_seed() -> int:
@@ -25,6 +27,21 @@ def run_seed(study_seed: int, trial_number: int, position: int) -> int:
         seed = ((seed ^ key) * 0x2C1B3C6D) & _MASK
         seed ^= seed >> 15
     return seed
+
+
+def confirmation_seed(study_seed: int, n_earlier: int, turn: int) -> int:
+    """The shared seed of each configuration's `turn`-th confirmation run, from 0.
+
+    `n_earlier` counts the study's runs before the choice, which keeps confirmations apart.
+    """
+    return run_seed(study_seed, n_earlier + turn, _CONFIRMATION_POSITION)
+
+
+def confirmation_instance(study_seed: int, n_instances: int, turn: int) -> int:
+    """Whole passes over the instances, each in an order of its own."""
+    sweep, place = divmod(turn, n_instances)
+    rng = np.random.default_rng([study_seed, _CONFIRMATION_STREAM, sweep])
+    return int(rng.permutation(n_instances)[place])
 
 
 @lru_cache(maxsize=8)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
 from optuna import Study
-from scipy.spatial.distance import cdist
 
+from robustune import _checks
 from robustune.criteria import criterion_to_text
 from robustune.engines.core.arrays import Array
+from robustune.engines.fronts.representatives import representatives
 from robustune.study import _optuna, _records
 from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
@@ -25,6 +25,8 @@ class Choice:
     first_trial: int
     members: tuple[int, ...]  # for each chosen configuration, the number of one of its trials
     n_runs: int  # in the study, once the confirmation is complete
+    baseline: int | None = None  # the number of one of its trials, which may be a later one
+    total_run_time: float | None = None  # the budget of seconds that ended the search, if one did
 
 
 def read_choice(study: Study, goal: Goal) -> Choice | None:
@@ -34,7 +36,14 @@ def read_choice(study: Study, goal: Goal) -> Choice | None:
         return None
     with _records.reading(record := attrs[CHOICE_KEY], f"the choice of study {study.study_name!r}"):
         members = tuple(map(int, record["members"]))
-        choice = Choice(int(record["first_trial"]), members, int(record["n_runs"]))
+        newer = dict.fromkeys(["baseline", "total_run_time"]) if record["format"] == 1 else record
+        choice = Choice(
+            int(record["first_trial"]),
+            members,
+            int(record["n_runs"]),
+            _checks.optional_whole_number("baseline", newer["baseline"], 0),
+            None if newer["total_run_time"] is None else float(newer["total_run_time"]),
+        )
         if min(members) < 0 or max(members) >= choice.first_trial:
             raise ValueError("its members must be earlier trials")
         return choice if record["criteria"] == _texts(goal) else None
@@ -55,21 +64,17 @@ def write_choice(study: Study, goal: Goal, choice: Choice) -> None:
         "first_trial": choice.first_trial,
         "members": list(choice.members),
         "n_runs": choice.n_runs,
+        "baseline": choice.baseline,
+        "total_run_time": choice.total_run_time,
     }
     _optuna.set_study_attr(study, CHOICE_KEY, record)
 
 
 def spread_members(losses: Array, goal: Goal, n_confirm: int) -> list[int]:
-    """Rows of a front: its best in the first value, then each the farthest from those taken."""
+    """The rows of a front that stand for it best, as many as `n_confirm` runs can measure."""
     affordable = max(n_confirm // goal.n_runs_needed, _FEWEST_MEMBERS)
     n_members = min(affordable, _MOST_MEMBERS, len(losses), max(n_confirm // 2, 1))
-    scaled = losses / np.where(np.ptp(losses, axis=0) > 0, np.ptp(losses, axis=0), 1)
-    members = [0]
-    while len(members) < n_members:
-        distance = cdist(scaled, scaled[members]).min(axis=1)
-        distance[members] = -1
-        members.append(int(distance.argmax()))
-    return members
+    return representatives(losses, n_members)
 
 
 def _texts(goal: Goal) -> list[str]:

@@ -12,6 +12,7 @@ from optuna.distributions import FloatDistribution
 from robustune import StoredStudyError, recommend, tune
 from robustune.samplers import RobustSampler
 from robustune.study import _optuna
+from robustune.study._records import FORMAT
 from robustune.tuner.storage import _storage
 from tests.tuner.support import LINE, bowl, load, storage_at
 
@@ -64,8 +65,8 @@ def assert_refused_and_untouched(path, words):
 
 @pytest.mark.parametrize("key", KEYS)
 def test_a_newer_format_is_refused(key, journal_lines, tmp_path):
-    path = rewritten(journal_lines, tmp_path / "j", key, lambda record: {"format": 2})
-    assert_refused_and_untouched(path, "format 2.*Upgrade robustune")
+    path = rewritten(journal_lines, tmp_path / "j", key, lambda record: {"format": FORMAT + 1})
+    assert_refused_and_untouched(path, f"format {FORMAT + 1}.*Upgrade robustune")
 
 
 @pytest.mark.parametrize(("key", "fields"), DAMAGE, ids=str)
@@ -83,7 +84,9 @@ def test_a_record_of_the_wrong_kind_is_refused(key, record, journal_lines, tmp_p
 
 @pytest.mark.parametrize("key", ["settings", "run:0"])
 def test_samplers_and_recommend_refuse_too(key, journal_lines, tmp_path):
-    study = load(rewritten(journal_lines, tmp_path / "j", key, lambda record: {"format": 2}))
+    study = load(
+        rewritten(journal_lines, tmp_path / "j", key, lambda record: {"format": FORMAT + 1})
+    )
     study.sampler = RobustSampler(reliability=0.5)
     for use in (recommend, lambda study: study.ask(LINE)):
         with pytest.raises(StoredStudyError):
