@@ -1,6 +1,7 @@
 """Tune noisy algorithms to a dependably good configuration, with an interval you can trust."""
 
 from robustune import diagnostics, plot, samplers
+from robustune._version import __version__ as __version__
 from robustune.criteria import (
     Criterion,
     CVaR,
@@ -19,8 +20,6 @@ from robustune.tuner._repeat import repeat
 from robustune.tuner._tune import tune
 from robustune.tuner.execution._evaluation import Outcome
 from robustune.tuner.result._result import Candidate, Result
-
-__version__ = "0.1.0"
 
 __all__ = [
     "CVaR",

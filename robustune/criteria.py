@@ -59,9 +59,7 @@ class Criterion(ABC):
     # criterion's values, signed so that each is minimised.
     _keyword: ClassVar[str]
     _is_probability: ClassVar[bool] = False  # its value is a chance, not in the runs' units
-    _ranks_runs: ClassVar[bool] = (
-        False  # only their order matters, so a failure counts as the worst
-    )
+    _ranks_runs: ClassVar[bool] = False  # only their order matters, so a failure is the worst
     _one_run_estimates_it: ClassVar[bool] = False
 
     def values(self, runs: ArrayLike, direction: str = "minimize") -> tuple[float, ...]:
@@ -87,6 +85,15 @@ class Criterion(ABC):
     def n_runs_needed(self) -> int:
         """The fewest runs that give an interval that is finite on both sides."""
         return 2
+
+    @property
+    def _threshold(self) -> float | None:
+        """The value of a run at which it counts a hit, if it counts hits."""
+        return None
+
+    def _claim(self, value: str, direction: str, *, finite: bool) -> str:
+        """What its value says of the runs, as a clause."""
+        return f"the runs' {self._labels(direction)[0]} is {value}"
 
     def _signs(self, direction: str) -> tuple[float, ...]:
         """For each value, 1 if it is minimised and -1 if it is maximised."""
@@ -122,6 +129,9 @@ class Mean(Criterion):
 
     def _labels(self, direction: str) -> tuple[str, ...]:
         return ("mean",)
+
+    def _claim(self, value: str, direction: str, *, finite: bool) -> str:
+        return f"a run gives {value} on average"
 
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return (_moments(runs)[0],)
@@ -210,6 +220,11 @@ class Quantile(Criterion):
             return (f"{100 * self.level:g}% quantile",)
         return (f"value that {100 * self.level:g}% of runs reach",)
 
+    def _claim(self, value: str, direction: str, *, finite: bool) -> str:
+        if not finite:
+            return f"too many runs failed to name a value that {100 * self.level:g}% of them reach"
+        return f"{100 * self.level:g}% of runs give {value} {_or_better(direction)}"
+
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return (_intervals.quantile(np.where(np.isnan(runs), np.inf, runs), self.level),)
 
@@ -237,6 +252,9 @@ class CVaR(Criterion):
 
     def _labels(self, direction: str) -> tuple[str, ...]:
         return (f"mean of the worst {100 * (1 - self.level):.6g}%",)
+
+    def _claim(self, value: str, direction: str, *, finite: bool) -> str:
+        return f"the worst {100 * (1 - self.level):.6g}% of runs give {value} on average"
 
     def _losses(self, runs: Array, *, unbiased: bool = False) -> tuple[float, ...]:
         finished = _finished(runs)
@@ -282,6 +300,13 @@ class ThresholdProbability(Criterion):
 
     def _labels(self, direction: str) -> tuple[str, ...]:
         return (f"chance of a run {'<=' if direction == 'minimize' else '>='} {self.threshold:g}",)
+
+    @property
+    def _threshold(self) -> float:
+        return self.threshold
+
+    def _claim(self, value: str, direction: str, *, finite: bool) -> str:
+        return f"about {value} of runs give {self.threshold:g} {_or_better(direction)}"
 
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return (-float(np.mean(runs <= self.threshold)),)
@@ -341,6 +366,10 @@ def criterion_from_text(text: str) -> Criterion:
             f"criterion {text!r} is not valid ({str(error).rstrip('.')}). Write it like 'mean', "
             "'quantile:0.9' or 'threshold_probability:1.5'."
         ) from None
+
+
+def _or_better(direction: str) -> str:
+    return "or less" if direction == "minimize" else "or more"
 
 
 def _minimised(runs: ArrayLike, direction: str) -> Array:

@@ -91,7 +91,10 @@ def leave_one_out(
     """
     level = _checks.share("level", level)
     max_configurations = _checks.whole_number("max_configurations", max_configurations, 1)
-    ledger = _read(study, criterion)
+    return leave_one_out_of_ledger(_read(study, criterion), level, max_configurations)
+
+
+def leave_one_out_of_ledger(ledger: Ledger, level: float, max_configurations: int) -> LeaveOneOut:
     history, archive = ledger.history(), Archive(smooth_thresholds=False)
     archive.update(history)
     rows = np.flatnonzero(~np.isnan(archive.values[:, 0]))

@@ -12,8 +12,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from robustune import _checks
-from robustune.integrations import plots
-from robustune.tuner.result._result import Result
+from robustune.tuner.result._result import Result, summary_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
@@ -26,7 +25,9 @@ def front(result: Result, *, figure: Figure | SubFigure | None = None) -> Figure
 
     If there is only one value, this is the mean against the standard deviation.
     """
-    return _drawn(plots.load("front"), result, figure)
+    from robustune.integrations.plots import _front
+
+    return _drawn(_front.draw, result, figure)
 
 
 def runs(
@@ -44,8 +45,10 @@ def runs(
         threshold: Where to draw a line. By default the threshold of a `ThresholdProbability`.
         objective: Which of a run's values to show.
     """
+    from robustune.integrations.plots import _runs
+
     draw = partial(
-        plots.load("runs"),
+        _runs.draw,
         n_configurations=_checks.whole_number("n_configurations", n_configurations, 1),
         threshold=None if threshold is None else _checks.finite_number("threshold", threshold),
         objective=_objective(result, objective),
@@ -57,7 +60,9 @@ def progress(
     result: Result, *, objective: int = 0, figure: Figure | SubFigure | None = None
 ) -> Figure:
     """The runs in order, and how good the best configuration looked as they were spent."""
-    draw = partial(plots.load("progress"), objective=_objective(result, objective))
+    from robustune.integrations.plots import _progress
+
+    draw = partial(_progress.draw, objective=_objective(result, objective))
     return _drawn(draw, result, figure)
 
 
@@ -74,39 +79,37 @@ def effects(
         params: The parameters to show. By default the eight with the largest effects.
         objective: Which of a run's values to show.
     """
+    from robustune.integrations.plots import _effects
+
     objective = _objective(result, objective)
-    if params is not None:
-        if not isinstance(params, list | tuple) or not params:
-            raise TypeError(f"params must be a list of parameters' names, got {params!r}.")
-        for name in params:
-            _checks.one_of("each of params", name, result._ledger.space.axes)
-    return _drawn(
-        partial(plots.load("effects"), params=params, objective=objective), result, figure
-    )
+    if params is not None and not (isinstance(params, list | tuple) and params):
+        raise TypeError(f"params must be a list of parameters' names, got {params!r}.")
+    return _drawn(partial(_effects.draw, params=params, objective=objective), result, figure)
 
 
 def leave_one_out(
     result: Result, *, objective: int = 0, figure: Figure | SubFigure | None = None
 ) -> Figure:
     """Each configuration's runs against what a model predicts from the other configurations."""
-    draw = partial(plots.load("leave_one_out"), objective=_objective(result, objective))
+    from robustune.integrations.plots import _leave_one_out
+
+    draw = partial(_leave_one_out.draw, objective=_objective(result, objective))
     return _drawn(draw, result, figure)
 
 
 def _objective(result: Result, objective: int) -> int:
-    plots.check_result(result)
+    n_objectives = len(summary_of(result).goal.directions)
     objective = _checks.whole_number("objective", objective, 0)
-    _checks.one_of("objective", objective, range(len(result._goal.directions)))
+    _checks.one_of("objective", objective, range(n_objectives))
     return objective
 
 
 def _drawn(draw: Callable[..., None], result: Result, figure: Figure | SubFigure | None) -> Figure:
-    from robustune.integrations.plots._canvas import Canvas
+    from robustune.integrations.plots._canvas import Canvas, NothingToDraw
 
-    plots.check_result(result)
-    canvas = Canvas(figure)
+    summary, canvas = summary_of(result), Canvas(figure)
     try:
-        draw(canvas, result)
-    except plots.NothingToDraw as reason:
+        draw(canvas, summary)
+    except NothingToDraw as reason:
         canvas.say(str(reason))
     return canvas.root

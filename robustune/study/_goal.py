@@ -64,10 +64,14 @@ class Goal:
         return tuple("minimize" if sign > 0 else "maximize" for sign in self.value_signs)
 
     @cached_property
+    def is_probability(self) -> tuple[bool, ...]:
+        """For each value."""
+        return tuple(c._is_probability for c in self.criteria for _ in range(c.n_values))
+
+    @cached_property
     def values_are_like_runs(self) -> bool:
         """One value for each objective, in its units."""
-        has_probability = any(c._is_probability for c in self.criteria)
-        return len(self.value_signs) == len(self.criteria) and not has_probability
+        return len(self.value_signs) == len(self.criteria) and not any(self.is_probability)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -81,6 +85,10 @@ class Goal:
     @property
     def n_runs_needed(self) -> int:
         return max(criterion.n_runs_needed for criterion in self.criteria)
+
+    def claim(self, value: str, *, finite: bool) -> str:
+        """What the only value says of the runs, as a clause."""
+        return self.criteria[0]._claim(value, self.directions[0], finite=finite)
 
     def values(self, runs: Array) -> tuple[float, ...]:
         """The criteria's values on (r, m) runs in the user's signs, NaN where one failed."""

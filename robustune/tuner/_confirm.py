@@ -29,6 +29,7 @@ from robustune.tuner._tune import checked_instances
 from robustune.tuner.execution._evaluation import FailureWatch, Task
 from robustune.tuner.execution._runner import Runner
 from robustune.tuner.result._result import Result
+from robustune.tuner.result._summary import Summary
 from robustune.tuner.session._closing import close_trial
 from robustune.tuner.session._parameters import check_perturbed, checked_perturb, jittered
 from robustune.tuner.session._progress import Progress
@@ -85,10 +86,10 @@ def confirm(
     for position, run in enumerate(runs):
         _records.write_run(study, trial, position, run)
     close_trial(study, settings, trial, runs)
-    ledger = read_ledger(_optuna.all_trials(study), settings)
+    ledger = read_ledger(trials := _optuna.all_trials(study), settings)
     candidate = measured(dict(params), runs, settings)
     stop_reason = "n_runs" if len(runs) == n_runs else "interrupted"
-    return Result(study, ledger, {0: candidate}, [0], None, stop_reason)
+    return Result(study, Summary.of(ledger, trials, {0: candidate}, [0], None, stop_reason))
 
 
 def _make(runner: Runner[int], tasks: list[Task], progress: bool | None) -> list[Run]:

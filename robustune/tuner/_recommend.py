@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import moocore
 import numpy as np
@@ -21,9 +22,11 @@ from robustune.samplers._base import stated_by_sampler, study_settings
 from robustune.study import _optuna
 from robustune.study._ledger import Ledger
 from robustune.study._records import CONFIRM, Run, Settings, run_values
-from robustune.tuner.result._result import Candidate, Result
+from robustune.tuner.result._result import Result
+from robustune.tuner.result._summary import Candidate, Summary
 from robustune.tuner.session._choice import Choice, current_choice, spread_members
-from robustune.tuner.session._parameters import Params
+
+Params = dict[str, Any]
 
 
 def recommend(study: Study, criterion: CriterionArgument = None) -> Result:
@@ -74,7 +77,7 @@ def build_result(
         else:
             nearest_miss = position
     front.sort(key=lambda member: settings.goal.value_signs[0] * judged[member].values[0])
-    return Result(study, ledger, judged, front, nearest_miss, stop_reason)
+    return Result(study, Summary.of(ledger, trials, judged, front, nearest_miss, stop_reason))
 
 
 def choose(trials: list[FrozenTrial], settings: Settings, n_runs: int) -> Choice | None:

@@ -17,12 +17,12 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def as_json(result: Result) -> str:
     front = [dataclasses.asdict(candidate) for candidate in result.front]
-    answer = front[0] if front and len(result._goal.labels) == 1 else None
+    answer = front[0] if front and len(result.summary.goal.labels) == 1 else None
     record = {
         "best_params": answer and answer["params"],
         "estimate": answer and answer["estimates"][0],
         "front": front,
-        "labels": result._goal.labels,
+        "labels": result.summary.goal.labels,
         "n_runs": len(result.runs["failed"]),
         "n_failed": result.n_failed,
         "stop_reason": result.stop_reason,

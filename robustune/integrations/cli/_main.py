@@ -17,11 +17,15 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-import robustune
+from robustune._version import __version__
 from robustune.integrations.cli import _formats
 from robustune.integrations.cli._run import NothingFinished, run
 from robustune.integrations.cli._storage import Location, StorageError
 from robustune.integrations.cli._tuning_file import TuningFile
+from robustune.integrations.report._report import report
+from robustune.tuner._recommend import recommend
+from robustune.tuner.result._result import Result
+from robustune.tuner.result._wording import why_no_answer
 from robustune.tuner.storage._redaction import redacted
 
 _NO_ANSWER, _MISTAKE, _INTERRUPTED = 1, 2, 130
@@ -60,7 +64,7 @@ def _run(arguments: argparse.Namespace) -> int:
     result = run(TuningFile(Path(arguments.file)), quiet=arguments.quiet)
     print(_formats.as_json(result) if arguments.json else result)
     if arguments.json and not result.front:
-        _say(result._why_no_answer())
+        _say(why_no_answer(result.summary))
     if result.stop_reason == "interrupted":
         return _INTERRUPTED
     return 0 if result.front else _NO_ANSWER
@@ -96,12 +100,12 @@ def _report(arguments: argparse.Namespace) -> int:
     beside = "report.html" if "://" in arguments.file else Path(arguments.file).with_suffix(".html")
     output = arguments.output or arguments.target or str(beside)
     with _stored_result(arguments, output) as result:
-        print(f"Wrote {robustune.report(result, output)}")
+        print(f"Wrote {report(result, output)}")
     return 0
 
 
 @contextmanager
-def _stored_result(arguments: argparse.Namespace, output: str) -> Iterator[robustune.Result]:
+def _stored_result(arguments: argparse.Namespace, output: str) -> Iterator[Result]:
     source, name = arguments.file, arguments.study_name
     if "://" in source or _is_sqlite(Path(source)):
         location = Location.of(source, Path.cwd())
@@ -111,7 +115,7 @@ def _stored_result(arguments: argparse.Namespace, output: str) -> Iterator[robus
     if Path(output).resolve() in [Path(one).resolve() for one in (source, location.file) if one]:
         raise ValueError(f"the output would overwrite {output}. Name another file.")
     with location.stored_study(name) as study:
-        yield robustune.recommend(study)
+        yield recommend(study)
 
 
 def _is_sqlite(path: Path) -> bool:
@@ -125,7 +129,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Tune a noisy program to a dependably good configuration.",
         epilog="To begin: robustune init, then robustune run.",
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {robustune.__version__}")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, dest="subcommand")
 
     def add(action: Any, summary: str, file: str) -> argparse.ArgumentParser:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
+import matplotlib.style
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -25,6 +27,10 @@ _WIDE = 30  # the ratio beyond which positive values get a log scale
 _FAR = 6  # widths of the bulk, beyond which values are left off a linear scale
 
 Side = Literal["x", "y"]
+
+
+class NothingToDraw(Exception):
+    """A plot does not apply to this result. The message says why, to a reader."""
 
 
 class _NotebookFigure(Figure):
@@ -77,6 +83,18 @@ class Canvas:
         if self._own:
             self.root.set_size_inches(_WIDTH, 1.2)
         self.figure.text(0.5, 0.5, sentence, ha="center", va="center", wrap=True)
+
+
+def as_svg(draw: Callable[[Canvas], None]) -> tuple[str, bytes]:
+    """A plot's title and its picture, the same whatever style the user has set."""
+    # Text stays text, so the browser's fonts draw the scripts that matplotlib's lack.
+    style: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "robustune"}]
+    with matplotlib.style.context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        draw(canvas := Canvas())
+        metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        canvas.root.savefig(buffer := io.BytesIO(), format="svg", dpi=150, metadata=metadata)
+    return canvas.root.get_suptitle(), buffer.getvalue()
 
 
 def dots(axes: Axes, x: ArrayLike, y: ArrayLike, colour: str, label: str, **style: Any) -> None:

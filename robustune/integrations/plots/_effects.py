@@ -10,26 +10,29 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from optuna.distributions import CategoricalDistribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution
 
+from robustune import _checks
 from robustune.criteria import MeanStd
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.blas import single_blas_thread
 from robustune.engines.core.domain import Axis
 from robustune.engines.core.working_set import working_set
 from robustune.engines.robust.study_model import StudyModel
-from robustune.integrations.plots import NothingToDraw, _reading
+from robustune.integrations.plots import _reading
 from robustune.integrations.plots._canvas import (
     FRESH,
     INK,
     LITERAL,
     MODEL,
     Canvas,
+    NothingToDraw,
     dots,
     fit_scale,
 )
 from robustune.tuner.result import _wording
-from robustune.tuner.result._result import Result
+from robustune.tuner.result._summary import Summary
+from robustune.tuner.result._tables import run_columns
 
 _MOST_PARAMETERS, _MOST_CHOICES, _N_COLUMNS, _N_POINTS = 8, 10, 4, 60
 _FEWEST_RUNS_SHOWN = 5
@@ -40,6 +43,7 @@ _Z95 = 1.96
 class Slice:
     name: str
     axis: Axis
+    distribution: BaseDistribution | None  # None if its bounds follow another parameter
     through: int  # the configuration whose other parameters are held
     at: float  # its own value; this and `values` are a category's index
     values: Array  # (p,)
@@ -53,24 +57,28 @@ class Slice:
 
 
 def draw(
-    canvas: Canvas, result: Result, params: Sequence[str] | None = None, objective: int = 0
+    canvas: Canvas, summary: Summary, params: Sequence[str] | None = None, objective: int = 0
 ) -> None:
-    values = _reading.run_values(result, objective)
-    found = slices(result, params, objective)
+    values = _reading.run_values(summary, objective)
+    found = slices(summary, params, objective)
     if not found:
         raise NothingToDraw("No parameter has been varied, so there are no effects to show.")
     shown = found if params else sorted(found, key=lambda one: -one.size)[:_MOST_PARAMETERS]
-    anchor = _reading.leaders(result, 1)[0]
-    held = "the answer" if result._front_positions == [anchor] else f"configuration #{anchor}"
-    title = f"One parameter changed at a time from {held}{_reading.of_objective(result, objective)}"
+    anchor = _reading.leaders(summary, 1)[0]
+    held = "the answer" if list(summary.front) == [anchor] else f"configuration #{anchor}"
+    title = f"One parameter changed at a time from {held}"
+    title += _reading.of_objective(summary, objective)
     if len(shown) < len(found):
         title += f" (the {len(shown)} strongest of {len(found)})"
-    own = values[(result.runs["configuration"] == anchor) & ~np.isnan(values)]
+    own = values[(run_columns(summary)["configuration"] == anchor) & ~np.isnan(values)]
     seen = MeanStd().values(own) if len(own) >= _FEWEST_RUNS_SHOWN else (math.nan, math.nan)
     n_blocks = math.ceil(len(shown) / _N_COLUMNS)
     n_columns = math.ceil(len(shown) / n_blocks)
     grid = canvas.panels(title, 2 * n_blocks, n_columns, 0.9 + 4 * n_blocks)
-    names = (f"mean of runs\n({_reading.better(result, objective)})", "standard deviation\nof runs")
+    names = (
+        f"mean of runs\n({_reading.better(summary, objective)})",
+        "standard deviation\nof runs",
+    )
     for moment, name in enumerate(names):
         panels = grid[moment::2].ravel()
         curves = np.concatenate([one.moments[0, :, moment] for one in shown])
@@ -87,7 +95,7 @@ def draw(
             )
             if moment and axes.get_yscale() == "linear":
                 axes.set_ylim(bottom=-0.05 * axes.get_ylim()[1])  # or a ripple looks like a trend
-            _panel(axes, result, one, moment, held, anchor, seen[moment])
+            _panel(axes, one, moment, held, anchor, seen[moment])
             if i % n_columns:
                 axes.set_ylabel("")
                 axes.tick_params(which="both", labelleft=False)
@@ -96,13 +104,19 @@ def draw(
     canvas.legend()
 
 
-def slices(result: Result, params: Sequence[str] | None, objective: int) -> list[Slice]:
-    history, ledger = _reading.level_and_spread(result, objective), result._ledger
+def slices(summary: Summary, params: Sequence[str] | None, objective: int) -> list[Slice]:
+    ledger = _reading.ledger_of(summary)
+    history, distributions = (
+        _reading.level_and_spread(ledger, objective),
+        ledger.space.fixed_distributions(),
+    )
     domain, names = history.domain, list(ledger.space.axes)
+    for name in params or ():
+        _checks.one_of("each of params", name, names)
     if not names or len(history.x) < 2:
         return []
-    ranked = [*_reading.leaders(result, len(history.x)), *range(len(history.x))]
-    signs, found = np.array([result._goal.signs[objective], 1]), []
+    ranked = [*_reading.leaders(summary, len(history.x)), *range(len(history.x))]
+    signs, found = np.array([summary.goal.signs[objective], 1]), []
     with single_blas_thread():
         model = StudyModel(domain, 1)
         model.fit(history.subset(working_set(history)))
@@ -122,16 +136,24 @@ def slices(result: Result, params: Sequence[str] | None, objective: int) -> list
             losses = [model.losses(forecast.mean + z * forecast.std) for z in (0, -_Z95, _Z95)]
             at, tried = float(axis.from_unit(own)), np.unique(axis.from_unit(history.x[having, j]))
             found.append(
-                Slice(name, axis, through, at, values, signs * np.array(losses), tried, signs[0])
+                Slice(
+                    name,
+                    axis,
+                    distributions.get(name),
+                    through,
+                    at,
+                    values,
+                    signs * np.array(losses),
+                    tried,
+                    signs[0],
+                )
             )
     return found
 
 
-def _panel(
-    axes: Axes, result: Result, one: Slice, moment: int, held: str, anchor: int, seen: float
-) -> None:
+def _panel(axes: Axes, one: Slice, moment: int, held: str, anchor: int, seen: float) -> None:
     middle, low, high = one.moments[..., moment]
-    distribution = result._ledger.space.fixed_distributions().get(one.name)
+    distribution = one.distribution
     label = _wording.shortened(one.name, 24)
     if isinstance(distribution, CategoricalDistribution):
         order = np.lexsort((one.moments[0, :, 0] * one.sign, one.values != one.at))

@@ -28,8 +28,9 @@ from robustune.integrations.plots._canvas import (
 )
 from robustune.study._goal import Goal
 from robustune.study._records import CONFIRM
-from robustune.tuner.result import _html, _wording
-from robustune.tuner.result._result import Result
+from robustune.tuner.result import _wording
+from robustune.tuner.result._summary import Summary
+from robustune.tuner.result._tables import run_columns
 
 _ALL_PAIRS_UP_TO = 4  # values; beyond that, the first against each other one
 _MOST_BARS = 20
@@ -47,23 +48,23 @@ class _Points:
     unreliable: Mask
 
 
-def draw(canvas: Canvas, result: Result) -> None:
-    _reading.run_values(result, 0)
-    if len(result._goal.labels) > 1:
-        goal, title = result._goal, "The front: what a gain in one value costs in another"
-        estimates = {position: one.estimates for position, one in result._judged.items()}
+def draw(canvas: Canvas, summary: Summary) -> None:
+    _reading.run_values(summary, 0)
+    if len(summary.goal.labels) > 1:
+        goal, title = summary.goal, "The front: what a gain in one value costs in another"
+        estimates = {position: one.estimates for position, one in summary.judged.items()}
     else:
-        goal, title = Goal.of(result._goal.directions, (MeanStd(),)), "Mean against spread"
-        estimates = _mean_and_std(result)
+        goal, title = Goal.of(summary.goal.directions, (MeanStd(),)), "Mean against spread"
+        estimates = _mean_and_std(summary)
     positions = list(estimates)
     points = _Points(
         goal,
         positions,
         np.array([[(e.value, e.low, e.high) for e in row] for row in estimates.values()]),
         np.array([row[0].confirmed for row in estimates.values()]),
-        np.isin(positions, result._front_positions),
-        np.isin(positions, _html.members(result, _MOST_BARS)),
-        np.array([_reading.is_unreliable(result, position) for position in positions]),
+        np.isin(positions, summary.front),
+        np.isin(positions, summary.members(_MOST_BARS)),
+        np.array([_reading.is_unreliable(summary, position) for position in positions]),
     )
     n_values = len(goal.labels)
     pairs = list(itertools.combinations(range(n_values), 2))
@@ -78,11 +79,11 @@ def draw(canvas: Canvas, result: Result) -> None:
     canvas.legend()
 
 
-def _mean_and_std(result: Result) -> dict[int, tuple[Estimate, ...]]:
-    history, goal = _reading.level_and_spread(result, 0), result._goal
+def _mean_and_std(summary: Summary) -> dict[int, tuple[Estimate, ...]]:
+    history, goal = _reading.level_and_spread(_reading.ledger_of(summary), 0), summary.goal
     with single_blas_thread():
         assessment = assess(history)
-    values, columns = _reading.run_values(result, 0), result.runs
+    values, columns = _reading.run_values(summary, 0), run_columns(summary)
     with_value = set(columns["configuration"][~np.isnan(values)].tolist())
     estimates = {
         position: tuple(
@@ -99,7 +100,7 @@ def _mean_and_std(result: Result) -> dict[int, tuple[Estimate, ...]]:
         if position in with_value
     }
     noise_free = is_noise_free(history)  # then nothing is in doubt, however few the fresh runs
-    for position, candidate in result._judged.items():
+    for position, candidate in summary.judged.items():
         if candidate.estimates[0].confirmed and not noise_free:
             fresh = (columns["configuration"] == position) & (columns["phase"] == CONFIRM)
             runs = values[fresh][-candidate.n_runs :]
@@ -120,7 +121,7 @@ def _panel(axes: Axes, points: _Points, pair: tuple[int, int]) -> None:
         label = f"{_wording.labels(goal)[index]}\n({_wording.better(goal.value_signs[index])})"
         needed = np.r_[column[chosen, 0], column[points.barred & points.measured].ravel()]
         wanted = np.r_[column[near, 0], column[points.barred].ravel()]
-        chance = _wording.is_chance(goal)[index]
+        chance = goal.is_probability[index]
         low, high = fit_scale(axes, side, label, wanted, needed, chance=chance)
         inside &= (column[:, 0] >= low) & (column[:, 0] <= high)
 

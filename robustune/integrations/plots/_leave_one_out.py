@@ -6,39 +6,41 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from robustune import diagnostics
-from robustune.integrations.plots import NothingToDraw, _reading
+from robustune.integrations.plots import _reading
 from robustune.integrations.plots._canvas import (
     BAD,
     INK,
     MODEL,
     Canvas,
+    NothingToDraw,
     fit_scale,
     interval_bars,
     pinned,
 )
 from robustune.tuner.result import _wording
-from robustune.tuner.result._result import Result
+from robustune.tuner.result._summary import Summary
+from robustune.tuner.result._tables import run_columns
 
 _MOST_CONFIGURATIONS = 300
 _FEWEST_CONFIGURATIONS = 3
 
 
-def draw(canvas: Canvas, result: Result, objective: int = 0) -> None:
-    finished = ~np.isnan(_reading.run_values(result, objective))
-    if len(np.unique(result.runs["configuration"][finished])) < _FEWEST_CONFIGURATIONS:
+def draw(canvas: Canvas, summary: Summary, objective: int = 0) -> None:
+    finished = ~np.isnan(_reading.run_values(summary, objective))
+    if len(np.unique(run_columns(summary)["configuration"][finished])) < _FEWEST_CONFIGURATIONS:
         raise NothingToDraw("This check needs three configurations with a finished run.")
-    check = diagnostics.leave_one_out(
-        result.study, result._goal.criteria, max_configurations=_MOST_CONFIGURATIONS
+    check = diagnostics.leave_one_out_of_ledger(
+        _reading.ledger_of(summary), 0.95, _MOST_CONFIGURATIONS
     )
-    indices = _reading.value_indices(result, objective)
+    indices = _reading.value_indices(summary, objective)
     grid = canvas.panels("Each configuration, predicted from its neighbours", 1, len(indices), 4.6)
     for axes, index in zip(grid.flat, indices, strict=True):
-        _panel(axes, result, check, index)
+        _panel(axes, summary, check, index)
     canvas.legend(3)
 
 
-def _panel(axes: Axes, result: Result, check: diagnostics.LeaveOneOut, index: int) -> None:
-    label, chance = _wording.labels(result._goal)[index], _wording.is_chance(result._goal)[index]
+def _panel(axes: Axes, summary: Summary, check: diagnostics.LeaveOneOut, index: int) -> None:
+    label, chance = _wording.labels(summary.goal)[index], summary.goal.is_probability[index]
     observed, predicted, low, high = (
         column[:, index] for column in (check.observed, check.predicted, check.low, check.high)
     )

@@ -22,43 +22,43 @@ from robustune.integrations.plots._canvas import (
     interval_bars,
     pinned,
 )
-from robustune.study import _optuna
 from robustune.study._records import CONFIRM
-from robustune.tuner._recommend import assess_ledger, read_ledger
+from robustune.tuner._recommend import assess_ledger
 from robustune.tuner.result import _wording
-from robustune.tuner.result._result import Result
+from robustune.tuner.result._summary import Summary
+from robustune.tuner.result._tables import run_columns
 
 _N_CHECKPOINTS = 8  # each costs a fit of the model
 
 
-def draw(canvas: Canvas, result: Result, objective: int = 0) -> None:
-    values = _reading.run_values(result, objective)
-    spent, best = _best_so_far(result)
-    indices = _reading.value_indices(result, objective) if len(spent) else []
+def draw(canvas: Canvas, summary: Summary, objective: int = 0) -> None:
+    values = _reading.run_values(summary, objective)
+    spent, best = _best_so_far(summary)
+    indices = _reading.value_indices(summary, objective) if len(spent) else []
     grid = canvas.panels(
         "Progress by runs spent", 1 + len(indices), 1, 3.4 + 2.1 * len(indices), sharex=True
     )[:, 0]
     grid[-1].set_xlim(0, 1.03 * len(values))
-    _runs_panel(grid[0], result, objective, values)
+    _runs_panel(grid[0], summary, objective, values)
     for axes, index in zip(grid[1:], indices, strict=True):
-        _value_panel(axes, result, index, spent, best[:, index])
+        _value_panel(axes, summary, index, spent, best[:, index])
     grid[-1].set_xlabel("runs spent", fontsize=9.5)
     grid[-1].xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     canvas.legend()
 
 
-def _best_so_far(result: Result) -> tuple[Array, Array]:
+def _best_so_far(summary: Summary) -> tuple[Array, Array]:
     """(c,) runs spent, and (c, values, 3): each value's best on the front then, with its bounds.
 
     The model is fitted anew to the runs of that time. The best single run would only show luck.
     """
-    columns, signs = result.runs, np.array(result._goal.value_signs)
+    columns, signs = run_columns(summary), np.array(summary.goal.value_signs)
     searched = columns["trial"][columns["phase"] != CONFIRM]
-    trials, spent, best = _optuna.all_trials(result.study), [], []
+    spent, best = [], []
     for last in sorted(
         {part[-1] for part in np.array_split(searched, _N_CHECKPOINTS) if len(part)}
     ):
-        ledger = read_ledger(trials[: int(last) + 1], result._ledger.settings)
+        ledger = _reading.ledger_of(summary, int(last) + 1)
         assessment = assess_ledger(ledger)
         if assessment is not None and len(assessment.front):
             table = np.stack([assessment.loss, assessment.low, assessment.high], axis=-1)
@@ -68,10 +68,10 @@ def _best_so_far(result: Result) -> tuple[Array, Array]:
     return np.array(spent), np.array(best)
 
 
-def _runs_panel(axes: Axes, result: Result, objective: int, values: Array) -> None:
-    columns, spent = result.runs, np.arange(1, len(values) + 1)
-    threshold = _reading.threshold_of(result, objective)
-    label = _reading.run_label(result, objective).replace(" (", "\n(")
+def _runs_panel(axes: Axes, summary: Summary, objective: int, values: Array) -> None:
+    columns, spent = run_columns(summary), np.arange(1, len(values) + 1)
+    threshold = _reading.threshold_of(summary, objective)
+    label = _reading.run_label(summary, objective).replace(" (", "\n(")
     fit_scale(axes, "y", label, values, [] if threshold is None else [threshold])
     fresh = columns["phase"] == CONFIRM
     pinned(axes, spent[~fresh], values[~fresh], SEARCH, "run during the search")
@@ -89,19 +89,19 @@ def _runs_panel(axes: Axes, result: Result, objective: int, values: Array) -> No
         dots(axes, spent[chosen], np.full(chosen.sum(), 1.05), colour, label, marker="x", **above)
 
 
-def _value_panel(axes: Axes, result: Result, index: int, spent: Array, best: Array) -> None:
-    goal, sign = result._goal, result._goal.value_signs[index]
-    confirmed = [c.estimates[index] for c in result.front if c.estimates[index].confirmed]
+def _value_panel(axes: Axes, summary: Summary, index: int, spent: Array, best: Array) -> None:
+    goal, sign = summary.goal, summary.goal.value_signs[index]
+    confirmed = [c.estimates[index] for c in summary.candidates if c.estimates[index].confirmed]
     final = sorted(confirmed, key=lambda estimate: sign * estimate.value)[:1]
     needed = [*best[:, 0], *(v for e in final for v in (e.value, e.low, e.high))]
     label = f"{textwrap.fill(_wording.labels(goal)[index], 24)}\n({_wording.better(sign)})"
     later = best[len(best) // 2 :]  # the first intervals can be wide enough to hide all else
-    fit_scale(axes, "y", label, later, needed, chance=_wording.is_chance(goal)[index])
+    fit_scale(axes, "y", label, later, needed, chance=goal.is_probability[index])
     label = "best so far, as predicted then (band: 95% interval)"
     axes.plot(spent, best[:, 0], "o-", color=MODEL, markersize=4, label=label)
     axes.fill_between(spent, best[:, 1], best[:, 2], color=MODEL, alpha=0.18, linewidth=0)
     for estimate in final:
-        end = len(result.runs["failed"])
+        end = len(summary.log)
         interval_bars(axes, "y", [(estimate.low, estimate.high)], end, color=INK)
         label = "measured on the fresh runs, with 95% interval"
         axes.plot(end, estimate.value, "D-", color=INK, markersize=5, label=label)

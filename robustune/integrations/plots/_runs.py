@@ -22,27 +22,28 @@ from robustune.integrations.plots._canvas import (
 )
 from robustune.study._records import CONFIRM
 from robustune.tuner.result import _wording
-from robustune.tuner.result._result import Result
+from robustune.tuner.result._summary import Summary
+from robustune.tuner.result._tables import run_columns
 
 _LABEL_WIDTH, _LABEL_LINES = 36, 2
 
 
 def draw(
     canvas: Canvas,
-    result: Result,
+    summary: Summary,
     n_configurations: int = 6,
     threshold: float | None = None,
     objective: int = 0,
 ) -> None:
-    values, columns = _reading.run_values(result, objective), result.runs
-    positions = _reading.leaders(result, n_configurations)
-    own_threshold = _reading.threshold_of(result, objective)
+    values, columns = _reading.run_values(summary, objective), run_columns(summary)
+    positions = _reading.leaders(summary, n_configurations)
+    own_threshold = _reading.threshold_of(summary, objective)
     threshold = own_threshold if threshold is None else threshold
-    index = _reading.value_indices(result, objective)[0]
+    index = _reading.value_indices(summary, objective)[0]
     estimates = {
-        row: result._judged[position].estimates[index]
+        row: summary.judged[position].estimates[index]
         for row, position in enumerate(positions)
-        if position in result._judged and own_threshold is None  # a chance is on another scale
+        if position in summary.judged and own_threshold is None  # a chance is on another scale
     }
 
     title = "Every run of the " + ("leading configurations" if positions[1:] else "configuration")
@@ -55,7 +56,7 @@ def draw(
     if len(known) and (reach := np.ptp(known) / 2):  # a wide interval must not squash the runs
         bounds = [b for b in bounds if known.min() - reach <= b <= known.max() + reach]
     fit_scale(
-        axes, "x", _reading.run_label(result, objective), np.r_[values[shown], bounds], needed
+        axes, "x", _reading.run_label(summary, objective), np.r_[values[shown], bounds], needed
     )
 
     axes.set_ylim(len(positions) - 0.5, -0.5)
@@ -69,7 +70,7 @@ def draw(
         (shown & fresh, FRESH, "fresh run, after the choice"),
     ):
         pinned(axes, values[chosen], heights[chosen], colour, label)
-    name = _wording.labels(result._goal)[index]
+    name = _wording.labels(summary.goal)[index]
     for row, estimate in estimates.items():
         colour, source = (INK, "measured") if estimate.confirmed else (MODEL, "predicted")
         interval_bars(axes, "x", [(estimate.low, estimate.high)], row + 0.24, color=colour)
@@ -78,22 +79,22 @@ def draw(
     if threshold is not None:
         axes.axvline(threshold, color=BAD, linestyle="--", label=f"threshold, {threshold:g}")
 
-    _label_rows(axes, result, positions, index if own_threshold is not None else None)
+    _label_rows(axes, summary, positions, index if own_threshold is not None else None)
     canvas.legend()
 
 
-def _label_rows(axes: Axes, result: Result, positions: list[int], chance: int | None) -> None:
+def _label_rows(axes: Axes, summary: Summary, positions: list[int], chance: int | None) -> None:
     labels = []
     for position in positions:
-        configuration = result._ledger.configurations[position]
+        configuration = summary.configurations[position]
         runs, params = configuration.runs, configuration.trial.params
         facts = [_wording.count(len(runs), "run")]
         if n_failed := sum(run.failed for run in runs):
             facts.append(f"{n_failed} failed")
         if n_broken := _wording.n_infeasible(runs):
             facts.append(f"{n_broken} infeasible")
-        if chance is not None and position in result._judged:
-            estimate = result._judged[position].estimates[chance]
+        if chance is not None and position in summary.judged:
+            estimate = summary.judged[position].estimates[chance]
             facts.append(f"chance {'' if estimate.confirmed else '~'}{estimate.value:.0%}")
         pairs = (
             f"{_wording.shortened(name, 18)}="
@@ -104,20 +105,20 @@ def _label_rows(axes: Axes, result: Result, positions: list[int], chance: int | 
             ", ".join(pairs), _LABEL_WIDTH, max_lines=_LABEL_LINES, placeholder="…"
         )
         labels.append(
-            "\n".join([f"#{position}{_role(result, position)}: {', '.join(facts)}", *lines])
+            "\n".join([f"#{position}{_role(summary, position)}: {', '.join(facts)}", *lines])
         )
     axes.set_yticks(range(len(positions)), labels, **LITERAL)
     axes.tick_params(axis="y", length=0, labelsize=8.5)
     axes.grid(visible=False, axis="y")
     for row, position in enumerate(positions):
         axes.axhline(row + 0.5, color="#d5d8dc", linewidth=0.8)
-        if position in result._front_positions:
+        if position in summary.front:
             axes.get_yticklabels()[row].set_fontweight("bold")
 
 
-def _role(result: Result, position: int) -> str:
-    if len(result._ledger.configurations) == 1:
+def _role(summary: Summary, position: int) -> str:
+    if len(summary.configurations) == 1:
         return ""
-    if position in result._front_positions:
-        return ", the answer" if len(result.front) == 1 else ", on the front"
-    return ", nearest miss" if not result.front and position == result._nearest_miss else ""
+    if position in summary.front:
+        return ", the answer" if len(summary.front) == 1 else ", on the front"
+    return ", nearest miss" if not summary.front and position == summary.nearest_miss else ""

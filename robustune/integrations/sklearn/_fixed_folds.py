@@ -28,7 +28,8 @@ from robustune.study._records import Run, Settings
 from robustune.study._seeds import run_seed
 from robustune.tuner._recommend import build_result, measured, read_ledger
 from robustune.tuner._tune import tune
-from robustune.tuner.result._result import Candidate, Result
+from robustune.tuner.result._result import Result
+from robustune.tuner.result._summary import Candidate, Summary
 from robustune.tuner.session._parameters import ParameterSource
 from robustune.tuner.session._slot import StudySlot
 from robustune.tuner.session._visits import Visit, close_visit
@@ -134,7 +135,7 @@ def result_of_fits(
                 _records.write_run(study, visit.trial, position, run)
             close_visit(study, settings, visit)
 
-    ledger = read_ledger(_optuna.all_trials(study), settings)
+    ledger = read_ledger(trials := _optuna.all_trials(study), settings)
     if any(len(configuration.runs) < n_splits for configuration in ledger.configurations):
         return build_result(study, settings, "n_runs", resolve)
     judged = {
@@ -142,20 +143,22 @@ def result_of_fits(
         for position, configuration in enumerate(ledger.configurations)
     }
     nearest_miss = min(judged, key=lambda position: judged[position].failure_rate)
-    return Result(study, ledger, judged, _front(judged, settings), nearest_miss, "n_runs")
+    front = _front(judged, settings)
+    return Result(study, Summary.of(ledger, trials, judged, front, nearest_miss, "n_runs"))
 
 
 def unconfirm_if_seeds_changed_nothing(
     result: Result, fits: Sequence[Fit], settings: Settings
-) -> None:
+) -> Result:
     """An estimator may take a seed and ignore it. Its fresh runs are then old ones over again."""
-    for rank, candidate in enumerate(result.front):
+    judged = dict(result.summary.judged)
+    for position, candidate in zip(result.summary.front, result.front, strict=True):
         own = [fit for fit in fits if params_key(fit.params) == params_key(candidate.params)]
         by_split = {fit.split: fit for fit in own}
         if len({(fit.split, repr(fit.score)) for fit in own}) == len(by_split) < len(own):
             runs = [_as_run(fit) for fit in by_split.values()]
-            result.front[rank] = _unconfirmed(candidate.params, runs, settings)
-            result._judged[result._front_positions[rank]] = result.front[rank]
+            judged[position] = _unconfirmed(candidate.params, runs, settings)
+    return Result(result.study, replace(result.summary, judged=judged))
 
 
 def _as_run(fit: Fit) -> Run:

@@ -197,7 +197,9 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         if deterministic:
             result = _fixed_folds.result_of_fits(objective.fits, result, space, settings, n_splits)
         elif n_splits:
-            _fixed_folds.unconfirm_if_seeds_changed_nothing(result, objective.fits, settings)
+            result = _fixed_folds.unconfirm_if_seeds_changed_nothing(
+                result, objective.fits, settings
+            )
         return result, objective.fits
 
     def _report_failures(self, fits: Sequence[Fit]) -> None:

@@ -61,17 +61,17 @@ def _moments(name: str, rows: list[list[float]]) -> dict[str, Array]:
 
 
 def _estimates(result: Result, n_rows: int) -> dict[str, Any]:
-    names = ("estimate", "estimate_std")[: len(result._goal.value_signs)]
+    names = ("estimate", "estimate_std")[: len(result.summary.goal.value_signs)]
     columns = {
         name + part: np.full(n_rows, np.nan) for name in names for part in ("", "_low", "_high")
     }
     confirmed = np.zeros(n_rows, dtype=bool)
-    for row, candidate in result._judged.items():
+    for row, candidate in result.summary.judged.items():
         confirmed[row] = candidate.estimates[0].confirmed
         for name, estimate in zip(names, candidate.estimates, strict=True):
             columns[name][row] = estimate.value
             columns[f"{name}_low"][row], columns[f"{name}_high"][row] = estimate.low, estimate.high
-    on_front = np.isin(np.arange(n_rows), result._front_positions)
+    on_front = np.isin(np.arange(n_rows), result.summary.front)
     return {**columns, "confirmed": confirmed, "on_front": on_front}
 
 

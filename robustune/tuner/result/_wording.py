@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
-from robustune.criteria import Criterion, CVaR, Estimate, Mean, Quantile, ThresholdProbability
+from robustune.criteria import Estimate
 from robustune.study._goal import Goal
 from robustune.study._records import Run
-
-if TYPE_CHECKING:
-    from robustune.tuner.result._result import Result
+from robustune.tuner.result._summary import Summary
 
 _PARAMS_IN_A_SENTENCE = 8
 _STOPS = {
@@ -21,11 +20,11 @@ _STOPS = {
 }
 
 
-def headline(result: Result) -> str:
+def headline(summary: Summary) -> str:
     """The answer in one sentence."""
-    goal, front = result._goal, result.front
+    goal, front = summary.goal, summary.candidates
     if not front:
-        return result._why_no_answer()
+        return why_no_answer(summary)
     if len(front) > 1:
         return (
             f"No one configuration is best in every way: {len(front)} of them trade off "
@@ -37,15 +36,16 @@ def headline(result: Result) -> str:
         subject = _listed([f"{name} = {value_in_words(v)}" for name, v in params.items()])
     opening = f"With {subject}," + ("" if estimates[0].confirmed else " a model predicts that")
     if len(estimates) == 1:
-        return f"{opening} {_claim(goal.criteria[0], goal.directions[0], estimates[0])}."
-    rows = zip(labels(goal), estimates, is_chance(goal), strict=True)
+        value = figure(estimates[0].value, estimates[0], chance=goal.is_probability[0])
+        return f"{opening} {goal.claim(value, finite=not math.isinf(estimates[0].value))}."
+    rows = zip(labels(goal), estimates, goal.is_probability, strict=True)
     claims = [f"the {label} is {figure(e.value, e, chance=chance)}" for label, e, chance in rows]
     return f"{opening} {_listed(claims)}."
 
 
-def evidence(result: Result) -> list[str]:
+def evidence(summary: Summary) -> list[str]:
     """Sentences on how far the answer can be trusted."""
-    goal, front, sentences = result._goal, result.front, []
+    goal, front, sentences = summary.goal, summary.candidates, []
     confirmed = [candidate for candidate in front if candidate.estimates[0].confirmed]
     if front and not confirmed:
         sentences.append(
@@ -61,24 +61,56 @@ def evidence(result: Result) -> list[str]:
         rest = "" if confirmed == front else " The others' figures are a model's predictions."
         sentences.append(f"After the choice, fresh runs measured {len(confirmed)} of them.{rest}")
     if len(front) == 1 and len(goal.labels) == 1:
-        span = interval(front[0].estimates[0], chance=is_chance(goal)[0])
+        span = interval(front[0].estimates[0], chance=goal.is_probability[0])
         sentences.append(f"The 95% interval of the true figure: {span}.")
     if len(front) == 1 and front[0].failure_rate:
         sentences.append(f"{front[0].failure_rate:.0%} of its runs failed.")
     if confirmed:
-        sentences += result._caveats()
+        sentences += caveats(summary)
     return sentences
 
 
-def effort(result: Result) -> str:
-    ledger = result._ledger
-    n_broken = n_infeasible([run for *_, run in ledger.log])
+def effort(summary: Summary) -> str:
+    n_broken = n_infeasible(summary.runs)
     broken = f", and {n_broken:,} broke a constraint" if n_broken else ""
     return (
-        f"In all, {count(len(ledger.log), 'run')} went to "
-        f"{count(len(ledger.configurations), 'configuration')}; {result.n_failed or 'none'} "
-        f"failed{broken}. {_STOPS.get(result.stop_reason or '', '')}"
+        f"In all, {count(len(summary.log), 'run')} went to "
+        f"{count(len(summary.configurations), 'configuration')}; {summary.n_failed or 'none'} "
+        f"failed{broken}. {_STOPS.get(summary.stop_reason or '', '')}"
     ).strip()
+
+
+def caveats(summary: Summary) -> list[str]:
+    estimates = [estimate for candidate in summary.candidates for estimate in candidate.estimates]
+    confirmed = [estimate for estimate in estimates if estimate.confirmed]
+    if not confirmed:
+        return ["These are a model's predictions; robustune.confirm measures one afresh."]
+    needed = summary.goal.n_runs_needed
+    if any(math.isinf(e.high - e.low) and e.n_runs < needed for e in confirmed):
+        return [f"A finite interval needs {needed} confirmation runs of a configuration."]
+    return []
+
+
+def why_no_answer(summary: Summary) -> str:
+    if summary.nearest_miss is None:
+        return "There is no answer: no run has finished with a value."
+    trial, runs = summary.configurations[summary.nearest_miss]
+    causes = faults(runs)
+    cause = f" (most often: {causes.most_common(1)[0][0]})" if causes else ""
+    return (
+        "No configuration is known to finish, and meet its constraints, in "
+        f"{summary.settings.reliability:.0%} of its runs. The nearest miss is "
+        f"{params_in_words(trial.params)}, which did so in "
+        f"{sum(run.acceptable for run in runs)} of {len(runs)}{cause}. Lower reliability, "
+        "widen the space or allow more runs."
+    )
+
+
+def faults(runs: Sequence[Run]) -> Counter[str]:
+    """The causes of failures, and the constraints broken."""
+    causes = Counter(run.failure for run in runs if run.failure is not None)
+    broken = (name for run in runs for name, g in run.constraints.items() if g > 0)
+    return causes + Counter(f"constraint {name!r} broken" for name in broken)
 
 
 def n_infeasible(runs: Iterable[Run]) -> int:
@@ -93,11 +125,6 @@ def labels(goal: Goal) -> list[str]:
         for i, (criterion, direction) in enumerate(zip(goal.criteria, goal.directions, strict=True))
         for label in criterion._labels(direction)
     ]
-
-
-def is_chance(goal: Goal) -> list[bool]:
-    """For each value, whether it is a probability."""
-    return [c._is_probability for c in goal.criteria for _ in range(c.n_values)]
 
 
 def better(sign: float) -> str:
@@ -153,23 +180,6 @@ def shortened(text: str, longest: int) -> str:
 
 def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
-
-
-def _claim(criterion: Criterion, direction: str, estimate: Estimate) -> str:
-    value = figure(estimate.value, estimate, chance=criterion._is_probability)
-    side = "less" if direction == "minimize" else "more"
-    if isinstance(criterion, Quantile):
-        share = f"{100 * criterion.level:g}%"
-        if math.isinf(estimate.value):
-            return f"too many runs failed to name a value that {share} of them reach"
-        return f"{share} of runs give {value} or {side}"
-    if isinstance(criterion, ThresholdProbability):
-        return f"about {value} of runs give {criterion.threshold:g} or {side}"
-    if isinstance(criterion, Mean):
-        return f"a run gives {value} on average"
-    if isinstance(criterion, CVaR):
-        return f"the worst {100 * (1 - criterion.level):.6g}% of runs give {value} on average"
-    return f"the runs' {criterion._labels(direction)[0]} is {value}"
 
 
 def _rounded(value: float, digits: int) -> str:

@@ -1,0 +1,154 @@
+"""One self-contained HTML page on a result."""
+
+from __future__ import annotations
+
+import base64
+import html
+from collections.abc import Callable, Iterator
+from importlib import resources
+from typing import Any
+
+from robustune._version import __version__
+from robustune.integrations.plots import _effects, _front, _leave_one_out, _progress, _runs
+from robustune.integrations.plots._canvas import NothingToDraw, as_svg
+from robustune.integrations.plots._reading import leaders
+from robustune.tuner.result import _html, _wording
+from robustune.tuner.result._html import element
+from robustune.tuner.result._summary import Summary
+
+_MOST_ROWS, _N_LEADERS, _MOST_CAUSES, _MOST_OBJECTIVES = 40, 6, 10, 4
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+Draw = Callable[..., None]
+_SECTIONS: dict[Draw, tuple[str, str]] = {
+    _runs.draw: (
+        "How the runs vary",
+        "Each dot is one run; a dependable configuration has few on the bad side. A bar is the "
+        "uncertainty of its diamond, not the range of the runs. Runs from the search helped to "
+        "pick the leaders, so they tend to look better than fresh ones.",
+    ),
+    _front.draw: (
+        "How the configurations compare",
+        "Each point is a configuration, and each axis says which way is better. Bars show the "
+        "range in which the true figure probably lies, not the range of the runs.",
+    ),
+    _progress.draw: (
+        "Would more runs help?",
+        "Poor runs late on are normal: the search keeps exploring. If the line is still moving "
+        "the good way at its end, more runs may find more. It can also move the bad way, as a "
+        "lucky start is found out.",
+    ),
+    _effects.draw: (
+        "What each parameter does",
+        "A flat line means that the parameter matters little while the others stay as they are. "
+        "The curves come from a model of the finished runs. Where few values were tried they are "
+        "a guess, and they do not show where runs fail. If a curve misses the black diamond, trust "
+        "its shape more than its height.",
+    ),
+    _leave_one_out.draw: (
+        "Can a model predict these runs?",
+        "A small model predicts each configuration from its neighbours alone. Points should follow "
+        "the diagonal, and about 95% of the bars should cross it. If far fewer do, the runs are "
+        "hard to model: rely on the figures from fresh runs, which need no model.",
+    ),
+}
+
+
+def page(summary: Summary, study_name: str) -> str:
+    style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        element("title", f"Tuning report: {study_name}"),
+        f"<style>\n{style}</style>\n</head>\n<body>\n<main>",
+        *_answer(summary),
+        *_failures(summary),
+        *_plots(summary),
+        *_settings(summary, study_name),
+        "</main>\n</body>\n</html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _answer(summary: Summary) -> Iterator[str]:
+    headline = _wording.headline(summary)
+    first, _, rest = (headline, "", "") if summary.front else headline.partition(". ")
+    yield element("h1", first + ("." if rest else ""))
+    if details := " ".join([rest, *_wording.evidence(summary)]).strip():
+        yield element("p", details)
+    yield element("p", _wording.effort(summary))
+    if len(summary.front) > 1:
+        shown = summary.members(_MOST_ROWS)
+        part = f" ({len(shown)} of {len(summary.front)})" if summary.front[len(shown) :] else ""
+        yield element("h2", f"The front{part}")
+        yield element("p", "Pick the row whose balance suits you.")
+    else:
+        shown = [
+            position for position in leaders(summary, _N_LEADERS) if position in summary.judged
+        ]
+        if summary.front and shown[1:]:
+            yield element("h2", "The answer and its closest rivals")
+            yield element(
+                "p",
+                "The first row is the answer. A rival's figure may look better: it is a prediction "
+                "from fewer runs, and the choice favours what is known to be good and reliable.",
+            )
+        elif shown and not summary.front:
+            yield element("h2", "The nearest miss, then the best of the rest")
+    if shown:
+        yield _wide(_html.candidate_table(summary, shown))
+
+
+def _failures(summary: Summary) -> Iterator[str]:
+    if causes := _wording.faults(summary.runs):
+        rows = [(f"{n:,}", cause) for cause, n in causes.most_common(_MOST_CAUSES)]
+        if rare := causes.most_common()[_MOST_CAUSES:]:
+            rows.append((f"{sum(n for _, n in rare):,}", _wording.count(len(rare), "other cause")))
+        yield element("h2", "What went wrong")
+        yield f'<div class="causes">{_html.table(["runs", "cause"], rows)}</div>'
+
+
+def _plots(summary: Summary) -> Iterator[str]:
+    plots = list(_SECTIONS) if len(summary.configurations) > 1 else [_runs.draw]
+    if len(summary.front) > 1:
+        plots.sort(key=lambda draw: draw is not _front.draw)
+    objectives = range(min(len(summary.goal.directions), _MOST_OBJECTIVES))
+    for draw in plots:
+        heading, caption = _SECTIONS[draw]
+        options = [{}] if draw is _front.draw else [{"objective": i} for i in objectives]
+        try:
+            images = [_image(summary, draw, one) for one in options]
+        except NothingToDraw:
+            continue
+        yield from (
+            "<section>",
+            element("h2", heading),
+            element("p", caption),
+            *images,
+            "</section>",
+        )
+
+
+def _image(summary: Summary, draw: Draw, options: dict[str, Any]) -> str:
+    title, svg = as_svg(lambda canvas: draw(canvas, summary, **options))
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return f'<img alt="{html.escape(title)}" src="{source}">'
+
+
+def _settings(summary: Summary, study_name: str) -> Iterator[str]:
+    goal, settings = summary.goal, summary.settings
+    pairs = zip(_wording.labels(goal), goal.value_signs, strict=True)
+    rows = [
+        ("study", study_name),
+        *(("criterion", f"{label} ({_wording.better(sign)})") for label, sign in pairs),
+        ("reliability", f"{100 * settings.reliability:g}% of runs must finish and be feasible"),
+        ("robustune", __version__),
+    ]
+    if len(goal.directions) > _MOST_OBJECTIVES:
+        rows.append(("plots", f"of the first {_MOST_OBJECTIVES} objectives; see robustune.plot"))
+    yield element("h2", "Settings")
+    yield _wide(_html.table(["setting", "value"], rows))
+
+
+def _wide(table: str) -> str:
+    return f'<div class="wide">{table}</div>'

@@ -1,0 +1,96 @@
+"""A result as plain data, which its text, its HTML, the plots and the integrations read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from optuna.trial import FrozenTrial
+
+from robustune.criteria import Estimate
+from robustune.study._goal import Goal
+from robustune.study._ledger import Ledger
+from robustune.study._records import Run, Settings
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A configuration, with an estimate for each of the criteria's values.
+
+    `n_runs` and `failure_rate` are those of the runs behind the estimates: the fresh ones if it
+    was confirmed, and otherwise all that it has had.
+    """
+
+    params: dict[str, Any]
+    values: tuple[float, ...]
+    estimates: tuple[Estimate, ...]
+    n_runs: int
+    failure_rate: float
+
+
+class Configuration(NamedTuple):
+    trial: FrozenTrial  # its first, for the parameters and their distributions
+    runs: list[Run]
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """A snapshot: the study may go on. Configurations are numbered by their first run."""
+
+    settings: Settings
+    trials: Sequence[FrozenTrial]
+    first_trials: Sequence[FrozenTrial]  # of each configuration
+    log: Sequence[tuple[int, int, Run]]  # trial number, configuration, run
+    judged: Mapping[int, Candidate]  # by configuration
+    front: Sequence[int]  # best in the first value first
+    nearest_miss: int | None = None
+    stop_reason: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        ledger: Ledger,
+        trials: Sequence[FrozenTrial],
+        judged: Mapping[int, Candidate],
+        front: Sequence[int],
+        nearest_miss: int | None = None,
+        stop_reason: str | None = None,
+    ) -> Summary:
+        """`ledger` has read `trials`."""
+        first_trials = [configuration.trial for configuration in ledger.configurations]
+        data = (ledger.settings, list(trials), first_trials, list(ledger.log))
+        return cls(*data, dict(judged), list(front), nearest_miss, stop_reason)
+
+    @property
+    def goal(self) -> Goal:
+        return self.settings.goal
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        return [run for *_, run in self.log]
+
+    @cached_property
+    def configurations(self) -> list[Configuration]:
+        configurations = [Configuration(trial, []) for trial in self.first_trials]
+        for _, position, run in self.log:
+            configurations[position].runs.append(run)
+        return configurations
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        """Those of the front."""
+        return [self.judged[position] for position in self.front]
+
+    @property
+    def n_failed(self) -> int:
+        return sum(run.failed for run in self.runs)
+
+    def members(self, limit: int) -> list[int]:
+        """Some of the front, in its order: the confirmed, then others evenly spread."""
+        confirmed = [p for p in self.front if self.judged[p].estimates[0].confirmed]
+        others = [p for p in self.front if p not in confirmed]
+        n = min(max(limit - len(confirmed), 0), len(others))
+        spread = [others[round(i * (len(others) - 1) / max(n - 1, 1))] for i in range(n)]
+        return [p for p in self.front if p in {*confirmed[:limit], *spread}]
