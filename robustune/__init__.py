@@ -1,6 +1,6 @@
 """Tune noisy algorithms to a dependably good configuration, with an interval you can trust."""
 
-from robustune import diagnostics, plot, samplers
+from robustune import _pickles, diagnostics, plot, samplers
 from robustune._version import __version__ as __version__
 from robustune.criteria import (
     Criterion,
@@ -43,3 +43,6 @@ __all__ = [
     "samplers",
     "tune",
 ]
+
+_pickles.publish(__name__)
+_pickles.provide_release_names()

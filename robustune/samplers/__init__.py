@@ -1,5 +1,6 @@
 """Optuna samplers. docs/samplers.md says which to choose."""
 
+from robustune import _pickles
 from robustune.samplers._emo import EMOSampler
 from robustune.samplers._evolution import AssistedNSGAIISampler, MAESSampler, SMSEMOASampler
 from robustune.samplers._mspot import MSPOTSampler
@@ -19,3 +20,5 @@ __all__ = [
     "SPOTSampler",
     "SParEGOSampler",
 ]
+
+_pickles.publish(__name__)

@@ -15,9 +15,10 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from robustune import _checks
+from robustune import _checks, _pickles
 from robustune.criteria import Criterion, CriterionArgument, as_criteria
 from robustune.engines.core.engine import Engine
+from robustune.samplers._arguments import BuiltFromArguments
 from robustune.samplers._design import Schedule
 from robustune.samplers._planner import Plan, Planner
 from robustune.study import _optuna, _records
@@ -28,7 +29,7 @@ from robustune.study._records import Settings
 DEFAULT_RELIABILITY = 0.9
 
 
-class EngineSampler(BaseSampler):
+class EngineSampler(BuiltFromArguments, BaseSampler):
     """A subclass supplies `_make_engine`, and `_check_goal` if its method has limits."""
 
     def __init__(
@@ -89,10 +90,31 @@ class EngineSampler(BaseSampler):
         """Nothing to do: every trial has a random stream of its own."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+        """Settings alone: the planner and its engine are rebuilt from the study."""
+        arguments = self._arguments | {  # `tune` may have changed these
+            "criterion": self._criteria,
+            "reliability": self._reliability,
+            "n_repeats": self._schedule.n_repeats,
+        }
+        return {
+            "arguments": arguments,
+            "attributes": self._added_attributes(),
+            "seed": self._schedule.seed,
+            "budget": self._schedule.budget,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        state = _pickles.sampler_state(state, self._our_class().__name__)
+        self._our_class().__init__(self, **state["arguments"])
+        self._schedule = replace(self._schedule, seed=state["seed"], budget=state["budget"])
+        vars(self).update(state["attributes"])
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Unlike a pickle it has the fitted models too, and so goes on exactly alike."""
+        other = memo[id(self)] = copy.copy(self)
+        memo[id(self._lock)] = threading.RLock()
+        vars(other).update(copy.deepcopy(vars(self), memo))
+        return other
 
     def _for_tuning(self, settings: Settings, n_repeats: int | None, budget: int) -> Self:
         """A copy for one call of `tune`, which leaves the user's own sampler as it was."""

@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import pickle
 import random
 from collections import Counter
 
@@ -160,11 +159,10 @@ def test_one_sampler_keeps_two_studies_of_one_name_apart():
 
 
 @pytest.mark.parametrize("name", samplers.__all__)
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))])
-def test_a_copied_study_goes_on_as_the_original_does(name, clone):
+def test_a_copied_study_goes_on_as_the_original_does(name):
     study = optuna.create_study(sampler=getattr(samplers, name)(n_startup_trials=6, seed=0))
     study.optimize(noisy_bowl, 10)
-    twin = clone(study)
+    twin = copy.deepcopy(study)
     for one in (study, twin):
         one.optimize(noisy_bowl, 4)
     for first, second in zip(study.trials, twin.trials, strict=True):

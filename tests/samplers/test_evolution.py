@@ -1,5 +1,5 @@
 import math
-import pickle
+from copy import deepcopy
 from functools import partial
 
 import moocore
@@ -167,9 +167,9 @@ def test_a_new_sampler_carries_on_from_the_stored_trials(make, tmp_path):
 
 
 @every_sampler
-def test_a_pickled_study_carries_on_alike(make):
+def test_a_copied_study_carries_on_alike(make):
     study = optimised(make(seed=0), bowl, 45)
-    twin = pickle.loads(pickle.dumps(study))
+    twin = deepcopy(study)
     for one in (study, twin):
         one.optimize(bowl, n_trials=25)
     assert [t.params for t in study.trials] == [t.params for t in twin.trials]

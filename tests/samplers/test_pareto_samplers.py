@@ -1,7 +1,7 @@
 """ParEGOSampler, SParEGOSampler and EMOSampler, as a user meets them."""
 
-import pickle
 from collections import Counter
+from copy import deepcopy
 from functools import partial
 
 import moocore
@@ -156,9 +156,9 @@ def test_constant_objectives_cause_no_numerical_error(make):
 
 
 @each(DEFAULTS)
-def test_a_pickled_study_goes_on_as_the_original_does(make):
+def test_a_copied_study_goes_on_as_the_original_does(make):
     study = optimised(make(seed=0, n_startup_trials=6), bowls, 9)
-    copy = pickle.loads(pickle.dumps(study))
+    copy = deepcopy(study)
     for one in (study, copy):
         one.optimize(bowls, n_trials=3)
     np.testing.assert_allclose(points(copy), points(study))

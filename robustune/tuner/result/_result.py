@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
+from robustune import _pickles
 from robustune.criteria import Estimate
 from robustune.tuner.result import _state
 from robustune.tuner.result._html import notebook_view
@@ -81,14 +82,11 @@ class Result:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "format" not in state:
-            summary = _state.from_first_release(state)
-        elif state["format"] <= _PICKLE_FORMAT:
-            summary = _state.from_state(state["summary"])
-        else:
+        state = _pickles.result_state(state)
+        if state["format"] > _PICKLE_FORMAT:
             raise ValueError("This result was pickled by a later robustune. Upgrade to load it.")
-        Result.__init__(self, state["study"], summary)
-        self.runs.update(state.get("runs", {}))
+        Result.__init__(self, state["study"], _state.from_state(state["summary"]))
+        self.runs.update(state["runs"])
 
     def _answer(self, attribute: str) -> Candidate:
         if (n_values := len(self.summary.goal.labels)) > 1:

@@ -24,18 +24,5 @@ def from_state(state: Mapping[str, Any]) -> Summary:
     return Summary(**{**state, "settings": settings, "log": log})
 
 
-def from_first_release(attributes: Mapping[str, Any]) -> Summary:
-    """Version 0.1.0 pickled a result's attributes as they were, its ledger among them."""
-    ledger = attributes["_ledger"]
-    return Summary.of(
-        ledger,
-        attributes["study"].get_trials(deepcopy=False)[: ledger._n_seen],
-        attributes["_judged"],
-        attributes["_front_positions"],
-        attributes["_nearest_miss"],
-        attributes["stop_reason"],
-    )
-
-
 def _fields(instance: Any) -> dict[str, Any]:
     return {field.name: getattr(instance, field.name) for field in fields(instance)}
