@@ -13,6 +13,7 @@ from robustune.criteria import (
     ThresholdProbability,
 )
 from robustune.integrations.report._report import report
+from robustune.study._optuna import set_constraint
 from robustune.study._records import StoredStudyError
 from robustune.tuner._confirm import confirm
 from robustune.tuner._recommend import recommend
@@ -41,6 +42,7 @@ __all__ = [
     "repeat",
     "report",
     "samplers",
+    "set_constraint",
     "tune",
 ]
 

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from optuna import Trial
 from optuna.distributions import BaseDistribution, FloatDistribution
 
+from robustune.study._optuna import set_constraint
+
 __all__ = ["Problem"]
 
 Array = NDArray[np.floating[Any]]
@@ -62,7 +64,7 @@ class Problem:
         bounds = enumerate(zip(self.lower, self.upper, strict=True))
         x = [trial.suggest_float(f"x{i}", low, high) for i, (low, high) in bounds]
         for i, g in enumerate(self.constraints(x)[0].tolist()):
-            trial.set_constraint(f"g{i}", g)
+            set_constraint(trial, f"g{i}", g)
         return self(trial.params, trial.number)
 
     def _checked(self, x: ArrayLike) -> Array:

@@ -181,7 +181,7 @@ class Ledger:
         goal = self.settings.goal
         if runs := _records.recorded_runs(trial, len(goal.directions)):
             reported = {name for run in runs for name in run.constraints}
-            around = {name: g for name, g in trial.constraints.items() if name not in reported}
+            around = {k: g for k, g in _optuna.constraints(trial).items() if k not in reported}
             if around and _records.LEASE_KEY not in trial.system_attrs:
                 # The objective around `repeat` has set them, for all of its runs.
                 return [replace(run, constraints=run.constraints | around) for run in runs]

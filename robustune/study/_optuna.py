@@ -1,11 +1,13 @@
-"""Every use of Optuna's private interface, for which it has no public counterpart."""
+"""Every use of Optuna's private interface, and every difference between its versions."""
 
 from __future__ import annotations
 
 import logging
+import math
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,8 +16,10 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import BaseStorage, JournalStorage, _CachedStorage
 from optuna.storages.journal import JournalFileBackend
-from optuna.trial import FrozenTrial, TrialState, create_trial
+from optuna.trial import BaseTrial, FrozenTrial, TrialState, create_trial
 
+_HAS_NAMED_CONSTRAINTS = hasattr(Trial, "set_constraint")  # from Optuna 5
+_NAMED, _LISTED = "constraints:", "constraints"  # a prefix of system attrs, and a key
 _PAGE = 250  # trials
 _ANNOUNCING_LOGGERS = (
     "optuna.storages._in_memory",
@@ -85,9 +89,87 @@ def as_suggested(trial: Trial) -> FrozenTrial:
     return trial._cached_frozen_trial
 
 
-def set_constraint(study: Study, trial: Trial | FrozenTrial, name: str, value: float) -> None:
-    """Unlike `Trial.set_constraint` it can be repeated, and works on another process's trial."""
-    set_trial_attr(study, trial, f"constraints:{name}", value)
+def set_constraint(trial: BaseTrial, name: str, value: float) -> None:
+    """Report a constraint from an objective: `trial.set_constraint`, also under Optuna 4.
+
+    Args:
+        trial: The trial that the objective was given.
+        name: The constraint's name. A second value for it in one trial is ignored, with a warning.
+        value: The constraint is met at zero or below.
+
+    Example:
+        >>> import optuna, robustune
+        >>> def objective(trial):
+        ...     x = trial.suggest_float("x", 0, 1)
+        ...     robustune.set_constraint(trial, "at least a half", 0.5 - x)
+        ...     return x
+        >>> study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=0))
+        >>> study.optimize(objective, n_trials=10)
+        >>> study.best_params["x"] >= 0.5
+        True
+    """
+    if not isinstance(trial, BaseTrial):
+        raise TypeError(f"trial must be the Optuna trial of the objective, got {trial!r:.200}.")
+    if _HAS_NAMED_CONSTRAINTS:
+        return trial.set_constraint(name, value)
+    if math.isnan(value := float(value)):
+        raise ValueError(f"The value of constraint {name!r} is NaN.")
+    attrs = (as_suggested(trial) if isinstance(trial, Trial) else trial)._system_attrs  # type: ignore[attr-defined]
+    if _NAMED + name in attrs:
+        return warnings.warn(f"Constraint {name!r} is already set; it stays.", stacklevel=2)
+    if isinstance(trial, Trial):
+        set_constraints(trial.study, trial, {name: value})
+    attrs.update(constraint_attrs(_named_constraints(attrs) | {name: value}))
+
+
+def set_constraints(study: Study, trial: Trial | FrozenTrial, values: Mapping[str, float]) -> None:
+    """Unlike `set_constraint` it can be repeated, and works on another process's trial."""
+    attrs = constraint_attrs(values)
+    if _LISTED in attrs:
+        earlier = _named_constraints(stored(study, trial).system_attrs)
+        attrs[_LISTED] = _violation(earlier | dict(values))
+        _heed_constraints(unwrapped(study.sampler)[0])
+    for key, value in attrs.items():
+        set_trial_attr(study, trial, key, value)
+
+
+def constraint_attrs(values: Mapping[str, float]) -> dict[str, Any]:
+    """Optuna 5's attrs under every version, and under Optuna 4 the list that it reads as well."""
+    attrs: dict[str, Any] = {_NAMED + name: g for name, g in values.items()}
+    if values and not _HAS_NAMED_CONSTRAINTS:
+        attrs[_LISTED] = _violation(values)
+    return attrs
+
+
+def constraints(trial: FrozenTrial) -> dict[str, float]:
+    """Whichever version stored them. Those of a `constraints_func` are named by position."""
+    named = _named_constraints(trial.system_attrs)
+    listed = list(trial.system_attrs.get(_LISTED) or ())
+    if not listed or listed == _violation(named):
+        return named
+    return {str(position): float(g) for position, g in enumerate(listed)} | named
+
+
+def _named_constraints(attrs: Mapping[str, Any]) -> dict[str, float]:
+    return {k.removeprefix(_NAMED): float(g) for k, g in attrs.items() if k.startswith(_NAMED)}
+
+
+def _violation(named: Mapping[str, float]) -> list[float]:
+    """Optuna 4 ranks by the sum of the breaches, and refuses lists of different lengths."""
+    breaches = sorted(g for g in named.values() if g > 0)
+    return [sum(breaches) if breaches else max(named.values(), default=-math.inf)]
+
+
+def _violation_of(trial: FrozenTrial) -> list[float]:
+    return _violation(_named_constraints(trial.system_attrs))
+
+
+def _heed_constraints(sampler: BaseSampler | None) -> None:
+    """Optuna 4's samplers overlook constraints unless they have a `constraints_func`."""
+    if getattr(sampler, "_constraints_func", NotImplemented) is None:
+        for part in (sampler, *vars(sampler).values()):  # NSGA-II's strategies each keep their own
+            if getattr(part, "_constraints_func", NotImplemented) is None:
+                part._constraints_func = _violation_of  # type: ignore[union-attr]
 
 
 def running_like(original: FrozenTrial | None, system_attrs: dict[str, Any]) -> FrozenTrial:

@@ -279,7 +279,7 @@ def plain_run(trial: FrozenTrial) -> Run | None:
     attrs = trial.system_attrs
     if not trial.state.is_finished() or LEASE_KEY in attrs or ABANDONED_KEY in attrs:
         return None
-    constraints = {name: float(g) for name, g in trial.constraints.items()}
+    constraints = _optuna.constraints(trial)
     values, failure = None, None
     if trial.state == TrialState.FAIL:
         failure = "the trial failed"

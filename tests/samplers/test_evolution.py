@@ -12,6 +12,7 @@ import robustune
 from robustune import Mean, MeanStd, Outcome, Quantile, ThresholdProbability, problems
 from robustune.engines.evolution.filters import FILTERS
 from robustune.samplers import AssistedNSGAIISampler, MAESSampler, SMSEMOASampler
+from robustune.study._optuna import constraints, set_constraint
 
 SAMPLERS = [MAESSampler, SMSEMOASampler, AssistedNSGAIISampler]
 ASSISTED = [MAESSampler, partial(SMSEMOASampler, prescreen="lb"), AssistedNSGAIISampler]
@@ -66,14 +67,14 @@ def test_assisted_beats_plain_which_beats_random_search_on_a_front(kind):
 def test_every_filter_leads_every_sampler_into_a_small_feasible_region(kind, prescreen):
     def objective(trial):
         a, b = trial.suggest_float("a", 0, 1), trial.suggest_float("b", 0, 1)
-        trial.set_constraint("near", math.hypot(a - 0.7, b - 0.7) - 0.15)
+        set_constraint(trial, "near", math.hypot(a - 0.7, b - 0.7) - 0.15)
         return a + b if kind is MAESSampler else (a, b)
 
     few = {} if kind is SMSEMOASampler else {"n_selected": 5}
     sampler = kind(prescreen=prescreen, population_size=5, n_offspring=30, seed=0, **few)
     directions = ["minimize"] * (1 if kind is MAESSampler else 2)
     late = optimised(sampler, objective, 45, directions=directions).trials[-20:]
-    feasible = [t.params["a"] + t.params["b"] for t in late if t.constraints["near"] <= 0]
+    feasible = [t.params["a"] + t.params["b"] for t in late if constraints(t)["near"] <= 0]
     assert len(feasible) >= 5  # random search: 1.4
     assert min(feasible) < 1.35
 

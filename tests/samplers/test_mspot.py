@@ -11,6 +11,7 @@ import robustune
 from robustune import CVaR, Mean, MeanStd, Quantile, ThresholdProbability
 from robustune.problems import dtlz2, zdt1
 from robustune.samplers import MSPOTSampler, SPOTSampler
+from robustune.study._optuna import set_constraint
 
 BOTH = pytest.mark.parametrize("kind", [MSPOTSampler, SPOTSampler])
 LINE = {"x": FloatDistribution(0, 1)}
@@ -116,7 +117,7 @@ def test_the_search_keeps_to_the_feasible_side(kind, limit):
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
         if limit == "constraint":
-            trial.set_constraint("g", x - 0.7)
+            set_constraint(trial, "g", x - 0.7)
         elif x > 0.7:
             raise ZeroDivisionError
         return -x

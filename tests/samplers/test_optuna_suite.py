@@ -1,9 +1,10 @@
 """Optuna's own conformance suite, on every public sampler."""
 
 import pytest
-from optuna.testing import pytest_samplers as suite
 
 from robustune import samplers
+
+suite = pytest.importorskip("optuna.testing.pytest_samplers", reason="it came with Optuna 4.8")
 
 SINGLE_OBJECTIVE = {"MAESSampler", "SPOTSampler"}
 

@@ -14,6 +14,7 @@ from optuna.samplers import RandomSampler
 import robustune
 from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProbability, problems
 from robustune.samplers import EMOSampler, ParEGOSampler, SParEGOSampler
+from robustune.study._optuna import constraints, set_constraint
 
 DEFAULTS = {"ParEGO": ParEGOSampler, "sParEGO": SParEGOSampler, "EMO": EMOSampler}
 VARIANTS = {
@@ -91,7 +92,7 @@ def test_it_learns_to_stay_behind_a_wall(make, wall):
     def objective(trial):
         x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
         if wall == "constraint":
-            trial.set_constraint("wall", x - 0.5)
+            set_constraint(trial, "wall", x - 0.5)
         elif x > 0.5:
             raise ZeroDivisionError
         return y - x, 1 - y - x
@@ -107,11 +108,11 @@ def test_it_learns_to_stay_behind_a_wall(make, wall):
 def test_it_finds_a_small_feasible_region(make):
     def objective(trial):
         values = bowls(trial)
-        trial.set_constraint("ball", sum((x + 2) ** 2 for x in trial.params.values()) - 0.5)
+        set_constraint(trial, "ball", sum((x + 2) ** 2 for x in trial.params.values()) - 0.5)
         return values
 
     study = optimised(make(seed=0), objective, 45)
-    assert any(trial.constraints["ball"] <= 0 for trial in study.trials)
+    assert any(constraints(trial)["ball"] <= 0 for trial in study.trials)
 
 
 @each(DEFAULTS | VARIANTS)

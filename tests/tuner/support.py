@@ -8,14 +8,16 @@ import os
 import random
 import signal
 import time
+import warnings
 from collections import Counter
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import cloudpickle
 import optuna
 import psutil
 from optuna.distributions import FloatDistribution
-from optuna.storages.journal import JournalFileBackend
+from optuna.storages.journal import JournalFileBackend, JournalRedisBackend
 
 from robustune.study._records import recorded_runs
 
@@ -102,14 +104,26 @@ def is_running(pid):
 
 
 def storage_at(place):
-    """A URL stands for itself, and a path for a journal file."""
-    if "://" in str(place):
-        return place
-    return optuna.storages.JournalStorage(JournalFileBackend(str(place)))
+    """A database's URL stands for itself, and a path for a journal file."""
+    if "://" not in str(place):
+        return optuna.storages.JournalStorage(JournalFileBackend(str(place)))
+    url = urlsplit(place)
+    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+        if url.scheme == "redis":
+            return optuna.storages.JournalStorage(JournalRedisBackend(place, prefix=url.fragment))
+        if url.scheme == "grpc":
+            return optuna.storages.GrpcStorageProxy(host=url.hostname, port=url.port)
+    return place
 
 
 def load(place):
     return optuna.load_study(study_name="robustune", storage=storage_at(place))
+
+
+def retry_callback():
+    """Optuna 4.9 renamed it."""
+    kind = getattr(optuna.storages, "RetryHeartbeatStaleTrialCallback", None)
+    return (kind or optuna.storages.RetryFailedTrialCallback)()
 
 
 def stored_seeds(study):

@@ -20,7 +20,8 @@ from robustune import (
     tune,
 )
 from robustune.samplers import RobustSampler
-from tests.tuner.support import LINE, bowl
+from robustune.study._optuna import constraints, set_constraint
+from tests.tuner.support import LINE, bowl, retry_callback
 
 
 def uniform(seed):
@@ -105,10 +106,10 @@ def test_repeat_reports_constraints_to_optuna_and_takes_those_set_around_it():
     study = optuna.create_study()
     trial = study.ask(LINE)
     value = repeat(trial, lambda seed: Outcome(1, {"inner": uniform(seed)}), n_repeats=10)
-    trial.set_constraint("outer", -2)
+    set_constraint(trial, "outer", -2)
     study.tell(trial, value)
     runs = recommend(study).runs
-    assert study.trials[0].constraints["inner"] == sorted(runs["constraint_inner"])[8]
+    assert constraints(study.trials[0])["inner"] == sorted(runs["constraint_inner"])[8]
     assert runs["constraint_outer"].tolist() == [-2] * 10
 
 
@@ -154,7 +155,7 @@ def test_runs_copied_into_a_retried_trial_count_once():
     study = optuna.create_study()
     repeat(trial := study.ask(LINE), uniform, n_repeats=2)
     stale = study.tell(trial, state=optuna.trial.TrialState.FAIL)
-    optuna.storages.RetryHeartbeatStaleTrialCallback()(study, stale)
+    retry_callback()(study, stale)
     study.optimize(repeating(n_repeats=5), 1)
     runs = recommend(study).runs
     assert len(runs["seed"]) == len(set(runs["seed"])) == 7

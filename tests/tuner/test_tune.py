@@ -26,6 +26,7 @@ from robustune import (
     tune,
 )
 from robustune.samplers import RobustSampler
+from robustune.study._optuna import constraints
 from robustune.tuner.session import _budget
 from tests.tuner.support import LINE, assert_whole, bowl, rows
 
@@ -260,7 +261,7 @@ def test_the_answer_meets_its_constraints():
     result = tune(objective, LINE, n_runs=80, seed=0)
     assert 0.5 <= result.best_params["x"] < 0.7
     assert result.runs["constraint_right"] == pytest.approx(0.5 - result.runs["param_x"])
-    assert result.study.trials[0].constraints == {"right": 0.5 - result.runs["param_x"][0]}
+    assert constraints(result.study.trials[0]) == {"right": 0.5 - result.runs["param_x"][0]}
 
 
 def test_reliability_decides_whether_a_shaky_objective_has_an_answer():

@@ -26,8 +26,7 @@ def close_trial(
     if values is None and runs and settings.pooled and constraint_names is not None:
         # Optuna's samplers overlook a failed trial, and would keep coming back.
         values = _criterion_values(settings, runs)
-        for name in constraint_names:
-            _optuna.set_constraint(study, trial, name, math.inf)
+        _optuna.set_constraints(study, trial, dict.fromkeys(constraint_names, math.inf))
     if not runs:
         _requeue(study, _optuna.stored(study, trial))
     return study.tell(trial, values, TrialState.FAIL if values is None else TrialState.COMPLETE)
@@ -47,9 +46,11 @@ def set_constraints(
     study: Study, trial: Trial | FrozenTrial, runs: Sequence[Run], reliability: float
 ) -> None:
     """For Optuna's own samplers: each constraint at the level that `reliability` of runs keep."""
+    levels = {}
     for name in dict.fromkeys(name for run in runs for name in run.constraints):
         g = sorted(run.constraints[name] for run in runs if name in run.constraints)
-        _optuna.set_constraint(study, trial, name, g[math.ceil(reliability * len(g) - 1e-9) - 1])
+        levels[name] = g[math.ceil(reliability * len(g) - 1e-9) - 1]
+    _optuna.set_constraints(study, trial, levels)
 
 
 def _trial_values(settings: Settings, runs: Sequence[Run]) -> list[float] | None:
