@@ -15,8 +15,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustune import _checks, _intervals
-from robustune._intervals import UNBOUNDED, Array, Interval
+from robustune import _checks, _gains, _intervals
+from robustune._intervals import UNBOUNDED, Array, Interval, Sample
 
 __all__ = [
     "CVaR",
@@ -37,7 +37,7 @@ class Estimate:
     """A criterion's value with a 95% interval; a side that the runs cannot bound is infinite.
 
     It is `confirmed` when measured on `n_runs` runs that played no part in choosing the
-    configuration. Otherwise it is a model's prediction, and may flatter.
+    configuration. Otherwise it may flatter: as a rule it is then a model's prediction.
     """
 
     value: float
@@ -69,12 +69,8 @@ class Criterion(ABC):
 
     def estimates(self, runs: ArrayLike, direction: str = "minimize") -> tuple[Estimate, ...]:
         """The values with 95% intervals, from independent runs that no choice was based on."""
-        minimised, criterion = _minimised(runs, direction), self._minimising(direction)
-        losses, intervals = criterion._unbiased_losses(minimised), criterion._intervals(minimised)
-        return tuple(
-            signed_estimate(sign, loss, interval, len(minimised), confirmed=True)
-            for sign, loss, interval in zip(self._signs(direction), losses, intervals, strict=True)
-        )
+        sample = Sample(_minimised(runs, direction))
+        return self._minimising(direction)._estimates(sample, self._signs(direction))
 
     @property
     def n_values(self) -> int:
@@ -103,8 +99,27 @@ class Criterion(ABC):
         """The same criterion for runs that have been multiplied by the direction's sign."""
         return self
 
-    def _unbiased_losses(self, runs: Array) -> tuple[float, ...]:
-        return self._losses(runs)
+    def _estimates(self, sample: Sample, signs: Sequence[float]) -> tuple[Estimate, ...]:
+        rows = zip(signs, self._estimated_losses(sample), self._intervals(sample), strict=True)
+        return tuple(signed_estimate(*row, len(sample), confirmed=True) for row in rows)
+
+    def _gain(self, answer: Sample, baseline: Sample, *, paired: bool) -> Estimate:
+        """The baseline's only loss less the answer's. `paired` samples match row by row."""
+        value = self._estimated_losses(baseline)[0] - self._estimated_losses(answer)[0]
+        fewest = min(len(s if self._ranks_runs else s.finished) for s in (answer, baseline))
+        if paired and fewest >= self.n_runs_needed:
+            low, high = self._gain_interval(answer, baseline)
+        else:
+            own = (self._intervals(sample)[0] for sample in (answer, baseline))
+            low, high = _gains.from_own_intervals(*own)
+        interval = (min(low, value), max(high, value))  # a NaN value leaves both as they are
+        return signed_estimate(1, value, interval, len(answer) + len(baseline), confirmed=True)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        raise TypeError(f"{self} has several values, and so no single gain.")
+
+    @abstractmethod
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]: ...
 
     @abstractmethod
     def _labels(self, direction: str) -> tuple[str, ...]: ...
@@ -113,7 +128,7 @@ class Criterion(ABC):
     def _losses(self, runs: Array) -> tuple[float, ...]: ...
 
     @abstractmethod
-    def _intervals(self, runs: Array) -> tuple[Interval, ...]: ...
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]: ...
 
 
 @dataclass(frozen=True)
@@ -136,8 +151,21 @@ class Mean(Criterion):
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return (_moments(runs)[0],)
 
-    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
-        return (_moment_interval(runs, 1, 0, self.n_runs_needed),)
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
+        return (_weighted_moments(sample)[0],)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        finished = sample.finished
+        within = _intervals.stratified_interval(finished, finished.runs) if len(finished) else None
+        return (within or _moment_interval(sample, 1, 0, self.n_runs_needed),)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        halves = answer.runs / 2, baseline.runs / 2  # whose sum and difference cannot overflow
+        if not np.isnan(sizes := halves[0] + halves[1]).any():
+            gains = Sample(halves[1] - halves[0], answer.instances)
+            if within := _intervals.stratified_interval(gains, sizes):
+                return 2 * within[0], 2 * within[1]
+        return _gains.of_statistic(answer, baseline, _intervals.moment_sum(1, 0))
 
 
 @dataclass(frozen=True)
@@ -162,9 +190,12 @@ class MeanStd(Criterion):
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return _moments(runs)
 
-    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
-        low, high = _moment_interval(runs, 0, 1, self.n_runs_needed)
-        return (*Mean()._intervals(runs), (max(low, 0.0), high))
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
+        return _weighted_moments(sample)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        low, high = _moment_interval(sample, 0, 1, self.n_runs_needed)
+        return (*Mean()._intervals(sample), (max(low, 0.0), high))
 
 
 @dataclass(frozen=True)
@@ -193,8 +224,15 @@ class MeanPlusStd(Criterion):
         mean, std = _moments(runs)
         return (mean + self.k * std,)
 
-    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
-        return (_moment_interval(runs, 1, self.k, self.n_runs_needed),)
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
+        mean, std = _weighted_moments(sample)
+        return (mean + self.k * std,)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        return (_moment_interval(sample, 1, self.k, self.n_runs_needed),)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        return _gains.of_statistic(answer, baseline, _intervals.moment_sum(1, self.k))
 
 
 @dataclass(frozen=True)
@@ -213,7 +251,7 @@ class Quantile(Criterion):
 
     @property
     def n_runs_needed(self) -> int:
-        return math.ceil(math.log(_intervals.TAIL) / math.log(max(self.level, 1 - self.level)))
+        return _intervals.runs_to_bound(self.level)
 
     def _labels(self, direction: str) -> tuple[str, ...]:
         if direction == "minimize":
@@ -228,8 +266,16 @@ class Quantile(Criterion):
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return (_intervals.quantile(np.where(np.isnan(runs), np.inf, runs), self.level),)
 
-    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
-        return (_intervals.quantile_interval(np.where(np.isnan(runs), np.inf, runs), self.level),)
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
+        if (ranked := sample.ranked).is_even:
+            return self._losses(sample.runs)
+        return (float(_intervals.weighted_quantiles(ranked.runs, ranked.weights, self.level)),)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        return (_intervals.quantile_interval(sample.ranked, self.level),)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        return _gains.of_quantile(answer.ranked, baseline.ranked, self.level)
 
 
 @dataclass(frozen=True)
@@ -256,22 +302,25 @@ class CVaR(Criterion):
     def _claim(self, value: str, direction: str, *, finite: bool) -> str:
         return f"the worst {100 * (1 - self.level):.6g}% of runs give {value} on average"
 
-    def _losses(self, runs: Array, *, unbiased: bool = False) -> tuple[float, ...]:
-        finished = _finished(runs)
-        if len(finished) < 2:
-            return (_moments(runs)[0],)
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        return self._estimated_losses(Sample(runs), unbiased=False)
+
+    def _estimated_losses(self, sample: Sample, *, unbiased: bool = True) -> tuple[float, ...]:
+        if len(finished := sample.finished) < 2 or finished.runs.min() == finished.runs.max():
+            return (_moments(sample.runs)[0],)
         return (_intervals.value_of(finished, _intervals.tail_mean(self.level), unbiased=unbiased),)
 
-    def _unbiased_losses(self, runs: Array) -> tuple[float, ...]:
-        return self._losses(runs, unbiased=True)
-
-    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
-        finished = _finished(runs)
-        if len(finished) == 0:
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        if len(finished := sample.finished) == 0:
             return (UNBOUNDED,)
         if len(finished) < self.n_runs_needed:
             return ((_intervals.quantile_interval(finished, self.level)[0], math.inf),)
+        if finished.runs.min() == finished.runs.max():
+            return ((float(finished.runs[0]),) * 2,)
         return (_intervals.bootstrap_t_interval(finished, _intervals.tail_mean(self.level)),)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        return _gains.of_statistic(answer, baseline, _intervals.tail_mean(self.level))
 
 
 @dataclass(frozen=True)
@@ -311,9 +360,18 @@ class ThresholdProbability(Criterion):
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return (-float(np.mean(runs <= self.threshold)),)
 
-    def _intervals(self, runs: Array) -> tuple[Interval, ...]:
-        low, high = _intervals.binomial_interval(int(np.sum(runs <= self.threshold)), len(runs))
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
+        weights = None if sample.ranked.is_even else sample.ranked.weights
+        return (-float(np.average(sample.runs <= self.threshold, weights=weights)),)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        chance, n = -self._estimated_losses(sample)[0], sample.ranked.effective_size
+        low, high = _intervals.binomial_interval(chance * n, n)
         return ((-high, -low),)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        ours, theirs = (1.0 * (sample.runs <= self.threshold) for sample in (answer, baseline))
+        return _gains.of_chance(ours, theirs, answer.ranked)
 
 
 DEFAULT_CRITERION = Quantile(0.9)
@@ -393,10 +451,19 @@ def _moments(runs: Array) -> tuple[float, float]:
     return unit * float((finished / unit).mean()), unit * float((finished / unit).std(ddof=1))
 
 
-def _moment_interval(runs: Array, mean_weight: float, std_weight: float, needed: int) -> Interval:
-    finished = _finished(runs)
-    if len(finished) < needed:
+def _weighted_moments(sample: Sample) -> tuple[float, float]:
+    mean, std = _moments(sample.runs)
+    if std > 0 and not sample.finished.is_even:
+        statistics = _intervals.moment_sum(1, 0), _intervals.moment_sum(0, 1)
+        mean, std = (_intervals.value_of(sample.finished, one) for one in statistics)
+    return mean, std
+
+
+def _moment_interval(
+    sample: Sample, mean_weight: float, std_weight: float, needed: int
+) -> Interval:
+    if len(finished := sample.finished) < needed:
         return UNBOUNDED
-    if finished.min() == finished.max():
-        return (mean_weight * float(finished[0]),) * 2
+    if finished.runs.min() == finished.runs.max():
+        return (mean_weight * float(finished.runs[0]),) * 2
     return _intervals.bootstrap_t_interval(finished, _intervals.moment_sum(mean_weight, std_weight))

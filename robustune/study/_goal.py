@@ -11,6 +11,7 @@ from optuna import Study
 from optuna.study import StudyDirection
 
 from robustune import _checks
+from robustune._intervals import Sample
 from robustune.criteria import (
     DEFAULT_CRITERION,
     DIRECTIONS,
@@ -98,12 +99,21 @@ class Goal:
             for value in criterion.values(column, direction)
         )
 
-    def estimates(self, runs: Array) -> tuple[Estimate, ...]:
+    def estimates(self, runs: Array, instances: Sequence[int | None] = ()) -> tuple[Estimate, ...]:
+        """With 95% intervals. The runs' `instances` weigh equally."""
+        rows = zip(
+            self.minimising_criteria, self.samples(runs, instances), self._pairs, strict=True
+        )
         return tuple(
             estimate
-            for (criterion, direction), column in zip(self._pairs, runs.T, strict=True)
-            for estimate in criterion.estimates(column, direction)
+            for minimising, sample, (criterion, direction) in rows
+            for estimate in minimising._estimates(sample, criterion._signs(direction))
         )
+
+    def samples(self, runs: Array, instances: Sequence[int | None] = ()) -> list[Sample]:
+        """Each objective's runs, minimised."""
+        labels = None if not instances or None in instances else np.array(instances, np.intp)
+        return [Sample(column, labels) for column in (runs * self.signs).T]
 
     @property
     def _pairs(self) -> list[tuple[Criterion, str]]:

@@ -24,7 +24,8 @@ from robustune.study import _optuna, _records
 from robustune.study._goal import DirectionArgument, as_directions
 from robustune.study._records import CONFIRM, Run
 from robustune.study._seeds import InstanceDealer, draw_seed, run_seed
-from robustune.tuner._recommend import measured, read_ledger
+from robustune.tuner._measuring import measured
+from robustune.tuner._recommend import read_ledger
 from robustune.tuner._tune import checked_instances
 from robustune.tuner.execution._evaluation import FailureWatch, Task
 from robustune.tuner.execution._runner import Runner

@@ -14,41 +14,63 @@ from optuna import Study
 from optuna.trial import FrozenTrial
 
 from robustune._intervals import binomial_interval
-from robustune.criteria import CriterionArgument, Estimate, as_criteria, signed_estimate
+from robustune.criteria import CriterionArgument, as_criteria, signed_estimate
 from robustune.engines.core.blas import single_blas_thread
 from robustune.engines.core.noise import is_noise_free
 from robustune.engines.robust.assessment import Assessment, assess
 from robustune.samplers._base import stated_by_sampler, study_settings
 from robustune.study import _optuna
 from robustune.study._ledger import Ledger
-from robustune.study._records import CONFIRM, Run, Settings, run_values
+from robustune.study._records import CONFIRM, Run, Settings, as_failure_value, outside_params
+from robustune.tuner._measuring import candidate_of, measured, with_baseline
 from robustune.tuner.result._result import Result
-from robustune.tuner.result._summary import Candidate, Summary
+from robustune.tuner.result._summary import Candidate, Summary, is_acceptable, unconfirmed
 from robustune.tuner.session._choice import Choice, current_choice, spread_members
 
 Params = dict[str, Any]
+Admits = Callable[[Params], bool]  # of a trial's parameters
 
 
-def recommend(study: Study, criterion: CriterionArgument = None) -> Result:
+def recommend(
+    study: Study,
+    criterion: CriterionArgument = None,
+    *,
+    failure_value: float | Sequence[float] | None = None,
+) -> Result:
     """The dependably good configuration of any study, whichever sampler filled it.
 
     Trials with equal parameters are pooled, and a model of all the runs tells merit from luck. The
-    estimates are that model's predictions, unless `tune` has confirmed them; `confirm` measures
-    one afresh.
+    estimates are that model's predictions, unless `tune` or `confirm_study` has confirmed them.
 
     Args:
         study: An Optuna study with at least one finished run.
         criterion: One criterion, or one for each objective. By default the sampler's, else the
             one stored in the study, else `Quantile(0.9)`.
+        failure_value: What a failed run counts as. By default the one stored in the study, if any.
+
+    Example:
+        >>> import optuna, robustune
+        >>> study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+        >>> study.optimize(lambda trial: trial.suggest_int("depth", 1, 3), n_trials=20)
+        >>> robustune.recommend(study, robustune.Mean()).best_params
+        {'depth': 1}
     """
+    result = build_result(study, stated_settings(study, criterion, failure_value))
+    if not result.summary.log:
+        raise ValueError("study has no finished trial yet. Call study.optimize first.")
+    return result
+
+
+def stated_settings(
+    study: Study, criterion: CriterionArgument, failure_value: object = None
+) -> Settings:
+    """A user's study's settings, with the arguments in their place."""
     if not isinstance(study, Study):
         raise TypeError(f"study must be an optuna.Study, got {study!r:.200}.")
     of_sampler, reliability = stated_by_sampler(study.sampler)
     settings = study_settings(study, as_criteria(criterion) or of_sampler, reliability)
-    result = build_result(study, settings)
-    if len(result.runs["failed"]) == 0:
-        raise ValueError("study has no finished trial yet. Call study.optimize first.")
-    return result
+    stated = as_failure_value(failure_value, len(settings.goal.directions))
+    return replace(settings, failure_value=stated or settings.failure_value)
 
 
 def build_result(
@@ -57,39 +79,57 @@ def build_result(
     stop_reason: str | None = None,
     resolve: Callable[[Params], Params] = dict,
     choice: Choice | None = None,
+    admits: Admits | None = None,
 ) -> Result:
-    """The choice is by default the stored one."""
+    """The choice is by default the stored one. The answer is a configuration that it `admits`."""
     trials = _optuna.all_trials(study)
     ledger = read_ledger(trials, settings)
     choice = choice or current_choice(study, ledger)
     searched = ledger if choice is None else read_ledger(trials[: choice.first_trial], settings)
-    judged, front, nearest_miss = _predicted(searched, resolve)
+    summary = Summary.of(ledger, trials, {}, [], stop_reason=stop_reason)
+    baseline = _baseline(ledger, choice)
+
+    def params_of(position: int) -> Params:
+        trial = ledger.configurations[position].trial
+        return resolve(trial.params | outside_params(trial))
 
     # Configurations are numbered by their first trial, so the two ledgers agree.
-    noise_free = choice is not None and is_noise_free(ledger.history())
+    judged, front, nearest_miss = _predicted(searched, params_of, admits)
     expected, front = set(front), _unbeaten(front, judged, settings.goal.value_signs)
-    for position, runs in (confirmation_runs(ledger, choice) if choice else {}).items():
-        params = resolve(ledger.configurations[position].trial.params)
-        judged[position] = measured(params, runs, settings, noise_free=noise_free)
-        front = [member for member in front if member != position]
-        if _bears_out(runs, settings.reliability, expected=position in expected):
-            front = [*front, position] if len(settings.goal.value_signs) > 1 else [position]
-        else:
-            nearest_miss = position
+    members = set(map(ledger.position_of_trial, choice.members)) if choice else set()
+    fresh = confirmation_runs(ledger, choice) if choice else {}
+    noise_free = bool(fresh) and is_noise_free(ledger.history())
+    for position, made in fresh.items():
+        if not (runs := summary.counted(made)):
+            continue
+        judged[position] = measured(params_of(position), runs, settings, noise_free=noise_free)
+        if position in members:
+            front = [member for member in front if member != position]
+            if _bears_out(runs, settings, expected=position in expected):
+                front = [*front, position] if len(settings.goal.value_signs) > 1 else [position]
+            else:
+                nearest_miss = position
+    if baseline is not None and baseline not in judged:  # as when all of its runs have failed
+        runs = ledger.configurations[baseline].runs
+        judged[baseline] = unconfirmed(measured(params_of(baseline), runs, settings))
     front.sort(key=lambda member: settings.goal.value_signs[0] * judged[member].values[0])
-    return Result(study, Summary.of(ledger, trials, judged, front, nearest_miss, stop_reason))
+    summary = replace(summary, judged=judged, front=front, nearest_miss=nearest_miss)
+    return Result(study, with_baseline(summary, baseline))
 
 
-def choose(trials: list[FrozenTrial], settings: Settings, n_runs: int) -> Choice | None:
+def choose(
+    trials: list[FrozenTrial], settings: Settings, n_runs: int, admits: Admits | None = None
+) -> Choice | None:
     """What to confirm until the study has `n_runs`. Processes that see the same runs agree."""
     ledger = read_ledger(trials, settings)
-    assessment = assess_ledger(ledger)
+    assessment = assess_ledger(ledger, admits)
     if assessment is None:
         return None
     rows = assessment.front.tolist() or [assessment.nearest_miss]
     spread = spread_members(assessment.loss[rows], settings.goal, n_runs - len(ledger.log))
     chosen = (ledger.configurations[assessment.positions[rows[i]]] for i in spread)
-    return Choice(ledger.log[-1][0] + 1, tuple(c.trial.number for c in chosen), n_runs)
+    first_trial = 1 + max(number for number, *_ in ledger.log)
+    return Choice(first_trial, tuple(c.trial.number for c in chosen), n_runs)
 
 
 def read_ledger(trials: list[FrozenTrial], settings: Settings) -> Ledger:
@@ -98,31 +138,40 @@ def read_ledger(trials: list[FrozenTrial], settings: Settings) -> Ledger:
     return ledger
 
 
-def assess_ledger(ledger: Ledger) -> Assessment | None:
-    """None if no run has a value."""
-    if not ledger.has_values:
+def assess_ledger(ledger: Ledger, admits: Admits | None = None) -> Assessment | None:
+    """None if no run of an admitted configuration has a value."""
+    kept = [
+        position
+        for position, one in enumerate(ledger.configurations)
+        if admits is None or admits(one.trial.params) or ledger.settings.is_baseline(one.trial)
+    ]
+    if not any(run.values for position in kept for run in ledger.configurations[position].runs):
         return None
     with single_blas_thread():
-        return assess(ledger.history())
+        assessment = assess(history := ledger.history())
+        chosen = assessment.positions[[*assessment.front, assessment.nearest_miss]]
+        if np.isin(chosen, kept).all():
+            return assessment
+        assessment = assess(history.subset(np.array(kept)))
+    return replace(assessment, positions=np.array(kept)[assessment.positions])
 
 
 def confirmation_runs(ledger: Ledger, choice: Choice) -> dict[int, list[Run]]:
-    members = set(map(ledger.position_of_trial, choice.members))
+    """Those of the chosen configurations and of the baseline."""
+    wanted = {*map(ledger.position_of_trial, choice.members), _baseline(ledger, choice)}
     runs = defaultdict(list)
     for number, position, run in ledger.log:
-        if number >= choice.first_trial and run.phase == CONFIRM and position in members:
+        if number >= choice.first_trial and run.phase == CONFIRM and position in wanted:
             runs[position].append(run)
     return runs
 
 
-def measured(
-    params: Params, runs: Sequence[Run], settings: Settings, *, noise_free: bool = False
-) -> Candidate:
-    goal = settings.goal
-    estimates = goal.estimates(run_values(runs, len(goal.directions)))
-    if noise_free:
-        estimates = tuple(replace(e, low=e.value, high=e.value) for e in estimates)
-    return _candidate(params, estimates, runs)
+def _baseline(ledger: Ledger, choice: Choice | None) -> int | None:
+    """Its configuration, once it has had a run."""
+    if choice is not None and choice.baseline is not None:
+        return ledger.position_of_trial(choice.baseline)
+    trials = enumerate(configuration.trial for configuration in ledger.configurations)
+    return next((position for position, t in trials if ledger.settings.is_baseline(t)), None)
 
 
 def _unbeaten(front: list[int], judged: dict[int, Candidate], signs: Sequence[float]) -> list[int]:
@@ -133,19 +182,22 @@ def _unbeaten(front: list[int], judged: dict[int, Candidate], signs: Sequence[fl
     return list(compress(front, moocore.is_nondominated(losses)))
 
 
-def _bears_out(runs: Sequence[Run], reliability: float, *, expected: bool) -> bool:
+def _bears_out(runs: Sequence[Run], settings: Settings, *, expected: bool) -> bool:
     """Fresh runs must refute a reliability that the search expected, and show one it did not."""
-    n_acceptable = sum(run.acceptable for run in runs)
+    ended = [run for run in runs if not run.pruned]
+    n_acceptable = sum(is_acceptable(run, settings) for run in ended)
+    if not any(run.acceptable for run in ended):
+        return False
     if expected:
-        return n_acceptable > 0 and binomial_interval(n_acceptable, len(runs))[1] >= reliability
-    return n_acceptable >= reliability * len(runs) - 1e-9
+        return binomial_interval(n_acceptable, len(ended))[1] >= settings.reliability
+    return n_acceptable >= settings.reliability * len(ended) - 1e-9
 
 
 def _predicted(
-    ledger: Ledger, resolve: Callable[[Params], Params]
+    ledger: Ledger, params_of: Callable[[int], Params], admits: Admits | None
 ) -> tuple[dict[int, Candidate], list[int], int | None]:
     """The judged configurations by position, those on the front, and the nearest miss."""
-    assessment = assess_ledger(ledger)
+    assessment = assess_ledger(ledger, admits)
     if assessment is None:
         return {}, [], None
     positions, signs = assessment.positions.tolist(), ledger.settings.goal.value_signs
@@ -153,17 +205,12 @@ def _predicted(
     for position, *rows in zip(
         positions, assessment.loss, assessment.low, assessment.high, strict=True
     ):
-        configuration = ledger.configurations[position]
-        runs = configuration.runs
+        runs = ledger.configurations[position].runs
         if any(run.values for run in runs):
             estimates = tuple(
                 signed_estimate(sign, loss, (low, high), len(runs), confirmed=False)
                 for sign, loss, low, high in zip(signs, *rows, strict=True)
             )
-            judged[position] = _candidate(resolve(configuration.trial.params), estimates, runs)
-    return judged, [positions[row] for row in assessment.front], positions[assessment.nearest_miss]
-
-
-def _candidate(params: Params, estimates: tuple[Estimate, ...], runs: Sequence[Run]) -> Candidate:
-    values = tuple(estimate.value for estimate in estimates)
-    return Candidate(params, values, estimates, len(runs), sum(r.failed for r in runs) / len(runs))
+            judged[position] = candidate_of(params_of(position), estimates, runs)
+    front = [positions[row] for row in assessment.front if positions[row] in judged]
+    return judged, front, positions[assessment.nearest_miss]

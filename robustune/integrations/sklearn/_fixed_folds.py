@@ -26,7 +26,8 @@ from robustune.samplers._base import EngineSampler
 from robustune.study import _optuna, _records
 from robustune.study._records import Run, Settings
 from robustune.study._seeds import run_seed
-from robustune.tuner._recommend import build_result, measured, read_ledger
+from robustune.tuner._measuring import measured
+from robustune.tuner._recommend import build_result, read_ledger
 from robustune.tuner._tune import tune
 from robustune.tuner.result._result import Result
 from robustune.tuner.result._summary import Candidate, Summary

@@ -37,6 +37,8 @@ class Result:
         self.summary = summary  # for robustune's own plots and integrations; it may change
         self.front = summary.candidates
         self.stop_reason = summary.stop_reason
+        self.baseline = None if summary.baseline is None else summary.judged[summary.baseline]
+        self.improvement = summary.improvement
 
     @property
     def best_params(self) -> dict[str, Any]:
@@ -49,6 +51,11 @@ class Result:
     @property
     def n_failed(self) -> int:
         return self.summary.n_failed
+
+    @property
+    def n_pruned(self) -> int:
+        """Runs that were pruned, or ended at a cap. They have not failed."""
+        return self.summary.n_pruned
 
     @cached_property
     def runs(self) -> Columns:

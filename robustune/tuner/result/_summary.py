@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial
 from robustune.criteria import Estimate
 from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
-from robustune.study._records import Run, Settings
+from robustune.study._records import CONFIRM, Run, Settings
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,17 @@ class Candidate:
     estimates: tuple[Estimate, ...]
     n_runs: int
     failure_rate: float
+
+
+def unconfirmed(candidate: Candidate) -> Candidate:
+    """For figures that have played a part in a choice."""
+    estimates = tuple(replace(estimate, confirmed=False) for estimate in candidate.estimates)
+    return replace(candidate, estimates=estimates)
+
+
+def is_acceptable(run: Run, settings: Settings) -> bool:
+    """Whether a run counts towards `reliability`."""
+    return run.acceptable or (run.failed and settings.failure_value is not None)
 
 
 class Configuration(NamedTuple):
@@ -47,6 +58,9 @@ class Summary:
     front: Sequence[int]  # best in the first value first
     nearest_miss: int | None = None
     stop_reason: str | None = None
+    baseline: int | None = None  # one of the judged
+    improvement: Estimate | None = None
+    unsolved: Sequence[int] = ()  # instances on which every configuration has failed
 
     @classmethod
     def of(
@@ -60,8 +74,9 @@ class Summary:
     ) -> Summary:
         """`ledger` has read `trials`."""
         first_trials = [configuration.trial for configuration in ledger.configurations]
+        unsolved = sorted(getattr(ledger, "unsolved_instances", ()))
         data = (ledger.settings, list(trials), first_trials, list(ledger.log))
-        return cls(*data, dict(judged), list(front), nearest_miss, stop_reason)
+        return cls(*data, dict(judged), list(front), nearest_miss, stop_reason, unsolved=unsolved)
 
     @property
     def goal(self) -> Goal:
@@ -86,6 +101,25 @@ class Summary:
     @property
     def n_failed(self) -> int:
         return sum(run.failed for run in self.runs)
+
+    @property
+    def n_pruned(self) -> int:
+        return sum(run.pruned for run in self.runs)
+
+    def is_on_unsolved(self, run: Run) -> bool:
+        return run.instance in self.unsolved and not run.on_test_instance
+
+    def counted(self, runs: Sequence[Run]) -> list[Run]:
+        """Without a `failure_value`, an instance that nothing solves tells nothing."""
+        priced = self.settings.failure_value is not None
+        return [run for run in runs if priced or not self.is_on_unsolved(run)]
+
+    def runs_behind(self, position: int) -> list[Run]:
+        """Those of a judged configuration that its estimates rest on."""
+        runs, candidate = self.counted(self.configurations[position].runs), self.judged[position]
+        if not candidate.estimates[0].confirmed:
+            return runs
+        return [run for run in runs if run.phase == CONFIRM][-candidate.n_runs :]
 
     def members(self, limit: int) -> list[int]:
         """Some of the front, in its order: the confirmed, then others evenly spread."""
