@@ -13,6 +13,7 @@ from robustune.criteria import (
     ThresholdProbability,
 )
 from robustune.integrations.report._report import report
+from robustune.samplers._suggest import suggest_instance, suggest_ordered, suggest_seed
 from robustune.study._optuna import set_constraint
 from robustune.study._records import StoredStudyError
 from robustune.tuner._confirm import confirm
@@ -43,6 +44,9 @@ __all__ = [
     "report",
     "samplers",
     "set_constraint",
+    "suggest_instance",
+    "suggest_ordered",
+    "suggest_seed",
     "tune",
 ]
 

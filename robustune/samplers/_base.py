@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from optuna import Study
+from optuna import Study, Trial
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
@@ -22,9 +22,12 @@ from robustune.samplers._arguments import BuiltFromArguments
 from robustune.samplers._design import Schedule
 from robustune.samplers._planner import Plan, Planner
 from robustune.study import _optuna, _records
+from robustune.study._blocks import Block
 from robustune.study._goal import Goal, directions_of
 from robustune.study._ledger import Ledger
+from robustune.study._queue import write_claim
 from robustune.study._records import Settings
+from robustune.study._rehearsal import StatedSpace
 
 DEFAULT_RELIABILITY = 0.9
 
@@ -116,7 +119,7 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
         vars(other).update(copy.deepcopy(vars(self), memo))
         return other
 
-    def _for_tuning(self, settings: Settings, n_repeats: int | None, budget: int) -> Self:
+    def _for_tuning(self, settings: Settings, n_repeats: int | None, budget: int | None) -> Self:
         """A copy for one call of `tune`, which leaves the user's own sampler as it was."""
         self._check_goal(settings.goal)
         other = copy.copy(self)
@@ -130,10 +133,22 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
         )
         return other
 
-    def _set_budget(self, budget: int) -> None:
+    def _set_budget(self, budget: int | None) -> None:
         self._schedule = replace(self._schedule, budget=budget)
 
+    def _set_space(self, stated: StatedSpace | None) -> None:
+        """State the present space, which is otherwise known only from the trials."""
+        self._stated: StatedSpace | None = stated
+
+    def _blocks_met(self, trial: Trial) -> tuple[list[Block], int]:
+        """Those of the trial's configuration, and the number of instances that the study has."""
+        with self._lock:
+            planner = self._caught_up(trial.study)
+            ledger = planner.ledger
+            return planner.blocks_met(ledger.trials[trial.number]), ledger.n_instances
+
     def _forget(self) -> None:
+        self._stated = None
         self._lock = threading.RLock()
         self._planner: Planner | None = None
         self._study_name: str | None = None
@@ -142,8 +157,8 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
     def _plan_for(self, study: Study, trial: FrozenTrial) -> Plan:
         plan = self._caught_up(study).next_plan(trial.number, self._schedule)
         self._plans[study.study_name, trial.number] = plan
-        if plan.unit and trial.number >= 0 and not trial.state.is_finished():
-            _records.write_proposal(study, trial, plan.unit, plan.memo)
+        if trial.number >= 0 and not trial.state.is_finished():
+            write_claim(study, trial, plan.claim, plan.later)
         return plan
 
     def _caught_up(self, study: Study) -> Planner:
@@ -154,14 +169,15 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
         if not (
             planner
             and self._study_name == study.study_name
-            and (planner.ledger.settings, planner.ledger.space.held) == (settings, held)
+            and (planner.ledger.settings, planner.ledger.held) == (settings, held)
+            and planner.ledger.stated is self._stated
             and planner.ledger.follows(trials)
         ):
             self._check_goal(settings.goal)
             # A pooled study's stored criteria say what its trials' values are.
             if not settings.pooled and (self._criteria or self._reliability != DEFAULT_RELIABILITY):
                 _records.write_settings(study, settings)
-            planner = Planner(Ledger(settings, held), self._make_engine)
+            planner = Planner(Ledger(settings, held, self._stated), self._make_engine)
         self._planner = None  # a reading that raises leaves the ledger half done
         planner.ledger.read(trials)
         self._planner, self._study_name = planner, study.study_name

@@ -1,40 +1,95 @@
-"""Learning from the trials which configurations have a conditional parameter."""
+"""Learning from configurations which of them have a conditional parameter."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from robustune.engines.core.arrays import Array, Mask
+from robustune.engines.core.arrays import Array, Indices, Mask
+from robustune.engines.core.domain import Axis
 
 _ABSENT = -1.0
+_MOST_VALUES_OF_A_SWITCH = 12  # an axis with more, unless it is categorical, is cut at thresholds
 
 
 class Conditions:
-    """A decision tree for each conditional parameter, on the parameters suggested before it."""
+    """A rule for each conditional parameter, on the parameters that are present more often.
 
-    def __init__(self, x: Array) -> None:
-        """`x` is (n, d), complete trials in order, with NaN for the parameters that they lack."""
-        self._trees: dict[int, Any] = {}
+    Most follow a single parameter, and are found all at once; the others get a decision tree.
+    """
+
+    def __init__(self, x: Array, axes: Sequence[Axis]) -> None:
+        """`x` is (n, d), complete configurations in order, NaN for the parameters they lack."""
+        self._rules: dict[int, Callable[[Array], Mask]] = {}
         present, inputs = ~np.isnan(x), np.nan_to_num(x, nan=_ABSENT)
-        for j in range(1, x.shape[1]):
-            # A parameter that was added on a resume is missing from older trials for no other
-            # reason, and a branch that was found late is not told apart from that until it is left.
-            if not present[np.argmax(present[:, j]) :, j].all() and present[:, j].any():
-                from sklearn.tree import DecisionTreeClassifier
+        # A parameter that was added on a resume is missing from older trials for no other
+        # reason, and a branch that was found late is not told apart from that until it is left.
+        conditional = (present[:-1] & ~present[1:]).any(axis=0)
+        if not conditional.any():
+            return
+        n_present = present.sum(axis=0)
+        switches = np.array([j for j, axis in enumerate(axes) if _is_switch(axis)], np.intp)
+        values, of_switch, takes = _indicators(inputs, switches)
+        seen_with, seen_without = takes.T @ present > 0, takes.T @ ~present > 0
+        n_values = np.bincount(of_switch, minlength=len(axes))
 
-                tree = DecisionTreeClassifier(random_state=0).fit(inputs[:, :j], present[:, j])
-                self._trees[j] = tree.tree_
+        order = np.argsort(-n_present, kind="stable")  # parents come before their children
+        for j in order[conditional[order]].tolist():
+            parents = np.flatnonzero(n_present > n_present[j])
+            undecided = of_switch[seen_with[:, j] & seen_without[:, j]]
+            deciding = np.setdiff1d(np.intersect1d(parents, switches), undecided)
+            if len(deciding):  # the fewer its values, the less likely a coincidence
+                parent = deciding[np.lexsort((np.abs(deciding - j), n_values[deciding]))[0]]
+                off = values[(of_switch == parent) & seen_without[:, j]]
+                self._rules[j] = partial(_takes_none_of, parent, off)
+            elif len(parents):
+                own = np.isin(of_switch, parents)
+                features = partial(_features, parents, of_switch[own], values[own])
+                self._rules[j] = partial(_by_tree, _tree(features(inputs), present[:, j]), features)
 
     def __bool__(self) -> bool:
-        return bool(self._trees)
+        return bool(self._rules)
 
     def __call__(self, x: Array) -> Mask:
-        active = np.ones(x.shape, dtype=bool)
-        inputs = np.nan_to_num(x, nan=_ABSENT).astype(np.float32)
-        for j, tree in self._trees.items():
-            shares = tree.value[tree.apply(np.ascontiguousarray(inputs[:, :j])), 0]
-            active[:, j] = shares[:, 1] > 0
+        active, inputs = np.ones(x.shape, dtype=bool), np.nan_to_num(x, nan=_ABSENT)
+        for j, rule in self._rules.items():
+            active[:, j] = rule(inputs)
             inputs[~active[:, j], j] = _ABSENT
         return active
+
+
+def _is_switch(axis: Axis) -> bool:
+    return axis.categorical or axis.n_values <= _MOST_VALUES_OF_A_SWITCH
+
+
+def _indicators(inputs: Array, switches: Indices) -> tuple[Array, Indices, Array]:
+    """Each value that a switch has taken, that switch, and (n, values) ones where it took it."""
+    taken = [np.unique(inputs[:, j]) for j in switches]
+    values, of_switch = np.concatenate([[], *taken]), np.repeat(switches, list(map(len, taken)))
+    return values, of_switch, 1.0 * _same(inputs[:, of_switch], values)
+
+
+def _same(inputs: Array, values: Array) -> Mask:
+    return np.abs(inputs - values) < 1e-9
+
+
+def _takes_none_of(parent: int, values: Array, inputs: Array) -> Mask:
+    return ~np.asarray(_same(inputs[:, parent, None], values).any(axis=1))
+
+
+def _features(parents: Indices, of_switch: Indices, values: Array, inputs: Array) -> Array:
+    columns = [inputs[:, parents], _same(inputs[:, of_switch], values)]
+    return np.ascontiguousarray(np.hstack(columns), dtype=np.float32)
+
+
+def _tree(features: Array, present: Mask) -> Any:
+    from sklearn.tree import DecisionTreeClassifier
+
+    return DecisionTreeClassifier(criterion="entropy", random_state=0).fit(features, present).tree_
+
+
+def _by_tree(tree: Any, features: Callable[[Array], Array], inputs: Array) -> Mask:
+    return tree.value[tree.apply(features(inputs)), 0, 1] > 0

@@ -7,14 +7,16 @@ import math
 import sys
 import threading
 import warnings
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from numpy.random import RandomState
 from optuna import Study, Trial
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
-from optuna.storages import BaseStorage, JournalStorage, _CachedStorage
+from optuna.storages import BaseStorage, GrpcStorageProxy, JournalStorage, _CachedStorage
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import BaseTrial, FrozenTrial, TrialState, create_trial
 
@@ -33,7 +35,22 @@ def all_trials(study: Study) -> list[FrozenTrial]:
     """Uncopied and ordered by number. Unlike `get_trials` it sees past a Hyperband bracket."""
     if isinstance(study._storage, _CachedStorage):
         _fill_cache_by_pages(study._storage, study._study_id)
-    return study._storage.get_all_trials(study._study_id, deepcopy=False)
+    trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
+    if isinstance(study._storage, GrpcStorageProxy):
+        _sort_parameters(trials)
+    return trials
+
+
+class _ByName(dict[str, Any]):
+    """Marks the parameters of a trial as sorted."""
+
+
+def _sort_parameters(trials: list[FrozenTrial]) -> None:
+    """gRPC sends them as a map, in an order that changes from one process to the next."""
+    for trial in trials:
+        if not isinstance(trial.params, _ByName):
+            trial.distributions = dict(sorted(trial.distributions.items()))
+            trial.params = _ByName(sorted(trial.params.items()))
 
 
 def _fill_cache_by_pages(storage: _CachedStorage, study_id: int) -> None:
@@ -212,11 +229,11 @@ def finish(study: Study, trial: FrozenTrial, values: list[float] | None) -> None
     study._storage.set_trial_state_values(trial._trial_id, state, values)
 
 
-def unwrapped(sampler: BaseSampler | None) -> tuple[BaseSampler | None, frozenset[str]]:
+def unwrapped(sampler: BaseSampler | None) -> tuple[BaseSampler | None, dict[str, Any]]:
     """The sampler inside any `PartialFixedSampler`, and the parameters that are fixed around it."""
-    fixed = frozenset[str]()
+    fixed: dict[str, Any] = {}
     while isinstance(sampler, PartialFixedSampler):
-        fixed = fixed.union(sampler._fixed_params)
+        fixed = sampler._fixed_params | fixed
         sampler = sampler._base_sampler
     return sampler, fixed
 
@@ -279,3 +296,20 @@ def unannounced() -> Iterator[None]:
 def suggest(trial: Trial, name: str, distribution: BaseDistribution) -> None:
     """As `study.ask(distributions)` does, but with the trial in hand should the sampler raise."""
     trial._suggest(name, distribution)
+
+
+def retried_by(trial: FrozenTrial) -> list[int]:
+    """The numbers of the failed trials that Optuna's retry callback has made this one for."""
+    return trial.system_attrs.get("retry_history", [])
+
+
+def make_sampler_plan(trial: Trial) -> None:
+    """Have `sample_relative` called now, which Optuna otherwise leaves to the first suggestion."""
+    _ = trial.relative_params
+
+
+def random_state_of(sampler: BaseSampler | None) -> int | None:
+    """A number that the seed of one of Optuna's samplers fixes, read without drawing from it."""
+    rng = getattr(getattr(sampler, "_rng", None), "rng", None)
+    state = rng.get_state(legacy=False)["state"] if isinstance(rng, RandomState) else {}
+    return zlib.crc32(state["key"].tobytes(), state["pos"]) if "pos" in state else None

@@ -22,7 +22,6 @@ from robustune.study._goal import Goal, as_directions
 
 FORMAT = 2
 SETTINGS_KEY = "robustune:settings"
-PROPOSAL_KEY = "robustune:proposal"
 ASSIGNMENT_KEY = "robustune:assignment"
 OUTSIDE_KEY = "robustune:outside"
 RUN_KEY_PREFIX = "robustune:run:"
@@ -318,23 +317,6 @@ def read_assignment(trial: FrozenTrial) -> Assignment:
             _checks.whole_number("n_instances", record["n_instances"], 0),
             record["phase"],
         )
-
-
-def write_proposal(study: Study, trial: FrozenTrial, unit: dict[str, float], memo: Any) -> None:
-    """Tell other workers where a running trial is going."""
-    record = {"format": FORMAT, "unit": unit, "memo": memo}
-    _optuna.set_trial_attr(study, trial, PROPOSAL_KEY, record)
-
-
-def read_proposal(trial: FrozenTrial) -> tuple[dict[str, float], Any]:
-    if PROPOSAL_KEY not in trial.system_attrs:
-        return {}, None
-    record = trial.system_attrs[PROPOSAL_KEY]
-    with reading(record, f"{PROPOSAL_KEY!r} of trial {trial.number}"):
-        unit = {name: float(u) for name, u in record["unit"].items()}
-        if not all(map(math.isfinite, unit.values())):
-            raise ValueError("a coordinate is not finite")
-        return unit, record["memo"]
 
 
 @contextmanager

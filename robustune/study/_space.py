@@ -5,8 +5,8 @@ from __future__ import annotations
 import hashlib
 import math
 from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
@@ -17,15 +17,18 @@ from optuna.distributions import (
     FloatDistribution,
     IntDistribution,
 )
-from optuna.trial import FrozenTrial
+from optuna.trial import BaseTrial, FrozenTrial
 
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.domain import Axis
-from robustune.study import _optuna
+from robustune.study import _optuna, _records
 
 ConfigurationKey = bytes
 
+ORDERED_KEY_PREFIX = "robustune:ordered:"  # and a name, on a trial that has ordered its choices
+
 _SHORT_SPELL = 4  # configurations
+_OUTSIDE = -0.25  # the coordinate of a value that the axis cannot hold, such as None
 
 
 def axis_of(distribution: BaseDistribution) -> Axis:
@@ -40,20 +43,31 @@ def encode(distribution: BaseDistribution, value: Any) -> float:
 
 
 def decode(distribution: BaseDistribution, unit: float) -> Any:
-    """A Python value that the distribution contains."""
-    if isinstance(distribution, FloatDistribution) and not (distribution.log or distribution.step):
-        # `Axis.from_unit` without numpy, whose overhead on one number shows in cheap objectives.
-        low, high, share = distribution.low, distribution.high, min(max(float(unit), 0.0), 1.0)
-        return min(max(low * (1 - share) + high * share, low), high)
-    value = float(axis_of(distribution).from_unit(unit))
-    if isinstance(distribution, IntDistribution):  # floats miss whole numbers above 2**53
-        n_steps = (int(value) - distribution.low) // distribution.step
-        return min(distribution.low + max(n_steps, 0) * distribution.step, distribution.high)
-    if isinstance(distribution, FloatDistribution) and distribution.step is not None:
-        n_steps = round((value - distribution.low) / distribution.step)
-        tidy = Decimal(str(distribution.low)) + n_steps * Decimal(str(distribution.step))
-        return float(tidy) if _optuna.contains(distribution, float(tidy)) else value
-    return distribution.to_external_repr(value)
+    """A Python value that the distribution contains.
+
+    It is `Axis.from_unit` without numpy, whose overhead on one number shows in cheap objectives.
+    """
+    share = min(max(float(unit), 0.0), 1.0)
+    if isinstance(distribution, CategoricalDistribution):
+        n = len(distribution.choices)
+        return distribution.choices[min(round(share * n - 0.5), n - 1)]
+    assert isinstance(distribution, FloatDistribution | IntDistribution)
+    low, high, step = distribution.low, distribution.high, distribution.step
+    if share in (0, 1):
+        return high if share else low
+    start, stop = low - (step or 0) / 2, high + (step or 0) / 2
+    if distribution.log:
+        value = math.exp(math.log(start) * (1 - share) + math.log(stop) * share)
+    else:
+        value = start * (1 - share) + stop * share
+    if step is None:
+        return min(max(value, low), high)
+    n_steps = max(round((value - low) / step), 0)
+    value = min(low + n_steps * step, high)
+    if isinstance(distribution, IntDistribution):
+        return value
+    tidy = float(Decimal(str(low)) + n_steps * Decimal(str(step)))
+    return tidy if _optuna.contains(distribution, tidy) else value
 
 
 def centre(distribution: BaseDistribution) -> Any:
@@ -72,8 +86,13 @@ def configuration_key(trial: FrozenTrial | Any) -> ConfigurationKey:
     """Equal for the trials of one configuration, whatever objects their choices are."""
     params, distributions, names = trial.params, trial.distributions, sorted(trial.params)
     values = array("d", [distributions[n].to_internal_repr(params[n]) + 0.0 for n in names])
-    text = "\0".join(names).encode(errors="backslashreplace")
+    outside = map(repr, sorted(_outside_params(trial).items()))
+    text = "\0".join([*names, *outside]).encode(errors="backslashreplace")
     return hashlib.blake2b(text + values.tobytes(), digest_size=16).digest()
+
+
+def _outside_params(trial: FrozenTrial | Any) -> dict[str, Any]:
+    return _records.outside_params(trial) if isinstance(trial, FrozenTrial) else {}
 
 
 @dataclass
@@ -84,35 +103,27 @@ class _Parameter:
 
     distribution: BaseDistribution  # the latest with more than one value, if there was one
     latest: BaseDistribution
+    stated: bool = False  # by the present space, so any other bounds that it gives are dependent
+    dependent: bool = False
     spell: set[ConfigurationKey] = field(default_factory=set)
     n_short_spells: int = 0
 
-    @property
-    def dependent(self) -> bool:
-        return self.n_short_spells >= 2
-
-    @property
-    def axis(self) -> Axis | None:
-        if self.dependent:
-            return Axis()
-        return None if self.distribution.single() else axis_of(self.distribution)
-
-    def observe(self, distribution: BaseDistribution, key: ConfigurationKey) -> bool:
-        """Whether the axis has changed."""
+    def observe(self, distribution: BaseDistribution, key: ConfigurationKey = b"") -> bool:
+        """Whether the axis may have changed."""
         changed = False
         if distribution is not self.latest and distribution != self.latest:
-            before = (self.axis, self.dependent)
+            changed = not self.dependent
             if not isinstance(distribution, CategoricalDistribution):
                 self.n_short_spells += 0 < len(self.spell) < _SHORT_SPELL
+                self.dependent = self.stated or self.n_short_spells >= 2
             self.latest, self.spell = distribution, set()
             if not distribution.single():
                 self.distribution = distribution
-            changed = before != (self.axis, self.dependent)
         if len(self.spell) < _SHORT_SPELL:
             self.spell.add(key)
         return changed
 
-    def positions(self, name: str, trials: Sequence[FrozenTrial]) -> list[float]:
+    def positions(self, name: str, trials: Sequence[BaseTrial]) -> list[float]:
         """On the parameter's axis, in that axis's own units."""
         values = [math.nan] * len(trials)
         for row, trial in enumerate(trials):
@@ -130,34 +141,97 @@ class _Parameter:
 class Space:
     """Every parameter that some trial has had, in the order of first appearance."""
 
-    def __init__(self, held: frozenset[str] = frozenset()) -> None:
-        self.held = held
-        self._parameters: dict[str, _Parameter] = {}
+    def __init__(self, held: Mapping[str, Any]) -> None:
+        """`held` has the values that are not the sampler's to choose."""
         self.axes: dict[str, Axis] = {}
+        self._parameters: dict[str, _Parameter] = {}
+        self._ordered: set[str] = set()
+        self._held = held
+        self._once_free: set[str] = set()  # held now, but some trial has had another value
 
-    def observe(self, trial: FrozenTrial, key: ConfigurationKey | None = None) -> bool:
-        """Learn new names, and with a finished trial's key its bounds. True if the axes changed."""
-        changed = False
-        for name, distribution in trial.distributions.items():
-            if name in self.held:
-                continue
-            if name not in self._parameters:
-                self._parameters[name] = _Parameter(distribution, distribution)
-                changed = True
-            if key is not None:
-                changed |= self._parameters[name].observe(distribution, key)
+    def state(self, distributions: Mapping[str, BaseDistribution], ordered: set[str]) -> None:
+        """Learn from a draw of the present space, before any trial."""
+        changed = not ordered <= self._ordered
+        self._ordered |= ordered
+        for name, distribution in distributions.items():
+            changed |= self._add(name, distribution, stated=True)
+            changed |= self._parameters[name].observe(distribution)
         if changed:
-            self.axes = {name: p.axis for name, p in self._parameters.items() if p.axis is not None}
-        return changed
+            self._update_axes()
+
+    def expects(self, distributions: Mapping[str, BaseDistribution]) -> bool:
+        """Whether they hold no bounds other than the known ones."""
+        known = ((self._parameters.get(name), d) for name, d in distributions.items())
+        return all(p is None or p.dependent or p.latest == d for p, d in known)
+
+    def observe(
+        self, trial: FrozenTrial, key: ConfigurationKey | None = None, *, shows_bounds: bool = True
+    ) -> bool:
+        """Learn new names, and with a finished trial's key its bounds. True if the axes changed."""
+        notes = (attr for attr in trial.system_attrs if attr.startswith(ORDERED_KEY_PREFIX))
+        ordered = {note.removeprefix(ORDERED_KEY_PREFIX) for note in notes} - self._ordered
+        self._ordered |= ordered
+        changed = bool(ordered)
+        for name, distribution in trial.distributions.items():
+            changed |= self._add(name, distribution)
+            parameter = self._parameters[name]
+            if key is None:
+                continue
+            if shows_bounds:
+                changed |= parameter.observe(distribution, key)
+            elif parameter.distribution.single() and not distribution.single():
+                parameter.distribution, changed = distribution, True
+            if name in self._held and trial.params[name] != self._held[name]:
+                changed |= name not in self._once_free
+                self._once_free.add(name)
+        return changed and self._update_axes()
 
     def fixed_distributions(self) -> dict[str, BaseDistribution]:
         """Those known before a trial starts, which leaves out bounds that follow a parameter."""
         parameters = ((name, self._parameters[name]) for name in self.axes)
         return {name: p.distribution for name, p in parameters if not p.dependent}
 
-    def encode(self, trials: Sequence[FrozenTrial]) -> Array:
+    def encode(self, trials: Sequence[BaseTrial]) -> Array:
         """(n, d) unit coordinates, NaN for a parameter that a trial lacks."""
         x = np.empty((len(trials), len(self.axes)))
         for j, (name, axis) in enumerate(self.axes.items() if trials else ()):
             x[:, j] = axis.to_unit(self._parameters[name].positions(name, trials))
+        for row, outside in enumerate(map(_outside_params, trials)):
+            if outside:
+                x[row, [name in outside for name in self.axes]] = _OUTSIDE
         return np.clip(x, -1e3, 1e3)
+
+    def point(self, unit: Mapping[str, float]) -> Array:
+        """(d,) coordinates from those by name, NaN where there is none."""
+        return np.array([unit.get(name, np.nan) for name in self.axes], dtype=float)
+
+    def unit(self, point: Array) -> dict[str, float]:
+        """The other way round."""
+        pairs = zip(self.axes, point.tolist(), strict=True)
+        return {name: u for name, u in pairs if not math.isnan(u)}
+
+    def _add(self, name: str, distribution: BaseDistribution, *, stated: bool = False) -> bool:
+        if is_new := name not in self._parameters:
+            self._parameters[name] = _Parameter(distribution, distribution, stated)
+        return is_new
+
+    def _update_axes(self) -> bool:
+        """Whether they have changed."""
+        before, axes = self.axes, {name: self._axis(name) for name in self._parameters}
+        self.axes = {name: axis for name, axis in axes.items() if axis is not None}
+        return self.axes != before
+
+    def _axis(self, name: str) -> Axis | None:
+        """A parameter with one value left keeps its axis, on which the older runs lie."""
+        parameter, is_held = self._parameters[name], name in self._held
+        if is_held and (parameter.dependent or name not in self._once_free):
+            return None
+        if parameter.dependent:
+            return Axis()
+        if parameter.distribution.single():
+            return None
+        axis = axis_of(parameter.distribution)
+        if is_held or parameter.latest.single():
+            value = self._held[name] if is_held else decode(parameter.latest, 0)
+            axis = replace(axis, held=encode(parameter.distribution, value))
+        return replace(axis, categorical=False) if name in self._ordered else axis

@@ -12,40 +12,12 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from optuna.trial import TrialState
 
 from robustune import Mean, ThresholdProbability, recommend, samplers
-from robustune.engines.core.engine import Engine, Proposal
+from robustune.engines.core.engine import Proposal
 from robustune.samplers import RobustSampler
-from robustune.samplers._base import EngineSampler
 from robustune.study import _records
+from tests.samplers.support import SQUARE, Scripted, add
 
-SQUARE = {"x": FloatDistribution(0, 10), "y": FloatDistribution(0, 10)}
 EXPERIMENTAL = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
-
-
-class Scripted(EngineSampler, Engine):
-    """Proposes what it is told to, or else at random, and keeps the latest history."""
-
-    def __init__(self, proposals=(), **options):
-        super().__init__(**{"n_startup_trials": 0, "seed": 0} | options)
-        self.proposals, self.history = list(proposals), None
-
-    def _make_engine(self):
-        return self
-
-    def design_size(self, history):
-        return 0
-
-    def propose(self, history, rng):
-        self.history = history
-        return [
-            self.proposals.pop(0) if self.proposals else Proposal(rng.random(history.x.shape[1]))
-        ]
-
-
-def add(study, params, value=0.0, distributions=SQUARE, **more):
-    own = {name: distributions[name] for name in params}
-    study.add_trial(
-        optuna.trial.create_trial(params=params, distributions=own, value=value, **more)
-    )
 
 
 def noisy_bowl(trial):
@@ -174,7 +146,7 @@ def test_threads_can_share_a_sampler(name):
     study = optuna.create_study(sampler=getattr(samplers, name)(n_startup_trials=8, seed=0))
     study.optimize(noisy_bowl, 24, n_jobs=4)
     assert len(study.get_trials(states=[TrialState.COMPLETE])) == 24
-    assert len({trial.params["x"] for trial in study.trials}) >= 5
+    assert len({tuple(trial.params.values()) for trial in study.trials}) >= 5
 
 
 def test_under_hyperband_the_engine_sees_every_bracket():

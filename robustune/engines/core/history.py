@@ -104,8 +104,8 @@ class History:
 
     @cached_property
     def in_bounds(self) -> Mask:
-        """(n,)"""
-        return np.asarray(((self.x > -1e-9) & (self.x < 1 + 1e-9)).all(axis=1))
+        """(n,) configurations that could be run again: in the present space, and allowed."""
+        return self.domain.contains(self.x)
 
     @cached_property
     def losses(self) -> Array:

@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from robustune.engines.core.arrays import Array
+from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.domain import Domain
 
 _N_ELITE = 6
+_N_TESTED_AT_LAST = 32
 
 
 def maximise(
@@ -21,21 +22,37 @@ def maximise(
     n_points: int = 256,
     n_rounds: int = 3,
 ) -> tuple[Array, Array]:
-    """Every point tried and its value, best first.
+    """Every point tried and its value, best first; in a restricted domain, the best allowed ones.
 
     The first sweep is half uniform and half around `starts`; each later round mutates the best
     points so far with smaller steps. Grids and categories rule out gradients.
     """
-    x = domain.sample(n_points, rng)
+    anywhere = domain.unrestricted
+    x = anywhere.sample(n_points, rng)
     if len(starts):
-        x = np.vstack([x, _scatter(starts, n_points, 0.3, domain, rng)])
+        x = np.vstack([x, _scatter(starts, n_points, 0.3, anywhere, rng)])
+    if domain.restriction:
+        x = np.vstack([x, domain.sample(1, rng), domain.restriction.examples[:_N_TESTED_AT_LAST]])
     values = function(x)
     for largest_step in np.geomspace(0.2, 0.2 * 0.6 ** (n_rounds - 1), n_rounds):
-        elite = x[np.argsort(-values)[:_N_ELITE]]
-        children = _scatter(elite, n_points // 2, largest_step, domain, rng)
+        elite = x[_best_allowed(x, values, domain, _N_ELITE)[:_N_ELITE]]
+        children = _scatter(elite, n_points // 2, largest_step, anywhere, rng)
         x, values = np.vstack([x, children]), np.r_[values, function(children)]
-    order = np.argsort(-values, kind="stable")
+    order = _best_allowed(x, values, domain, _N_TESTED_AT_LAST)
     return x[order], values[order]
+
+
+def _best_allowed(x: Array, values: Array, domain: Domain, n_wanted: int) -> Indices:
+    """Rows, best first. The test is costly, so it ends once enough have passed."""
+    order = np.argsort(-values, kind="stable")
+    if domain.restriction is None:
+        return order
+    passed: list[int] = []
+    for rows in np.array_split(order, max(len(order) // n_wanted, 1)):
+        passed += rows[domain.allows(x[rows])].tolist()
+        if len(passed) >= n_wanted:
+            break
+    return np.array(passed) if passed else order[:1]
 
 
 def _scatter(

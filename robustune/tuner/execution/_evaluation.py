@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from robustune.study._ledger import MAX_CONSTRAINTS
 from robustune.study._records import Run
+from robustune.study._runs import MAX_CONSTRAINTS
 from robustune.tuner.execution._worker_main import Call
 from robustune.tuner.storage._redaction import redacted
 

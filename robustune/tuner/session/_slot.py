@@ -13,6 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 from robustune.criteria import Criterion
 from robustune.study import _optuna, _records
 from robustune.study._goal import Goal, directions_of, for_optuna
+from robustune.study._queue import read_claim
 from robustune.study._records import Settings
 from robustune.study._seeds import draw_seed
 from robustune.tuner.session._choice import read_choice
@@ -107,7 +108,7 @@ class StudySlot:
             self._directions = directions_of(study)
         for trial in trials:
             _records.recorded_runs(trial, len(self._directions or ()) or None)
-            _records.read_proposal(trial)
+            read_claim(trial)
             read_lease(trial)
         if trials and all(map(_was_cut_off, trials)) and not study.user_attrs:
             # Such as after a first run that returned two values for one direction.

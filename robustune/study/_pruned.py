@@ -1,0 +1,167 @@
+"""Predicting a pruned run's final value from the last value that it reported.
+
+A pruner decides by the reported values alone, so among runs that reported the same value it makes
+no difference to the final one which were let through. Hence a regression on the runs that went
+further. Those that were pruned later stand in with their own predictions, since the runs that
+reached the end were also lucky at every later step.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from robustune.engines.core.arrays import Array
+
+_FEWEST_REFERENCES, _MOST_REFERENCES = 3, 300
+_SMALLEST_WINDOW = 6
+_GROWTH_BETWEEN_FITS = 1.1
+# Slopes are in units of the one that maps the spread of the reports onto that of the final values.
+_PRIOR_SLOPE, _PRIOR_SLOPE_SD = 0.7, 0.5
+_REACH_OF_LUCK = 4.0  # standard deviations of a window's reports; beyond, configurations differ
+_EXTRAPOLATION_ERROR = 0.3  # of the distance
+_FARTHEST = 1e6  # spreads; a run that diverged may report 1e300
+
+
+@dataclass
+class _Curve:
+    row: int
+    reports: Mapping[int, float]  # by step, in the user's sign
+    pruned: bool
+    value: float = math.nan  # minimised; for a pruned run, the prediction if there is one
+    error: float = 0.0
+
+    @cached_property
+    def steps(self) -> list[int]:
+        return sorted(self.reports)
+
+    def at(self, step: int) -> float:
+        """The latest report up to that step."""
+        if step in self.reports:
+            return self.reports[step]
+        n_before = bisect_right(self.steps, step)
+        return self.reports[self.steps[n_before - 1]] if n_before else math.nan
+
+
+class FinalValues:
+    """Refits whenever the study has grown by a tenth, so the cost for each run stays flat."""
+
+    def __init__(self, sign: float) -> None:
+        self._sign = sign
+        self._curves: list[_Curve] = []
+        self._n_to_fit = self._n_fitted = self._n_predicted = 0
+        self._references: list[_Curve] = []
+        self._regressions: dict[int, _Regression | None] = {}
+
+    def add(self, row: int, reports: Mapping[int, float], value: float | None) -> None:
+        """`value` is minimised, and None for a pruned run."""
+        final = math.nan if value is None else value
+        self._curves.append(_Curve(row, reports, value is None, final))
+        if len(self._curves) >= _GROWTH_BETWEEN_FITS * self._n_to_fit:
+            self._n_to_fit = len(self._curves)
+
+    def news(self) -> list[tuple[int, float, float]]:
+        """The row, prediction (NaN if there is none) and error of each run not yet up to date."""
+        if self._n_fitted < self._n_to_fit:
+            self._n_fitted, self._n_predicted, self._regressions = self._n_to_fit, 0, {}
+            fitted = self._curves[: self._n_fitted]
+            # Thinned apart, since under a harsh pruner few runs reach the end.
+            self._references = _thinned([curve for curve in fitted if not curve.pruned])
+            self._references += _thinned([curve for curve in fitted if curve.pruned])
+        by_last_step = defaultdict(list)
+        for curve in self._curves[self._n_predicted :]:
+            if curve.pruned:
+                by_last_step[curve.steps[-1]].append(curve)
+        self._n_predicted = len(self._curves)
+        for step in sorted(by_last_step, reverse=True):
+            self._predict(step, by_last_step[step])
+        return [(c.row, c.value, c.error) for curves in by_last_step.values() for c in curves]
+
+    def _predict(self, step: int, curves: list[_Curve]) -> None:
+        if step not in self._regressions:
+            self._regressions[step] = self._fit(step)
+        values: Array = np.full(len(curves), np.nan)
+        errors: Array = np.zeros(len(curves))
+        if regression := self._regressions[step]:
+            reports = self._sign * np.array([curve.reports[step] for curve in curves])
+            values, errors = regression.predict(np.where(np.isnan(reports), np.inf, reports))
+        for curve, value, error in zip(curves, values.tolist(), errors.tolist(), strict=True):
+            curve.value, curve.error = value, error
+
+    def _fit(self, step: int) -> _Regression | None:
+        further = (c for c in self._references if not c.pruned or c.steps[-1] > step)
+        table = np.array([(self._sign * c.at(step), c.value, c.error) for c in further])
+        table = table.reshape(-1, 3)
+        table = table[(np.abs(table) < 1e151).all(axis=1)]
+        if len(table) < _FEWEST_REFERENCES or not (np.ptp(table[:, :2], axis=0) > 0).all():
+            return None
+        return _Regression(*table[np.argsort(table[:, 0], kind="stable")].T)
+
+
+class _Regression:
+    """A line through the half of the references whose reports are nearest.
+
+    One line would not do. Between configurations final values follow the reports closely, while
+    among the repeats of a good one they follow only so far as a run's luck lasts.
+    """
+
+    def __init__(self, reports: Array, values: Array, errors: Array) -> None:
+        """Sorted by report. Reports may be of any metric on any scale, if lower is better."""
+        self._origin, self._spread = np.median(reports), _spread(reports)
+        self._best, self._worst, self._scale = values.min(), values.max(), _spread(values)
+        u = self._standardised(reports)
+        y = np.minimum((values - self._best) / self._scale, _FARTHEST)
+        n = min(len(u), max(_SMALLEST_WINDOW, len(u) // 2))
+        self._switches = (u[:-n] + u[n:]) / 2  # where the next window becomes the nearest
+
+        u, y = sliding_window_view(u, n), sliding_window_view(y, n)
+        self._low, self._high = u[:, 0], u[:, -1]
+        self._mean_u, self._mean_y, self._sd_u = u.mean(axis=1), y.mean(axis=1), u.std(axis=1)
+        du, dy = u - self._mean_u[:, None], y - self._mean_y[:, None]
+        uu, uy, yy = (du * du).sum(axis=1), (du * dy).sum(axis=1), (dy * dy).sum(axis=1)
+        unexplained = np.maximum(yy - uy**2 / np.maximum(uu, 1e-300), 0)
+        # One degree of freedom more, at the window's whole variance, steadies a fit to few runs.
+        noise = (unexplained + yy / n + 1e-6) / (n - 1)
+        own_errors = np.minimum(errors / self._scale, _FARTHEST)
+        noise += sliding_window_view(own_errors**2, n).mean(axis=1)
+        self._slope_variance = 1 / (uu / noise + _PRIOR_SLOPE_SD**-2)
+        slope = self._slope_variance * (uy / noise + _PRIOR_SLOPE / _PRIOR_SLOPE_SD**2)
+        self._slope, self._variance = np.maximum(slope, 0), noise * (1 + 1 / n)
+
+    def predict(self, reports: Array) -> tuple[Array, Array]:
+        """Final values and their standard errors."""
+        u = self._standardised(reports)
+        w = np.searchsorted(self._switches, u)
+        distance, slope = u - self._mean_u[w], self._slope[w]
+        outside = np.maximum(np.maximum(u - self._high[w], self._low[w] - u), 0)
+        beyond_luck = np.clip(distance - _REACH_OF_LUCK * self._sd_u[w], 0, outside)
+        y = self._mean_y[w] + slope * distance + np.maximum(1 - slope, 0) * beyond_luck
+        variance = self._variance[w] + self._slope_variance[w] * distance**2
+        error = np.sqrt(variance + (_EXTRAPOLATION_ERROR * outside) ** 2)
+
+        # Far beyond the worst value a line says only "poor": a loss has no limit, an accuracy has.
+        extent = (self._worst - self._best) / self._scale
+        excess = np.maximum(y / extent - 2, 0)
+        tamed = np.where(excess > 0, extent * (2 + np.log1p(excess)), np.maximum(y, 0))
+        error *= np.divide(tamed, y, out=np.ones_like(y), where=excess > 0)
+        return self._best + self._scale * tamed, self._scale * error
+
+    def _standardised(self, reports: Array) -> Array:
+        reach = _FARTHEST * self._spread
+        return np.clip(reports - self._origin, -reach, reach) / self._spread
+
+
+def _spread(values: Array) -> float:
+    ordered, n_aside = np.sort(values), len(values) // 10
+    return float(ordered[-1 - n_aside] - ordered[n_aside] or ordered[-1] - ordered[0])
+
+
+def _thinned(curves: list[_Curve]) -> list[_Curve]:
+    return curves[:: len(curves) // _MOST_REFERENCES + 1]
