@@ -168,8 +168,9 @@ class Planner:
         else:
             known = ledger.at(ledger.at_rest(ledger.space.point(visit.unit)))
             params = known.trial.params if known and visit.unit else {}
-        entropy = (schedule.seed, _TRIAL_STREAM, *visit.id)
-        return Plan(claim, entropy, dict(params), self._takes_the_centre(visit.id[0]))
+        origin, place = visit.id
+        entropy = (schedule.seed, _TRIAL_STREAM, origin) + ((place,) if place else ())
+        return Plan(claim, entropy, dict(params), self._takes_the_centre(origin))
 
 
 def _agree(one: FrozenTrial, other: FrozenTrial) -> bool:
