@@ -21,6 +21,7 @@ from robustune.tuner._recommend import recommend
 from robustune.tuner._repeat import repeat
 from robustune.tuner._tune import tune
 from robustune.tuner.execution._evaluation import Outcome
+from robustune.tuner.execution._worker_index import worker_index
 from robustune.tuner.result._result import Candidate, Result
 
 __all__ = [
@@ -48,6 +49,7 @@ __all__ = [
     "suggest_ordered",
     "suggest_seed",
     "tune",
+    "worker_index",
 ]
 
 _pickles.publish(__name__)

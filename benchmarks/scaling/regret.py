@@ -46,7 +46,7 @@ class SimulatedWorkers(Runner[Ticket]):
             duration = 10 ** random.Random(task.seed).random()
             heapq.heappush(self._under_way, (self._now + duration, ticket, task))
         self._now, ticket, task = heapq.heappop(self._under_way)
-        self._ended.append((ticket, task, call(self._objective, task.arguments)))
+        self._ended.append((ticket, task, call(self._objective, task.arguments, task.keywords)))
 
 
 def regret(name: str, seed: int, n_jobs: int) -> float:

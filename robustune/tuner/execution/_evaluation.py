@@ -3,46 +3,79 @@
 from __future__ import annotations
 
 import inspect
+import json
 import math
+import numbers
+import re
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeGuard
 
 import numpy as np
+from optuna import TrialPruned
 
-from robustune.study._records import Run
+from robustune.study._records import Run, as_json
 from robustune.study._runs import MAX_CONSTRAINTS
 from robustune.tuner.execution._worker_main import Call
-from robustune.tuner.storage._redaction import redacted
+from robustune.tuner.storage._redaction import quoted, redacted
 
-_LONGEST_CAUSE = 2000  # characters
+# Characters. With them a run's record fits the 65,535 bytes of an attr on MySQL.
+_LONGEST_CAUSE, _LONGEST_INFO = 2000, 16_000
+_SCRIPT_PICKLING = re.compile(r"Can't (?:pickle|get attribute) .{0,400}\b__main__\b")
 # With no run finished, a tuning gives up after so many runs in so many trials, or else at the last.
 _FEWEST_FAILED_RUNS, _FEWEST_FAILED_TRIALS, _MOST_FAILED_RUNS = 20, 4, 40
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What an objective returns when a run has constraints. Each is met at a value <= 0."""
+    """What an objective returns when there is more to say of a run than its value.
+
+    Args:
+        value: A number, or one for each objective.
+        constraints: By name. Each is met at a value <= 0.
+        info: Further figures by name, stored as JSON. They become the columns `info_<name>` of
+            `Result.runs`.
+        duration: Seconds to record in place of the measured time, such as a solver's CPU time.
+
+    Example:
+        >>> import robustune
+        >>> def objective(params, seed):
+        ...     return robustune.Outcome(0.25, {"memory": -1.5}, info={"epochs": 12})
+        >>> robustune.confirm(objective, {"x": 1}, n_runs=2).runs["constraint_memory"].tolist()
+        [-1.5, -1.5]
+    """
 
     value: float | Sequence[float]
-    constraints: Mapping[str, float] = field(default_factory=dict)
+    constraints: Mapping[str, float] | None = None
+    info: Mapping[str, Any] | None = None
+    duration: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.constraints is None:
+            object.__setattr__(self, "constraints", {})
 
 
 @dataclass(frozen=True)
 class Task:
-    """One run to make: `objective(*arguments)`."""
+    """One run to make: `objective(*arguments, **keywords)`."""
 
     arguments: tuple[Any, ...]
     n_objectives: int
     seed: int
     instance: int | None
     phase: str
+    cap: float | None = None  # seconds, after which the run is censored
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+
+    def pruned(self, duration: float | None = None) -> Run:
+        return Run(None, {}, None, self.seed, self.instance, self.phase, duration)
 
     def failed(self, cause: str, duration: float | None = None) -> Run:
-        if len(cause) > _LONGEST_CAUSE:
+        if len(cause := redacted(cause)) > _LONGEST_CAUSE:
             cause = f"{cause[: _LONGEST_CAUSE // 2]} ... {cause[-_LONGEST_CAUSE // 2 :]}"
-        return Run(None, {}, redacted(cause), self.seed, self.instance, self.phase, duration)
+        return replace(self.pruned(duration), failure=cause)
 
 
 @dataclass(frozen=True)
@@ -68,21 +101,20 @@ class Supervised(ABC):
 
 def interpret(task: Task, ended: Call) -> Evaluation:
     duration = ended.get("duration")
+    if "overran" in ended:
+        if ended["overran"] == task.cap:
+            return Evaluation(replace(task.pruned(duration), lower_bound=task.cap))
+        cause = f"timeout: the run was ended after run_timeout={ended['overran']:g} seconds"
+        return Evaluation(task.failed(cause, duration))
     if "cause" in ended:
-        run = task.failed(ended["cause"], duration)
-        return Evaluation(run, ended.get("traceback"), error=ended.get("error"))
+        return _raised(task, ended)
     returned = ended["returned"]
     try:
-        values, constraints = _read(returned, task.n_objectives)
+        run = _read(
+            task, returned if isinstance(returned, Outcome) else Outcome(returned), duration
+        )
     except TypeError as error:
         return Evaluation(task.failed(str(error), duration), misreturned=True, returned=returned)
-    if not all(map(math.isfinite, values)):
-        shown = values[0] if len(values) == 1 else values
-        run = task.failed(f"the value is not finite: {shown}", duration)
-    elif unknown := [name for name, g in constraints.items() if math.isnan(g)]:
-        run = task.failed(f"constraint {unknown[0]!r} is NaN", duration)
-    else:
-        run = Run(values, constraints, None, task.seed, task.instance, task.phase, duration)
     return Evaluation(run, returned=returned)
 
 
@@ -146,30 +178,100 @@ def check_signature(name: str, function: Any, arguments: Sequence[str]) -> None:
         ) from None
 
 
-def _read(returned: Any, n_objectives: int) -> tuple[tuple[float, ...], dict[str, float]]:
-    outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
+def _raised(task: Task, ended: Call) -> Evaluation:
+    error, cause, traceback = ended.get("error"), ended["cause"], ended.get("traceback")
+    reported = getattr(error, "duration", None)
+    duration = float(reported) if _is_duration(reported) else ended.get("duration")
+    if isinstance(error, TrialPruned):
+        return Evaluation(task.pruned(duration), error=error)
+    if _SCRIPT_PICKLING.search(cause):
+        advice = "Move that name from the script into a module, and import it from there."
+        cause, traceback = f"{cause}. {advice}", f"{traceback}\n{advice}"
+    return Evaluation(task.failed(cause, duration), traceback, error=error)
+
+
+def _read(task: Task, outcome: Outcome, duration: float | None) -> Run:
+    """Raises a TypeError if the outcome is no run's."""
+    values = _values(outcome, task.n_objectives)
+    constraints, info = _constraints(outcome), _info(outcome)
+    if outcome.duration is not None:
+        if not _is_duration(outcome.duration):
+            raise TypeError(
+                "The objective's Outcome must have a duration in seconds, "
+                f"got {quoted(outcome.duration)}."
+            )
+        duration = float(outcome.duration)
+    if not all(map(math.isfinite, values)):
+        shown = values[0] if len(values) == 1 else values
+        run = task.failed(f"the value is not finite: {shown}", duration)
+    elif unknown := [name for name, g in constraints.items() if math.isnan(g)]:
+        run = task.failed(f"constraint {unknown[0]!r} is NaN", duration)
+    else:
+        run = Run(values, constraints, None, task.seed, task.instance, task.phase, duration)
+    return replace(run, info=info)
+
+
+def _values(outcome: Outcome, n_objectives: int) -> tuple[float, ...]:
     value: Any = outcome.value
     if isinstance(value, np.ndarray):
         value = value.ravel().tolist()
     values = tuple(map(_number, value if isinstance(value, list | tuple) else [value]))
     if len(values) == 1 and not math.isfinite(values[0]):
-        return values, {}  # a bare NaN marks a failure, however many objectives there are
+        return values  # a bare NaN marks a failure, however many objectives there are
     if len(values) != n_objectives:
-        raise TypeError(
-            f"The objective returned {len(values)} value(s), but direction names {n_objectives}. "
+        advice = getattr(value, "advice", None) or (  # a `Command` knows what its program printed
             f"Give one direction for each, as in direction={['minimize'] * max(len(values), 1)}."
         )
+        raise TypeError(
+            f"The objective returned {len(values)} value(s), but direction names {n_objectives}. "
+            + advice
+        )
+    return values
+
+
+def _constraints(outcome: Outcome) -> dict[str, float]:
     if not isinstance(outcome.constraints, Mapping):
         raise TypeError(
             "The objective's Outcome must have constraints like {'name': 0.5}, "
-            f"got {outcome.constraints!r:.200}."
+            f"got {quoted(outcome.constraints)}."
         )
     if len(outcome.constraints) > MAX_CONSTRAINTS:
         raise TypeError(
             f"The objective's Outcome has {len(outcome.constraints)} constraints; robustune takes "
             f"at most {MAX_CONSTRAINTS}. Report the largest of a group in its place."
         )
-    return values, {str(name): _number(g) for name, g in outcome.constraints.items()}
+    return {str(name): _number(g) for name, g in outcome.constraints.items()}
+
+
+def _info(outcome: Outcome) -> dict[str, Any]:
+    """What is too large is left out, since a finished run matters more than its notes."""
+    if not isinstance(outcome.info, Mapping | None):
+        raise TypeError(
+            "The objective's Outcome must have info like {'name': 3}, "
+            f"got {quoted(outcome.info)}."
+        )
+    try:
+        info = as_json(outcome.info or {})
+    except RecursionError:
+        raise TypeError("The info of the objective's Outcome contains itself.") from None
+    sizes = {name: len(json.dumps({name: value})) for name, value in info.items()}
+    excess, left_out = sum(sizes.values()) - _LONGEST_INFO, []
+    for name in sorted(sizes, key=sizes.__getitem__, reverse=True):
+        if excess > 0:
+            excess -= sizes[name]
+            left_out.append(name)
+            del info[name]
+    if left_out:
+        warnings.warn(
+            f"A run's info takes at most {_LONGEST_INFO:,} characters as JSON, so "
+            f"{quoted(left_out)} is left out. Save it to a file, and give the file's name.",
+            stacklevel=1,
+        )
+    return info
+
+
+def _is_duration(value: Any) -> TypeGuard[float]:
+    return isinstance(value, numbers.Real) and 0 <= float(value) < math.inf
 
 
 def _number(value: Any) -> float:
@@ -181,6 +283,6 @@ def _number(value: Any) -> float:
         except Exception:  # tensors of several elements raise what they like
             pass
     raise TypeError(
-        f"The objective returned {type(value).__name__} {value!r:.200} where a number belongs. "
+        f"The objective returned {type(value).__name__} {quoted(value)} where a number belongs. "
         "Return a number, a tuple of numbers, or a robustune.Outcome."
     )

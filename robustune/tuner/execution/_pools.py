@@ -10,9 +10,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
-import cloudpickle
 from joblib import Parallel, cpu_count
 from joblib.parallel import (
     BatchedCalls,
@@ -23,25 +23,33 @@ from joblib.parallel import (
     get_active_backend,
 )
 
-from robustune.tuner.execution._worker import Worker, WorkerError, dismiss
+from robustune.tuner.execution._packing import packed
+from robustune.tuner.execution._worker import Setup, Worker, WorkerError, dismiss
+from robustune.tuner.execution._worker_index import as_worker
 from robustune.tuner.execution._worker_main import Call, call, describe, pack
 
 Objective = Callable[..., Any]
+Arguments = tuple[Sequence[Any], Mapping[str, Any]]  # by position, and by keyword
+
+_OBJECTIVE, _ARGUMENTS = "The objective", "A run's parameters or instance"
 
 
 class Pool(ABC):
     n_workers: int
 
     @abstractmethod
-    def start(self, arguments: Sequence[Any]) -> Callable[[], Call]:
-        """Start a run. The function waits for its end, and is for another thread to call."""
+    def start(self, arguments: Arguments, index: int, limit: float | None) -> Callable[[], Call]:
+        """Start a run of at most `limit` seconds, under a worker index that no other run has.
+
+        The function waits for its end, and is for another thread to call.
+        """
 
     @abstractmethod
     def close(self, *, keep_warm: bool) -> None:
         """End the runs under way, where that can be done."""
 
 
-def choose_pool(objective: Objective, n_jobs: int | None, timeout: float | None) -> Pool | None:
+def choose_pool(objective: Objective, n_jobs: int | None, *, ends_runs: bool) -> Pool | None:
     """None if runs are best made in the calling thread. No worker starts before the first run."""
     backend, configured = get_active_backend()
     n_jobs = n_jobs or configured or 1
@@ -49,53 +57,51 @@ def choose_pool(objective: Objective, n_jobs: int | None, timeout: float | None)
     if kind in (LokyBackend, MultiprocessingBackend, ThreadingBackend, SequentialBackend):
         n_workers = n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
         n_workers = 1 if kind is SequentialBackend else n_workers
-        if timeout is None and n_workers == 1:
+        if not ends_runs and n_workers == 1:
             return None
-        if timeout is None and kind is ThreadingBackend:
-            return BackendPool(objective, backend, n_workers, None)
-        return ProcessPool(_packed(objective), _environment(backend, n_workers), n_workers, timeout)
+        if not ends_runs and kind is ThreadingBackend:
+            return BackendPool(objective, backend, n_workers, ends_runs=False)
+        return ProcessPool(packed(objective, _OBJECTIVE), _setup(backend, n_workers), n_workers)
     n_available = backend.effective_n_jobs(n_jobs)
     if n_available > 1:
-        return BackendPool(objective, backend, n_jobs if n_jobs > 0 else n_available, timeout)
-    return None if timeout is None else ProcessPool(_packed(objective), os.environ, 1, timeout)
+        n_workers = n_jobs if n_jobs > 0 else n_available
+        return BackendPool(objective, backend, n_workers, ends_runs=ends_runs)
+    return ProcessPool(packed(objective, _OBJECTIVE), Setup(), 1) if ends_runs else None
 
 
 class ProcessPool(Pool):
-    """Processes on this machine, each replaced when it dies or overruns."""
+    """Processes on this machine, each replaced when it dies or overruns.
 
-    def __init__(
-        self,
-        objective: bytes,
-        environment: Mapping[str, str],
-        n_workers: int,
-        timeout: float | None,
-    ) -> None:
+    An index stays with its process, since a process can choose its GPU only once.
+    """
+
+    def __init__(self, objective: bytes, setup: Setup, n_workers: int) -> None:
         self.n_workers = n_workers
-        self._objective, self._environment, self._timeout = objective, environment, timeout
-        self._idle: list[Worker] = []
+        self._objective, self._setup = objective, setup
+        self._idle: dict[int, Worker] = {}  # by slot
         self._busy: set[Worker] = set()
         self._lock = threading.Lock()
         self._closed = False
 
-    def start(self, arguments: Sequence[Any]) -> Callable[[], Call]:
-        packed = _packed(arguments, "A run's parameters or instance")
-        return lambda: self.call(packed)
+    def start(self, arguments: Arguments, index: int, limit: float | None) -> Callable[[], Call]:
+        return partial(self.call, packed(arguments, _ARGUMENTS), index, limit)
 
-    def call(self, arguments: bytes) -> Call:
+    def call(self, arguments: bytes, index: int, limit: float | None) -> Call:
+        slot = index % self.n_workers  # a cluster's worker has a pool of one for any index
         while True:
             with self._lock:
                 if self._closed:
                     raise WorkerError("The pool is closed.")
-                worker = self._idle.pop() if self._idle else Worker.hire(self._environment)
+                worker = self._idle.pop(slot, None) or Worker.hire(self._setup, slot)
                 self._busy.add(worker)
             try:
-                if ended := worker.call(self._objective, arguments, self._timeout):
+                if ended := worker.call(self._objective, arguments, index, limit):
                     return ended
             finally:
                 with self._lock:
                     self._busy.discard(worker)
-                    if worker.alive:
-                        self._idle.append(worker)
+                    if worker.fit:
+                        self._idle[slot] = worker
                     else:
                         dismiss([worker])
 
@@ -105,8 +111,8 @@ class ProcessPool(Pool):
             for worker in self._busy:
                 worker.kill()
             while keep_warm and self._idle:
-                self._idle.pop().keep_spare()
-            dismiss(self._idle)
+                self._idle.popitem()[1].keep_spare()
+            dismiss(self._idle.values())
 
 
 class BackendPool(Pool):
@@ -118,15 +124,15 @@ class BackendPool(Pool):
     """
 
     def __init__(
-        self, objective: Objective, backend: Any, n_workers: int, timeout: float | None
+        self, objective: Objective, backend: Any, n_workers: int, *, ends_runs: bool
     ) -> None:
         self.n_workers = n_workers
-        self._backend, self._timeout = backend, timeout
-        self._shares_memory = timeout is None and getattr(backend, "supports_sharedmem", False)
-        self._objective = objective if self._shares_memory else _packed(objective)
+        self._backend = backend
+        self._shares_memory = not ends_runs and getattr(backend, "supports_sharedmem", False)
+        self._objective = objective if self._shares_memory else packed(objective, _OBJECTIVE)
         self._opened: ExitStack | None = None
 
-    def start(self, arguments: Sequence[Any]) -> Callable[[], Call]:
+    def start(self, arguments: Arguments, index: int, limit: float | None) -> Callable[[], Call]:
         backend = self._backend
         if self._opened is None:
             self._opened = ExitStack()
@@ -134,10 +140,10 @@ class BackendPool(Pool):
             backend.start_call()
             self._opened.callback(backend.stop_call)
             self._opened.callback(backend.abort_everything, ensure_ready=False)
-        job: tuple[Any, ...] = (call, (self._objective, arguments), {})
+        job: tuple[Any, ...] = (as_worker, (index, call, self._objective, *arguments), {})
         if not self._shares_memory:
-            packed = _packed(arguments, "A run's parameters or instance")
-            job = (_call_remotely, (self._objective, packed, self._timeout), {})
+            sent = (self._objective, packed(arguments, _ARGUMENTS), index, limit)
+            job = (_call_remotely, sent, {})
         batch = BatchedCalls([job], backend.get_nested_backend())
         if not backend.supports_retrieve_callback:
             handle = backend.submit(batch, callback=lambda _: None)
@@ -161,17 +167,19 @@ class BackendPool(Pool):
             self._opened.close()
 
 
-def _call_remotely(objective: bytes, arguments: bytes, timeout: float | None) -> bytes | str:
+def _call_remotely(
+    objective: bytes, arguments: bytes, index: int, limit: float | None
+) -> bytes | str:
     """The packed ending, or why the run could not start. Only a child process can be ended."""
-    if timeout is None:
+    if limit is None:
         try:
-            loaded = pickle.loads(objective), pickle.loads(arguments)
+            loaded = pickle.loads(objective)[0], *pickle.loads(arguments)[0]
         except Exception as error:
             return f"A worker could not load the objective. Install what it needs there: {error!r}"
-        return pack(call(*loaded))
-    pool = ProcessPool(objective, os.environ, 1, timeout)
+        return pack(as_worker(index, call, *loaded))
+    pool = ProcessPool(objective, Setup(), 1)
     try:
-        return pack(pool.call(arguments))
+        return pack(pool.call(arguments, index, limit))
     except WorkerError as error:
         return str(error)
     finally:
@@ -188,14 +196,13 @@ def _received(retrieve: Callable[[], Any]) -> Call:
     return pickle.loads(ended) if isinstance(ended, bytes) else ended
 
 
-def _packed(value: Any, what: str = "The objective") -> bytes:
-    try:
-        return cloudpickle.dumps(value)
-    except Exception as error:
-        raise TypeError(
-            f"{what} cannot be pickled for a worker process ({describe(error)}). Open files, locks "
-            "and connections inside the objective, or use n_jobs=1 without run_timeout."
-        ) from error
+def _setup(backend: Any, n_workers: int) -> Setup:
+    """What `parallel_config` asks of the backend's own processes."""
+    options, initializer = backend.backend_kwargs, None
+    if options.get("initializer") is not None:
+        initialize = partial(options["initializer"], *options.get("initargs", ()))
+        initializer = packed(initialize, "The backend's initializer")
+    return Setup(_environment(backend, n_workers), initializer, options.get("maxtasksperchild"))
 
 
 def _environment(backend: Any, n_workers: int) -> dict[str, str]:

@@ -8,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar
 
 from robustune import _checks
@@ -25,7 +26,8 @@ class Runner(Generic[Ticket]):
     """`submit` tasks, then `wait` and `take` in turn. Leaving the `with` block ends all runs.
 
     No more runs are started and not yet taken than there are workers, so a kill costs no more.
-    With `keep_warm` idle workers stay for the next runner.
+    With `keep_warm` idle workers stay for the next runner. Only a `capped` one ends a run at its
+    task's cap, since that takes worker processes.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Runner(Generic[Ticket]):
         run_timeout: float | None = None,
         *,
         keep_warm: bool = False,
+        capped: bool = False,
     ) -> None:
         if n_jobs is not None:
             if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral):
@@ -45,8 +48,12 @@ class Runner(Generic[Ticket]):
         if run_timeout is not None:
             run_timeout = _checks.positive_number("run_timeout", run_timeout)
         self._objective, self._keep_warm = objective, keep_warm
-        self._pool = choose_pool(objective, n_jobs, run_timeout)
+        self._run_timeout, self._capped = run_timeout, capped
+        self._pool = choose_pool(objective, n_jobs, ends_runs=capped or run_timeout is not None)
         self.n_workers = 1 if self._pool is None else self._pool.n_workers
+        self._free_indices = queue.PriorityQueue[int]()
+        for index in range(self.n_workers):
+            self._free_indices.put(index)
         self._waiting: deque[tuple[Ticket, Task]] = deque()
         self._ended: deque[tuple[Ticket, Task, Call | BaseException]] = deque()
         self._doorbell = queue.SimpleQueue[None]()
@@ -70,7 +77,7 @@ class Runner(Generic[Ticket]):
         """Until some run has ended. An interruption here loses none that has."""
         if self._pool is None:
             ticket, task = self._next()
-            self._ended.append((ticket, task, call(self._objective, task.arguments)))
+            self._ended.append((ticket, task, call(self._objective, task.arguments, task.keywords)))
         self._start_waiting()
         while not self._ended:
             with suppress(queue.Empty):
@@ -122,12 +129,20 @@ class Runner(Generic[Ticket]):
     def _start_waiting(self) -> None:
         while self._pool is not None and self._waiting and self._n_started < self.n_workers:
             ticket, task = self._next()
-            arguments: tuple[Any, ...] = (ticket, task, self._pool.start(task.arguments))
+            index, limit = self._free_indices.get_nowait(), self._run_timeout
+            if self._capped and task.cap is not None and (limit is None or task.cap < limit):
+                limit = task.cap
+            elif task.cap == limit:  # it has timed out, which says more than that it was capped
+                task = replace(task, cap=None)
+            ending = self._pool.start((task.arguments, task.keywords), index, limit)
+            arguments: tuple[Any, ...] = (ticket, task, index, ending)
             threading.Thread(target=self._watch, args=arguments, daemon=True).start()
 
-    def _watch(self, ticket: Ticket, task: Task, ending: Callable[[], Call]) -> None:
+    def _watch(self, ticket: Ticket, task: Task, index: int, ending: Callable[[], Call]) -> None:
         try:
-            self._ended.append((ticket, task, ending()))
+            ended: Call | BaseException = ending()
         except BaseException as error:
-            self._ended.append((ticket, task, error))
+            ended = error
+        self._free_indices.put(index)
+        self._ended.append((ticket, task, ended))
         self._doorbell.put(None)

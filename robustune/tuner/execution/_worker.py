@@ -17,13 +17,20 @@ import threading
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 from robustune.tuner.execution import _worker_main
 from robustune.tuner.execution._worker_main import Call
+from robustune.tuner.storage._redaction import redacted
 
 _LIFE_CHECK_SECONDS = 0.5  # a fork of the worker can hold its pipe open after its death
 _EXIT_SECONDS = 2.0
+_TROUBLES = {
+    "initializer": "The initializer of joblib's backend failed in a worker process.",
+    "objective": "A worker process could not load the objective. Define it in the script or in an "
+    "importable module, or use n_jobs=1 without run_timeout.",
+}
 
 _spare: list[Worker] = []
 _spare_lock = threading.Lock()
@@ -33,11 +40,23 @@ class WorkerError(RuntimeError):
     """A run could not be started, which is no fault of its configuration."""
 
 
+@dataclass(frozen=True)
+class Setup:
+    """How a worker starts. Only a spare one that started alike can take a new one's place."""
+
+    environment: Mapping[str, str] = field(default_factory=lambda: dict(os.environ))
+    initializer: bytes | None = None  # packed
+    max_runs: int | None = None
+    path: list[str] = field(default_factory=lambda: list(sys.path))
+    folder: str = field(default_factory=os.getcwd)
+
+
 class Worker:
     """Makes one run at a time. Only `kill` may be called while it does."""
 
-    def __init__(self, environment: Mapping[str, str]) -> None:
-        self._setting = _setting(environment)
+    def __init__(self, setup: Setup, slot: int) -> None:
+        self._setup, self._slot = setup, slot
+        self._n_runs = 0
         self._loaded: bytes | None = None
         self._pipe, theirs = multiprocessing.Pipe()
         with theirs:
@@ -45,22 +64,23 @@ class Worker:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", _worker_main.__file__, str(handle), str(os.getpid())],
                 stdin=subprocess.DEVNULL,
-                env=environment,
+                env=setup.environment,
                 **_detached_with(handle),
             )
-        self._pipe.send((sys.path, sys.argv))
+        self._pipe.send((setup.path, sys.argv, setup.initializer))
 
     @classmethod
-    def hire(cls, environment: Mapping[str, str]) -> Worker:
-        """A spare worker if one was started in the same setting, and otherwise a new one."""
-        setting = _setting(environment)
+    def hire(cls, setup: Setup, slot: int) -> Worker:
+        """The spare worker of that slot in a pool, and otherwise a new one."""
         with _spare_lock:
-            while _spare:
-                worker = _spare.pop()
-                if worker._setting == setting and worker.alive:
+            for worker in list(_spare):
+                if worker._setup != setup or not worker.fit:
+                    _spare.remove(worker)
+                    dismiss([worker])
+                elif worker._slot == slot:
+                    _spare.remove(worker)
                     return worker
-                dismiss([worker])
-        return cls(environment)
+        return cls(setup, slot)
 
     def keep_spare(self) -> None:
         """It leaves by itself after five idle minutes."""
@@ -71,19 +91,27 @@ class Worker:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def call(self, objective: bytes, arguments: bytes, timeout: float | None) -> Call | None:
+    @property
+    def fit(self) -> bool:
+        return self.alive and self._n_runs != self._setup.max_runs
+
+    def call(
+        self, objective: bytes, arguments: bytes, index: int, limit: float | None
+    ) -> Call | None:
         """None if the worker turns out to have left since its last run."""
-        if not self._start(objective, arguments):
+        if not self._start(objective, arguments, index):
             return None
+        self._n_runs += 1
         start = time.monotonic()  # loading the objective is not on the run's clock
+        seconds = math.inf if limit is None else limit
         try:
-            if self._has_message(start + (timeout or math.inf)):
+            if self._has_message(start + seconds):
                 return pickle.loads(self._pipe.recv_bytes())
-            cause = f"timeout: the run was ended after run_timeout={timeout:g} seconds"
             self.kill()
+            return Call(duration=time.monotonic() - start, overran=seconds)
         except (EOFError, OSError):
             cause = f"the worker process died ({self._cause_of_death()})"
-        return Call(duration=time.monotonic() - start, cause=cause)
+            return Call(duration=time.monotonic() - start, cause=cause)
 
     def kill(self) -> None:
         """End the process and all that it has started."""
@@ -93,21 +121,19 @@ class Worker:
             self._process.kill()
         self._process.wait()
 
-    def _start(self, objective: bytes, arguments: bytes) -> bool:
+    def _start(self, objective: bytes, arguments: bytes, index: int) -> bool:
         try:
-            self._pipe.send((None if objective == self._loaded else objective, arguments))
+            self._pipe.send((None if objective == self._loaded else objective, arguments, index))
             self._has_message(math.inf)
             trouble = self._pipe.recv()
         except (EOFError, OSError):
-            trouble = f"It died ({self._cause_of_death()})."
+            trouble = "objective", f"It died ({self._cause_of_death()})."
             if self._loaded is not None:
                 return False
         if trouble is not None:
             self.kill()
-            raise WorkerError(
-                "A worker process could not load the objective. Define it in the script or in an "
-                f"importable module, or use n_jobs=1 without run_timeout.\n\n{trouble}"
-            )
+            stage, text = trouble
+            raise WorkerError(f"{_TROUBLES[stage]}\n\n{redacted(text)}")
         self._loaded = objective
         return True
 
@@ -153,10 +179,6 @@ def dismiss_spare() -> None:
     with _spare_lock:
         dismiss(_spare)
         _spare.clear()
-
-
-def _setting(environment: Mapping[str, str]) -> tuple[Any, ...]:
-    return dict(environment), list(sys.path), os.getcwd()
 
 
 def _detached_with(handle: int) -> dict[str, Any]:
