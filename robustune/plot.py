@@ -17,7 +17,7 @@ from robustune.tuner.result._result import Result, summary_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
-__all__ = ["effects", "front", "leave_one_out", "progress", "runs"]
+__all__ = ["effects", "front", "leave_one_out", "pairs", "progress", "runs"]
 
 
 def front(result: Result, *, figure: Figure | SubFigure | None = None) -> Figure:
@@ -28,6 +28,13 @@ def front(result: Result, *, figure: Figure | SubFigure | None = None) -> Figure
     from robustune.integrations.plots import _front
 
     return _drawn(_front.draw, result, figure)
+
+
+def pairs(result: Result, *, figure: Figure | SubFigure | None = None) -> Figure:
+    """Each fresh run of the answer against its partner of the baseline, and the gain."""
+    from robustune.integrations.plots import _pairs
+
+    return _drawn(_pairs.draw, result, figure)
 
 
 def runs(

@@ -75,6 +75,11 @@ class Goal:
         return len(self.value_signs) == len(self.criteria) and not any(self.is_probability)
 
     @property
+    def leaves_failures_out(self) -> bool:
+        """Whether some criterion is of the finished runs alone."""
+        return not all(criterion._ranks_runs for criterion in self.criteria)
+
+    @property
     def labels(self) -> tuple[str, ...]:
         """What each value is, in words."""
         return tuple(

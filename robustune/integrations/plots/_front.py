@@ -27,7 +27,7 @@ from robustune.integrations.plots._canvas import (
     interval_bars,
 )
 from robustune.study._goal import Goal
-from robustune.study._records import CONFIRM
+from robustune.study._records import run_values
 from robustune.tuner.result import _wording
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._tables import run_columns
@@ -102,9 +102,10 @@ def _mean_and_std(summary: Summary) -> dict[int, tuple[Estimate, ...]]:
     noise_free = is_noise_free(history)  # then nothing is in doubt, however few the fresh runs
     for position, candidate in summary.judged.items():
         if candidate.estimates[0].confirmed and not noise_free:
-            fresh = (columns["configuration"] == position) & (columns["phase"] == CONFIRM)
-            runs = values[fresh][-candidate.n_runs :]
-            estimates[position] = MeanStd().estimates(runs, goal.directions[0])
+            runs = summary.runs_behind(position)
+            fresh = run_values(runs, 1, summary.settings.failure_value)
+            mean_std = Goal.of(goal.directions, (MeanStd(),))
+            estimates[position] = mean_std.estimates(fresh, [run.instance for run in runs])
         elif candidate.estimates[0].confirmed and position in estimates:
             estimates[position] = tuple(replace(e, confirmed=True) for e in estimates[position])
     return estimates

@@ -13,8 +13,8 @@ from robustune.integrations.plots._canvas import NothingToDraw
 from robustune.study import _records
 from robustune.study._ledger import Ledger
 from robustune.tuner._recommend import read_ledger
-from robustune.tuner.result import _wording
-from robustune.tuner.result._summary import Summary
+from robustune.tuner.result import _html, _wording
+from robustune.tuner.result._summary import Summary, is_acceptable
 
 
 def run_values(summary: Summary, objective: int) -> Array:
@@ -63,14 +63,14 @@ def leaders(summary: Summary, n: int) -> list[int]:
         return is_unreliable(summary, position), cautious
 
     rivals = sorted((position for position in summary.judged if position not in chosen), key=rank)
-    return [*chosen, *rivals][:n]
+    return _html.with_baseline_row(summary, [*chosen, *rivals])[:n]
 
 
 def is_unreliable(summary: Summary, position: int) -> bool:
     """Whether too many of a configuration's own runs have failed or broken a constraint."""
-    runs = summary.configurations[position].runs
-    n_bad = sum(run.failed for run in runs) + _wording.n_infeasible(runs)
-    return 1 - n_bad / len(runs) < summary.settings.reliability - 1e-12
+    runs = summary.counted(summary.configurations[position].runs)
+    n_bad = sum(not (run.pruned or is_acceptable(run, summary.settings)) for run in runs)
+    return n_bad > (1 - summary.settings.reliability + 1e-12) * len(runs)
 
 
 def ledger_of(summary: Summary, n_trials: int | None = None) -> Ledger:

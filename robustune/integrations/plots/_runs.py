@@ -20,7 +20,7 @@ from robustune.integrations.plots._canvas import (
     interval_bars,
     pinned,
 )
-from robustune.study._records import CONFIRM
+from robustune.study._records import CONFIRM, outside_params
 from robustune.tuner.result import _wording
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._tables import run_columns
@@ -87,7 +87,10 @@ def _label_rows(axes: Axes, summary: Summary, positions: list[int], chance: int 
     labels = []
     for position in positions:
         configuration = summary.configurations[position]
-        runs, params = configuration.runs, configuration.trial.params
+        runs, params = (
+            configuration.runs,
+            configuration.trial.params | outside_params(configuration.trial),
+        )
         facts = [_wording.count(len(runs), "run")]
         if n_failed := sum(run.failed for run in runs):
             facts.append(f"{n_failed} failed")
@@ -121,4 +124,6 @@ def _role(summary: Summary, position: int) -> str:
         return ""
     if position in summary.front:
         return ", the answer" if len(summary.front) == 1 else ", on the front"
+    if position == summary.baseline:
+        return ", the baseline"
     return ", nearest miss" if not summary.front and position == summary.nearest_miss else ""

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import base64
 import html
-from collections.abc import Callable, Iterator
+import math
+import statistics
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from importlib import resources
+from numbers import Real
 from typing import Any
 
 from robustune._version import __version__
-from robustune.integrations.plots import _effects, _front, _leave_one_out, _progress, _runs
+from robustune.integrations.plots import _effects, _front, _leave_one_out, _pairs, _progress, _runs
 from robustune.integrations.plots._canvas import NothingToDraw, as_svg
 from robustune.integrations.plots._reading import leaders
+from robustune.study._records import CONFIRM, Run
 from robustune.tuner.result import _html, _wording
 from robustune.tuner.result._html import element
 from robustune.tuner.result._summary import Summary
@@ -20,6 +25,11 @@ _MOST_ROWS, _N_LEADERS, _MOST_CAUSES, _MOST_OBJECTIVES = 40, 6, 10, 4
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 Draw = Callable[..., None]
 _SECTIONS: dict[Draw, tuple[str, str]] = {
+    _pairs.draw: (
+        "Better than the baseline?",
+        "Each dot is a pair of fresh runs, one of each; blue dots are pairs that the answer won. "
+        "On the right is the gain. If its bar crosses zero, the difference may be luck.",
+    ),
     _runs.draw: (
         "How the runs vary",
         "Each dot is one run; a dependable configuration has few on the bad side. A bar is the "
@@ -64,6 +74,7 @@ def page(summary: Summary, study_name: str) -> str:
         *_answer(summary),
         *_failures(summary),
         *_plots(summary),
+        *_info(summary),
         *_settings(summary, study_name),
         "</main>\n</body>\n</html>\n",
     ]
@@ -71,12 +82,9 @@ def page(summary: Summary, study_name: str) -> str:
 
 
 def _answer(summary: Summary) -> Iterator[str]:
-    headline = _wording.headline(summary)
-    first, _, rest = (headline, "", "") if summary.front else headline.partition(". ")
-    yield element("h1", first + ("." if rest else ""))
-    if details := " ".join([rest, *_wording.evidence(summary)]).strip():
-        yield element("p", details)
-    yield element("p", _wording.effort(summary))
+    lead, *paragraphs = _html.opening(summary)
+    yield element("h1", lead)
+    yield from (element("p", paragraph) for paragraph in paragraphs)
     if len(summary.front) > 1:
         shown = summary.members(_MOST_ROWS)
         part = f" ({len(shown)} of {len(summary.front)})" if summary.front[len(shown) :] else ""
@@ -95,7 +103,7 @@ def _answer(summary: Summary) -> Iterator[str]:
             )
         elif shown and not summary.front:
             yield element("h2", "The nearest miss, then the best of the rest")
-    if shown:
+    if shown := _html.with_baseline_row(summary, shown):
         yield _wide(_html.candidate_table(summary, shown))
 
 
@@ -108,14 +116,52 @@ def _failures(summary: Summary) -> Iterator[str]:
         yield f'<div class="causes">{_html.table(["runs", "cause"], rows)}</div>'
 
 
+def _info(summary: Summary) -> Iterator[str]:
+    names = list(dict.fromkeys(name for run in summary.runs for name in run.info))
+    if not names:
+        return
+    shown = _html.with_baseline_row(summary, summary.members(_N_LEADERS))
+    groups = {_role(summary, position): summary.runs_behind(position) for position in shown}
+    groups["all runs"] = summary.runs
+    rows = [
+        [_wording.shortened(name, 40), *(_typical(runs, name) for runs in groups.values())]
+        for name in names[:_MOST_ROWS]
+    ]
+    yield element("h2", "What else the runs reported")
+    yield element("p", "Of numbers, the median and the range; of anything else, the most common.")
+    yield _wide(_html.table(["info", *groups], rows))
+    if names[_MOST_ROWS:]:
+        yield element("p", f"... and {len(names) - _MOST_ROWS} more in `runs`.")
+
+
+def _role(summary: Summary, position: int) -> str:
+    if list(summary.front) == [position]:
+        return "answer"
+    return "baseline" if position == summary.baseline else f"#{position}"
+
+
+def _typical(runs: Sequence[Run], name: str) -> str:
+    values = [run.info[name] for run in runs if run.info.get(name) is not None]
+    numbers = [float(v) for v in values if isinstance(v, Real) and not isinstance(v, bool)]
+    if finite := sorted(filter(math.isfinite, numbers)):
+        span = f" ({finite[0]:.4g} to {finite[-1]:.4g})" if finite[0] < finite[-1] else ""
+        return f"{statistics.median(finite):.4g}{span}"
+    common = Counter(_wording.value_in_words(value, 40) for value in values).most_common(1)
+    return f"{common[0][0]} ({common[0][1]} of {len(values)})" if common else "none"
+
+
 def _plots(summary: Summary) -> Iterator[str]:
     plots = list(_SECTIONS) if len(summary.configurations) > 1 else [_runs.draw]
+    if all(run.phase == CONFIRM for run in summary.runs):  # there was no search to show
+        plots = [_pairs.draw, _runs.draw]
     if len(summary.front) > 1:
         plots.sort(key=lambda draw: draw is not _front.draw)
     objectives = range(min(len(summary.goal.directions), _MOST_OBJECTIVES))
     for draw in plots:
         heading, caption = _SECTIONS[draw]
-        options = [{}] if draw is _front.draw else [{"objective": i} for i in objectives]
+        options = (
+            [{}] if draw in (_front.draw, _pairs.draw) else [{"objective": i} for i in objectives]
+        )
         try:
             images = [_image(summary, draw, one) for one in options]
         except NothingToDraw:
@@ -144,6 +190,8 @@ def _settings(summary: Summary, study_name: str) -> Iterator[str]:
         ("reliability", f"{100 * settings.reliability:g}% of runs must finish and be feasible"),
         ("robustune", __version__),
     ]
+    if settings.failure_value:
+        rows.insert(-1, ("a failed run counts as", ", ".join(map(str, settings.failure_value))))
     if len(goal.directions) > _MOST_OBJECTIVES:
         rows.append(("plots", f"of the first {_MOST_OBJECTIVES} objectives; see robustune.plot"))
     yield element("h2", "Settings")

@@ -6,6 +6,8 @@ import html
 from collections.abc import Iterable, Sequence
 
 from robustune.tuner.result import _wording
+from robustune.tuner.result._caveats import caveats
+from robustune.tuner.result._comparison import about_baseline, comparison
 from robustune.tuner.result._summary import Summary
 
 _MEMBERS_IN_A_NOTEBOOK = 10
@@ -14,16 +16,36 @@ _MEMBERS_IN_A_NOTEBOOK = 10
 def notebook_view(summary: Summary) -> str:
     """Plain markup, so that the notebook's own theme styles it."""
     shown = summary.members(_MEMBERS_IN_A_NOTEBOOK)
+    lead, *paragraphs = opening(summary)
     # The classes keep MathJax from reading users' dollar signs as formulas.
     parts = [
         '<div class="tex2jax_ignore mathjax_ignore">',
-        f"<p>{element('strong', _wording.headline(summary))}</p>",
-        element("p", " ".join([*_wording.evidence(summary), _wording.effort(summary)])),
-        candidate_table(summary, shown) if shown else "",
+        f"<p>{element('strong', lead)}</p>",
+        *(element("p", paragraph) for paragraph in paragraphs),
+        candidate_table(summary, rows) if (rows := with_baseline_row(summary, shown)) else "",
     ]
     if n_more := len(summary.front) - len(shown):
         parts.append(element("p", f"... and {n_more} more in `front`."))
     return "\n".join([*parts, "</div>"])
+
+
+def opening(summary: Summary) -> list[str]:
+    """The one sentence that matters most, then paragraphs."""
+    answer = [_wording.headline(summary), *_wording.evidence(summary)]
+    if not summary.front:
+        first, stop, rest = answer[0].partition(". ")
+        answer = [first + stop.strip(), rest]
+    notes = [*about_baseline(summary), *caveats(summary)]
+    first_part, *others = filter(None, [comparison(summary), answer, notes])
+    paragraphs = (" ".join(part) for part in (first_part[1:], *others))
+    return [first_part[0], *filter(None, paragraphs), _wording.effort(summary)]
+
+
+def with_baseline_row(summary: Summary, positions: Sequence[int]) -> list[int]:
+    """The baseline comes straight after the front."""
+    baseline = [] if summary.baseline is None else [summary.baseline]
+    on_front = [position for position in positions if position in summary.front]
+    return list(dict.fromkeys([*(on_front or positions[:1]), *baseline, *positions]))
 
 
 def candidate_table(summary: Summary, positions: Sequence[int]) -> str:
@@ -40,7 +62,7 @@ def candidate_table(summary: Summary, positions: Sequence[int]) -> str:
     header = ["#", *header, "based on", *faults, *map(str, names)]
     rows = []
     for i, (position, candidate) in enumerate(zip(positions, candidates, strict=True)):
-        row = [f"#{position}"]
+        row = [f"#{position}" + (" (baseline)" if position == summary.baseline else "")]
         for estimate, chance in zip(candidate.estimates, goal.is_probability, strict=True):
             value = _wording.figure(estimate.value, estimate, chance=chance)
             span = _wording.interval(estimate, chance=chance)

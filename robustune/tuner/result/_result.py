@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from optuna import Study
+from optuna.trial import FrozenTrial, TrialState
 
 from robustune import _pickles
 from robustune.criteria import Estimate
 from robustune.tuner.result import _state
+from robustune.tuner.result._choosing import chosen
 from robustune.tuner.result._html import notebook_view
 from robustune.tuner.result._summary import Candidate, Summary
 from robustune.tuner.result._tables import Columns, run_columns, study_of_configurations
@@ -23,13 +27,27 @@ _PICKLE_FORMAT = 1
 
 
 class Result:
-    """The answer of `tune`, `recommend` or `confirm`.
+    """The answer of `tune`, `recommend`, `confirm` or `confirm_study`.
 
     Attributes:
         front: The candidates that no other beats, best in the first value first. One, if the
             criterion has one value; none, if no configuration is reliable enough.
+        baseline: The `Candidate` of the configuration in use today, or None if none was given.
+        improvement: An `Estimate` of the answer's gain over the baseline, in the criterion's units
+            and positive where it is better. None without a baseline or an answer, and for a front.
         study: The Optuna study that holds the runs.
-        stop_reason: Why `tune` ended: "n_runs", "timeout", "callback" or "interrupted".
+        stop_reason: Why `tune` ended: "n_runs", "timeout", "total_run_time", "callback" or
+            "interrupted".
+
+    Example:
+        >>> import robustune
+        >>> def cost(params, seed):
+        ...     return params["x"] + seed % 7
+        >>> result = robustune.confirm(
+        ...     cost, {"x": 1}, baseline={"x": 3}, n_runs=80, share_seeds=True, seed=0
+        ... )
+        >>> result.best_params, result.baseline.params, result.improvement.value
+        ({'x': 1}, {'x': 3}, 2.0)
     """
 
     def __init__(self, study: Study, summary: Summary) -> None:
@@ -49,6 +67,14 @@ class Result:
         return self._answer("estimate").estimates[0]
 
     @property
+    def best_trial(self) -> FrozenTrial:
+        """The answer's latest complete trial. Its value is that trial's own: see `estimate`."""
+        self._answer("best_trial")
+        numbers = (n for n, position, _ in self.summary.log if position == self.summary.front[0])
+        trials = (self.summary.trials[number] for number in numbers)
+        return copy.deepcopy(max(trials, key=lambda t: (t.state == TrialState.COMPLETE, t.number)))
+
+    @property
     def n_failed(self) -> int:
         return self.summary.n_failed
 
@@ -65,10 +91,24 @@ class Result:
         """
         return run_columns(self.summary)
 
+    def choose(self, limits: Sequence[float | None] | None = None, *, by: int = 0) -> Candidate:
+        """The member of the front that is best in value `by`, of those within the `limits`.
+
+        Whichever member looks best may owe that to luck, so once there was a choice its estimates
+        are no longer `confirmed`. `confirm` measures it afresh.
+
+        Args:
+            limits: For each of the criteria's values the worst that will do, or None for any.
+                Under `MeanStd`, `[None, 0.5]` asks for a standard deviation of at most 0.5.
+            by: The position of a value in `Candidate.values`.
+        """
+        return chosen(self.summary, limits, by)
+
     def to_study(self) -> Study:
         """An in-memory study with a trial for each configuration, for Optuna's plots.
 
-        Its values are the criteria's estimates, not single runs.
+        Its values are the criteria's estimates, not single runs. A rival that looks better than the
+        answer and was passed over is marked as infeasible, so its `best_params` are the answer's.
         """
         return study_of_configurations(self.summary)
 
@@ -99,7 +139,7 @@ class Result:
         if (n_values := len(self.summary.goal.labels)) > 1:
             raise RuntimeError(
                 f"There is no single {attribute}: the criteria have {n_values} "
-                "values that trade off. Pick a candidate from `front`."
+                "values that trade off. Pick a candidate from `front`, or call `choose`."
             )
         if not self.front:
             raise ValueError(why_no_answer(self.summary))

@@ -3,32 +3,56 @@
 from __future__ import annotations
 
 from robustune.tuner.result import _wording
+from robustune.tuner.result._caveats import caveats
+from robustune.tuner.result._comparison import about_baseline, comparison
 from robustune.tuner.result._summary import Candidate, Summary
 
 _MEMBERS_PRINTED = 10
 
 
 def printed(summary: Summary) -> str:
-    n_runs, n_configurations = len(summary.log), len(summary.configurations)
-    lines = [f"{n_runs} runs of {n_configurations} configuration(s), {summary.n_failed} failed."]
-    if summary.stop_reason not in (None, "n_runs"):
-        lines[0] += f" Stopped early: {summary.stop_reason}."
+    """The comparison with a baseline leads, if there is one."""
+    lines = [*_answer(summary), *_baseline(summary)]
+    notes = [*about_baseline(summary), *caveats(summary)]
+    if verdict := comparison(summary):
+        return "\n".join([*verdict, "", *lines, "", _counts(summary), *notes])
+    return "\n".join([_counts(summary), *lines, *notes])
+
+
+def _counts(summary: Summary) -> str:
+    pruned = f", {summary.n_pruned} pruned" if summary.n_pruned else ""
+    stop = summary.stop_reason
+    return (
+        f"{len(summary.log)} runs of {len(summary.configurations)} configuration(s), "
+        f"{summary.n_failed} failed{pruned}. {_wording.direction(summary.goal)}"
+    ) + ("" if stop in (None, "n_runs") else f" Stopped early: {stop}.")
+
+
+def _answer(summary: Summary) -> list[str]:
     if not summary.front:
-        return "\n".join([*lines, _wording.why_no_answer(summary)])
-    shown = summary.members(_MEMBERS_PRINTED)
-    if len(summary.goal.labels) > 1:
-        lines.append(f"A front of {len(summary.front)} configuration(s):")
-    for position in shown:
+        return [_wording.why_no_answer(summary)]
+    if len(summary.goal.labels) == 1:
+        title = "" if summary.baseline is None else "Answer: "
+        return _described(summary, summary.candidates[0], title)
+    lines = [f"A front of {len(summary.front)} configuration(s):"]
+    for position in (shown := summary.members(_MEMBERS_PRINTED)):
         lines += _described(summary, summary.judged[position])
     if len(summary.front) > len(shown):
         lines.append(f"... and {len(summary.front) - len(shown)} more in `front`.")
-    return "\n".join(lines + _wording.caveats(summary))
+    return lines
 
 
-def _described(summary: Summary, candidate: Candidate) -> list[str]:
-    lines = [_wording.params_in_words(candidate.params)]
-    pairs = zip(summary.goal.labels, candidate.estimates, strict=True)
-    lines += [f"  {label}: {estimate}" for label, estimate in pairs]
+def _baseline(summary: Summary) -> list[str]:
+    if summary.baseline is None or (summary.improvement and summary.baseline in summary.front):
+        return []
+    return _described(summary, summary.judged[summary.baseline], "Baseline: ")
+
+
+def _described(summary: Summary, candidate: Candidate, title: str = "") -> list[str]:
+    lines = [title + _wording.params_in_words(candidate.params)]
+    if candidate.failure_rate < 1 or summary.settings.failure_value:
+        pairs = zip(summary.goal.labels, candidate.estimates, strict=True)
+        lines += [f"  {label}: {estimate}" for label, estimate in pairs]
     if candidate.failure_rate:
         lines.append(f"  {candidate.failure_rate:.0%} of its runs failed")
     return lines

@@ -16,6 +16,7 @@ _PARAMS_IN_A_SENTENCE = 8
 _STOPS = {
     "timeout": "The time limit ended the tuning early.",
     "callback": "A callback ended the search early.",
+    "total_run_time": "The runs used up their time.",
     "interrupted": "The tuning was interrupted.",
 }
 
@@ -28,36 +29,31 @@ def headline(summary: Summary) -> str:
     if len(front) > 1:
         return (
             f"No one configuration is best in every way: {len(front)} of them trade off "
-            f"{_listed([f'the {label}' for label in labels(goal)])}."
+            f"{listed([f'the {label}' for label in labels(goal)])}."
         )
     params, estimates = front[0].params, front[0].estimates
     subject = "the configuration below"
     if 0 < len(params) <= _PARAMS_IN_A_SENTENCE:
-        subject = _listed([f"{name} = {value_in_words(v)}" for name, v in params.items()])
+        subject = listed([f"{name} = {value_in_words(v)}" for name, v in params.items()])
     opening = f"With {subject}," + ("" if estimates[0].confirmed else " a model predicts that")
     if len(estimates) == 1:
         value = figure(estimates[0].value, estimates[0], chance=goal.is_probability[0])
         return f"{opening} {goal.claim(value, finite=not math.isinf(estimates[0].value))}."
     rows = zip(labels(goal), estimates, goal.is_probability, strict=True)
     claims = [f"the {label} is {figure(e.value, e, chance=chance)}" for label, e, chance in rows]
-    return f"{opening} {_listed(claims)}."
+    return f"{opening} {listed(claims)}."
 
 
 def evidence(summary: Summary) -> list[str]:
-    """Sentences on how far the answer can be trusted."""
+    """Sentences on what the answer's figures rest on."""
     goal, front, sentences = summary.goal, summary.candidates, []
     confirmed = [candidate for candidate in front if candidate.estimates[0].confirmed]
-    if front and not confirmed:
-        sentences.append(
-            "The figures are a model's predictions from the runs that led to the choice, so they "
-            "may flatter; robustune.confirm measures a configuration afresh."
-        )
-    elif len(front) == 1:
+    if confirmed and len(front) == 1:
         sentences.append(
             f"That was measured on {count(front[0].n_runs, 'fresh run')}, made after the "
             "configuration was chosen."
         )
-    elif front:
+    elif confirmed:
         rest = "" if confirmed == front else " The others' figures are a model's predictions."
         sentences.append(f"After the choice, fresh runs measured {len(confirmed)} of them.{rest}")
     if len(front) == 1 and len(goal.labels) == 1:
@@ -65,30 +61,27 @@ def evidence(summary: Summary) -> list[str]:
         sentences.append(f"The 95% interval of the true figure: {span}.")
     if len(front) == 1 and front[0].failure_rate:
         sentences.append(f"{front[0].failure_rate:.0%} of its runs failed.")
-    if confirmed:
-        sentences += caveats(summary)
     return sentences
 
 
 def effort(summary: Summary) -> str:
-    n_broken = n_infeasible(summary.runs)
-    broken = f", and {n_broken:,} broke a constraint" if n_broken else ""
+    fates = [f"{summary.n_failed or 'none'} failed"]
+    if summary.n_pruned:
+        fates.append(f"{summary.n_pruned:,} {'was' if summary.n_pruned == 1 else 'were'} pruned")
+    if n_broken := n_infeasible(summary.runs):
+        fates.append(f"{n_broken:,} broke a constraint")
     return (
         f"In all, {count(len(summary.log), 'run')} went to "
-        f"{count(len(summary.configurations), 'configuration')}; {summary.n_failed or 'none'} "
-        f"failed{broken}. {_STOPS.get(summary.stop_reason or '', '')}"
+        f"{count(len(summary.configurations), 'configuration')}; {listed(fates)}. "
+        f"{direction(summary.goal)} {_STOPS.get(summary.stop_reason or '', '')}"
     ).strip()
 
 
-def caveats(summary: Summary) -> list[str]:
-    estimates = [estimate for candidate in summary.candidates for estimate in candidate.estimates]
-    confirmed = [estimate for estimate in estimates if estimate.confirmed]
-    if not confirmed:
-        return ["These are a model's predictions; robustune.confirm measures one afresh."]
-    needed = summary.goal.n_runs_needed
-    if any(math.isinf(e.high - e.low) and e.n_runs < needed for e in confirmed):
-        return [f"A finite interval needs {needed} confirmation runs of a configuration."]
-    return []
+def direction(goal: Goal) -> str:
+    if len(goal.directions) > 1:
+        return f"Directions: {', '.join(goal.directions)}."
+    way = "lower" if goal.signs[0] > 0 else "higher"
+    return f"Direction: {goal.directions[0]} (a {way} run is better)."
 
 
 def why_no_answer(summary: Summary) -> str:
@@ -187,5 +180,5 @@ def _rounded(value: float, digits: int) -> str:
     return f"{float(short):.0f}" if "e+" in short and abs(value) < 1e9 else short
 
 
-def _listed(items: list[str]) -> str:
+def listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
