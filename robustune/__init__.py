@@ -17,6 +17,7 @@ from robustune.samplers._suggest import suggest_instance, suggest_ordered, sugge
 from robustune.study._optuna import set_constraint
 from robustune.study._records import StoredStudyError
 from robustune.tuner._confirm import confirm
+from robustune.tuner._confirm_study import confirm_study
 from robustune.tuner._recommend import recommend
 from robustune.tuner._repeat import repeat
 from robustune.tuner._tune import tune
@@ -38,6 +39,7 @@ __all__ = [
     "StoredStudyError",
     "ThresholdProbability",
     "confirm",
+    "confirm_study",
     "diagnostics",
     "plot",
     "recommend",

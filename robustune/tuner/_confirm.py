@@ -25,7 +25,9 @@ from robustune.samplers._base import DEFAULT_RELIABILITY
 from robustune.study import _optuna, _records
 from robustune.study._goal import DirectionArgument, Goal, as_directions
 from robustune.study._records import (
+    ASSIGNMENT_KEY,
     CONFIRM,
+    Assignment,
     Run,
     Settings,
     as_failure_value,
@@ -103,7 +105,8 @@ def confirm(
 
     n_of_baseline = runs_for_baseline(goal, n_runs) if configurations[1:] else 0
     counts, owners, tasks = (n_runs - n_of_baseline, n_of_baseline), [], []
-    for turn, row in sorted((turn, row) for row in (0, 1) for turn in range(counts[row])):
+    interleaved = sorted((turn, row) for row in (0, 1) for turn in range(counts[row]))
+    for turn, row in interleaved:
         own = run_seed(key, 0 if share_seeds else row, turn)
         instance = confirmation_instance(key, len(listed), turn) if listed else None
         extra = (listed[instance],) if listed and instance is not None else ()
@@ -151,13 +154,14 @@ def _result(
     has_baseline: bool,
 ) -> Result:
     """A trial for each configuration that has had a run."""
-    study, judged = StudySlot(None, "confirm").open(settings, optuna.samplers.RandomSampler()), {}
+    study = StudySlot(None, "confirm").open(settings, optuna.samplers.RandomSampler())
     for row, (params, own) in enumerate(zip(configurations, runs, strict=True)):
         if not own:
             break
         choices = {name: _choices(name, configurations) for name in params}
         template = optuna.trial.create_trial(
             state=optuna.trial.TrialState.RUNNING,
+            system_attrs={ASSIGNMENT_KEY: Assignment(phase=CONFIRM).record},
             params={str(name): one[min(row, len(one) - 1)] for name, one in choices.items()},
             distributions={str(k): CategoricalDistribution(one) for k, one in choices.items()},
         )
@@ -165,10 +169,14 @@ def _result(
         for position, run in enumerate(own):
             _records.write_run(study, trial, position, run)
         close_trial(study, settings, trial, own)
-        judged[row] = measured(params, own, settings)
     ledger = read_ledger(trials := _optuna.all_trials(study), settings)
     stop_reason = "n_runs" if sum(map(len, runs)) == n_runs else "interrupted"
-    summary = Summary.of(ledger, trials, judged, list(judged)[:1], None, stop_reason)
+    summary = Summary.of(ledger, trials, {}, [], None, stop_reason)
+    judged = {
+        row: measured(configurations[row], summary.counted(own) or own, settings)
+        for row, (_, own) in enumerate(summary.configurations)
+    }
+    summary = replace(summary, judged=judged, front=list(judged)[:1])
     last = len(configurations) - 1
     return Result(study, with_baseline(summary, last if has_baseline and last in judged else None))
 

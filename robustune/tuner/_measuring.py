@@ -45,8 +45,8 @@ def _improvement(summary: Summary, baseline: int) -> Estimate:
         return replace(ours, value=0.0, low=0.0, high=0.0)
     confirmed = ours.confirmed and theirs.confirmed
     exact = ours.low == ours.high and theirs.low == theirs.high
-    if confirmed and not exact:
-        our_runs, their_runs = map(summary.runs_behind, (answer, baseline))
+    our_runs, their_runs = map(summary.runs_behind, (answer, baseline))
+    if confirmed and our_runs and their_runs and not exact:
         return gain(settings.goal, our_runs, their_runs, settings.failure_value)
     # As if the two were independent: Zou and Donner's (2008) recovery of variance estimates.
     first, second = (theirs, ours) if summary.goal.value_signs[0] > 0 else (ours, theirs)

@@ -61,12 +61,14 @@ def _question(summary: Summary) -> Iterator[str]:
 
 def _unsolved(summary: Summary) -> Iterator[str]:
     names = {
-        run.instance: shortened(run.instance_name or f"#{run.instance}", 60)
+        (run.on_test_instance, run.instance or 0): shortened(
+            run.instance_name or f"#{run.instance}", 60
+        )
         for run in summary.runs
         if summary.is_on_unsolved(run)
     }
     if names:
-        shown = [names[instance] for instance in summary.unsolved[:_INSTANCES_NAMED]]
+        shown = [names[key] for key in sorted(names)[:_INSTANCES_NAMED]]
         shown += [f"{len(names) - len(shown)} more"] if len(names) > len(shown) else []
         fate = "count them at failure_value" if summary.settings.failure_value else "leave them out"
         yield (

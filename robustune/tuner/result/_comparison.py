@@ -114,7 +114,7 @@ def _support(summary: Summary, gained: Estimate) -> Iterator[str]:
             f"did better in {(gains > 0).sum():,} and worse in {(gains < 0).sum():,}."
         )
     else:
-        yield "The fresh runs shared no seeds; sharing them narrows the interval where seeds matter."
+        yield "The runs shared no seeds; where seeds matter, sharing them narrows the interval."
     if n_pairs < goal.n_runs_needed:
         yield f"To bound the gain on both sides takes {goal.n_runs_needed} fresh runs of each."
         mean = Goal(goal.directions, (Mean(),))

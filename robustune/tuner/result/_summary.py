@@ -74,7 +74,7 @@ class Summary:
     ) -> Summary:
         """`ledger` has read `trials`."""
         first_trials = [configuration.trial for configuration in ledger.configurations]
-        unsolved = sorted(getattr(ledger, "unsolved_instances", ()))
+        unsolved = sorted(ledger.unsolved_instances)
         data = (ledger.settings, list(trials), first_trials, list(ledger.log))
         return cls(*data, dict(judged), list(front), nearest_miss, stop_reason, unsolved=unsolved)
 
@@ -107,7 +107,8 @@ class Summary:
         return sum(run.pruned for run in self.runs)
 
     def is_on_unsolved(self, run: Run) -> bool:
-        return run.instance in self.unsolved and not run.on_test_instance
+        offset = self.settings.n_instances if run.on_test_instance else 0
+        return run.instance is not None and offset + run.instance in self.unsolved
 
     def counted(self, runs: Sequence[Run]) -> list[Run]:
         """Without a `failure_value`, an instance that nothing solves tells nothing."""
