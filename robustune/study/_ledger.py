@@ -229,8 +229,9 @@ class Ledger:
         # What the objective around `repeat` has set holds for all of its runs.
         reported = {name for run in runs for name in run.constraints}
         around = {name: g for name, g in _optuna.constraints(trial).items() if name not in reported}
-        phase = _records.read_assignment(trial).phase
-        return [replace(run, constraints=run.constraints | around, phase=phase) for run in runs]
+        if _records.read_assignment(trial).phase == CONFIRM:
+            runs = [replace(run, phase=CONFIRM) for run in runs]
+        return [replace(run, constraints=run.constraints | around) for run in runs]
 
     def _plain_runs(self, trial: FrozenTrial) -> list[Run]:
         run = _records.plain_run(trial)

@@ -21,11 +21,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from robustune.engines.core.arrays import Array
 
 _FEWEST_REFERENCES, _MOST_REFERENCES = 3, 300
-_SMALLEST_WINDOW = 6
+_WINDOW, _SMALLEST_WINDOW = 0.6, 6  # a share of the references, and a number of them
 _GROWTH_BETWEEN_FITS = 1.1
 # Slopes are in units of the one that maps the spread of the reports onto that of the final values.
-_PRIOR_SLOPE, _PRIOR_SLOPE_SD = 0.7, 0.5
-_REACH_OF_LUCK = 4.0  # standard deviations of a window's reports; beyond, configurations differ
+_PRIOR_SLOPE, _PRIOR_SLOPE_SD = 0.5, 1.0
+_REACH_OF_LUCK = 8.0  # standard deviations of a window's reports; beyond, configurations differ
 _EXTRAPOLATION_ERROR = 0.3  # of the distance
 _FARTHEST = 1e6  # spreads; a run that diverged may report 1e300
 
@@ -106,7 +106,7 @@ class FinalValues:
 
 
 class _Regression:
-    """A line through the half of the references whose reports are nearest.
+    """A line through the references whose reports are nearest.
 
     One line would not do. Between configurations final values follow the reports closely, while
     among the repeats of a good one they follow only so far as a run's luck lasts.
@@ -118,7 +118,7 @@ class _Regression:
         self._best, self._worst, self._scale = values.min(), values.max(), _spread(values)
         u = self._standardised(reports)
         y = np.minimum((values - self._best) / self._scale, _FARTHEST)
-        n = min(len(u), max(_SMALLEST_WINDOW, len(u) // 2))
+        n = min(len(u), max(_SMALLEST_WINDOW, int(_WINDOW * len(u))))
         self._switches = (u[:-n] + u[n:]) / 2  # where the next window becomes the nearest
 
         u, y = sliding_window_view(u, n), sliding_window_view(y, n)

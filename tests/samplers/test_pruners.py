@@ -1,0 +1,106 @@
+"""Whole studies under Optuna's pruners, and under the callbacks of real libraries."""
+
+from collections import defaultdict
+
+import numpy as np
+import optuna
+import pytest
+from optuna.trial import TrialState
+from sklearn.datasets import load_breast_cancer
+from sklearn.model_selection import train_test_split
+
+from benchmarks.pruning import NOISE, PRUNERS, Training
+from robustune import recommend, samplers, suggest_seed
+from robustune.samplers import RobustSampler
+from robustune.study._goal import Goal
+from robustune.study._ledger import Ledger
+from robustune.study._records import Settings
+
+
+def history_of(study):
+    ledger = Ledger(Settings(Goal.of((study.direction.name.lower(),), None)))
+    ledger.read(study.trials)
+    return ledger.history()
+
+
+@pytest.mark.parametrize("pruner", [name for name in PRUNERS if name != "none"])
+def test_under_each_pruner_predictions_are_near_the_values_that_it_hid(pruner):
+    training, sampler = Training(0, lasting_share=0.95), optuna.samplers.RandomSampler(0)
+    study = optuna.create_study(study_name="fixed", sampler=sampler, pruner=PRUNERS[pruner]())
+    study.optimize(training, 100)
+    history = history_of(study)
+    hidden = [training(optuna.trial.FixedTrial(t.params, t.number)) for t in study.trials]
+    errors = (history.y[:, 0] - hidden)[history.pruned]
+    assert len(errors) > 40 and not history.failed.any() and not history.censored.any()
+    assert np.median(np.abs(errors)) < 2 * NOISE  # the hidden values span twenty times the noise
+    assert np.mean(np.abs(errors) < 2 * history.y_error[history.pruned, 0]) > 0.8
+
+
+@pytest.mark.parametrize("name", samplers.__all__)
+def test_every_sampler_searches_under_a_pruner_and_wastes_no_visit_on_a_pruned_newcomer(name):
+    training, sampler = Training(1, 0.95), getattr(samplers, name)(n_repeats=3, seed=0)
+    study = optuna.create_study(sampler=sampler, pruner=optuna.pruners.MedianPruner())
+    study.optimize(training, 70)
+    states = defaultdict(list)
+    for trial in study.trials:
+        states[tuple(trial.params.values())].append(trial.state)
+    only_pruned = [len(own) for own in states.values() if set(own) == {TrialState.PRUNED}]
+    assert len(only_pruned) >= 5 and np.mean(only_pruned) < 1.5
+    result = recommend(study)
+    assert result.n_failed == 0 and training.excess(result.best_params) < 0.2  # at random: 0.5
+
+
+def lightgbm_accuracy(trial, rate, n_leaves, train, test):
+    import lightgbm
+    from optuna_integration import LightGBMPruningCallback
+
+    params = {"objective": "binary", "metric": "auc", "verbose": -1, "num_threads": 1}
+    data = lightgbm.Dataset(*train)
+    booster = lightgbm.train(
+        params | {"learning_rate": rate, "num_leaves": n_leaves},
+        data,
+        num_boost_round=12,
+        valid_sets=[lightgbm.Dataset(*test, reference=data)],
+        callbacks=[LightGBMPruningCallback(trial, "auc")],
+    )
+    return np.mean((booster.predict(test[0]) > 0.5) == test[1])
+
+
+def xgboost_accuracy(trial, rate, n_leaves, train, test):
+    import xgboost
+    from optuna_integration import XGBoostPruningCallback
+
+    params = {"objective": "binary:logistic", "eval_metric": "auc", "nthread": 1, "max_bin": 32}
+    held_out = xgboost.DMatrix(test[0], label=test[1])
+    booster = xgboost.train(
+        params | {"eta": rate, "max_leaves": n_leaves},
+        xgboost.DMatrix(train[0], label=train[1]),
+        num_boost_round=12,
+        evals=[(held_out, "test")],
+        verbose_eval=False,
+        callbacks=[XGBoostPruningCallback(trial, "test-auc")],
+    )
+    return np.mean((booster.predict(held_out) > 0.5) == test[1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("library", "accuracy"), [("lightgbm", lightgbm_accuracy), ("xgboost", xgboost_accuracy)]
+)
+def test_a_boosting_callback_that_reports_another_metric_leads_to_a_good_answer(library, accuracy):
+    pytest.importorskip(library)
+    pytest.importorskip("optuna_integration")
+    X, y = load_breast_cancer(return_X_y=True)
+
+    def objective(trial):
+        rate = trial.suggest_float("rate", 1e-4, 1, log=True)
+        n_leaves = trial.suggest_int("n_leaves", 2, 16)
+        X_train, X_test, y_train, y_test = train_test_split(X, y, random_state=suggest_seed(trial))
+        return accuracy(trial, rate, n_leaves, (X_train, y_train), (X_test, y_test))
+
+    study = optuna.create_study(direction="maximize", sampler=RobustSampler(seed=0))
+    study.optimize(objective, 60)
+    history, result = history_of(study), recommend(study)
+    assert history.pruned.sum() >= 10 and result.n_failed == 0
+    fresh = [objective(optuna.trial.FixedTrial(result.best_params, n)) for n in range(10)]
+    assert np.mean(fresh) > 0.93  # most of the range of rates gives 0.63

@@ -1,0 +1,103 @@
+"""Pruned runs as predictions, checked against the final values that the pruner hid."""
+
+import math
+
+import numpy as np
+import optuna
+import pytest
+from optuna.trial import TrialState, create_trial
+
+from robustune import Mean
+from robustune.study._goal import Goal
+from robustune.study._ledger import Ledger
+from robustune.study._records import Settings
+
+
+def ledger_of(curves, finals, directions=("minimize",)):
+    """A final value of None is a pruned run. Every run is a configuration of its own."""
+    study = optuna.create_study(directions=directions)
+    space = {"n": optuna.distributions.IntDistribution(0, len(curves))}
+    for n, (curve, final) in enumerate(zip(curves, finals, strict=True)):
+        study.add_trial(
+            create_trial(
+                state=TrialState.PRUNED if final is None else TrialState.COMPLETE,
+                values=None if final is None else [final] * len(directions),
+                params={"n": n},
+                distributions=space,
+                intermediate_values=curve if isinstance(curve, dict) else dict(enumerate(curve)),
+            )
+        )
+    ledger = Ledger(Settings(Goal.of(directions, (Mean(),))))
+    ledger.read(study.trials)
+    return ledger
+
+
+def pruned_by_halves(reports, finals, direction="minimize"):
+    """After ten whole runs, each step prunes the worse half of those that reach it."""
+    curves, told = reports.tolist(), finals.tolist()
+    going = np.arange(10, len(reports))
+    for step, column in enumerate(reports.T * (1 if direction == "minimize" else -1)):
+        worse = column[going] > np.median(column[going])
+        for row in going[worse]:
+            curves[row], told[row] = curves[row][: step + 1], None
+        going = going[~worse]
+    return ledger_of(curves, told, (direction,)).history()
+
+
+@pytest.mark.parametrize("luck", ["lasts", "drifts", "passes"])
+def test_predictions_undo_the_luck_of_the_runs_let_through_and_know_their_error(luck):
+    biases, scores = [], []
+    for seed in range(8):
+        draws = np.random.default_rng(seed).standard_normal((300, 4))
+        walk = {
+            "lasts": draws[:, :1] + 0.2 * draws,
+            "drifts": draws.cumsum(axis=1),
+            "passes": draws,
+        }
+        finals = walk[luck][:, -1]
+        history = pruned_by_halves(walk[luck][:, :-1], finals)
+        biases.append((history.y[:, 0] - finals).mean() / finals.std())
+        scores += list(
+            (history.y[:, 0] - finals)[history.pruned] / history.y_error[history.pruned, 0]
+        )
+        assert not history.failed.any() and not history.y_error[~history.pruned].any()
+    assert abs(np.mean(biases)) < 0.2  # of the finished runs alone: over 1 unless luck passes
+    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.3
+
+
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
+def test_reports_may_be_another_metric_on_another_scale(direction):
+    finals = np.random.default_rng(0).uniform(0.6, 0.9, 80)
+    reports = 1e4 * finals[:, None] ** 2 + [5e5, 7e5]
+    history = pruned_by_halves(reports, finals, direction)
+    assert np.abs(history.y[:, 0]) == pytest.approx(finals, abs=0.04)
+
+
+@pytest.mark.parametrize("report", [1e300, math.inf, math.nan])
+def test_a_run_that_diverged_is_poor_and_not_absurd(report):
+    history = ledger_of([[1], [2], [3], [4], [report]], [1.0, 2.0, 3.0, 4.0, None]).history()
+    assert 4 < history.y[4, 0] < 100 and 0 < history.y_error[4, 0] < history.y[4, 0]
+
+
+def test_steps_need_not_be_the_same_in_every_run():
+    curves = [{n: n, 100 + n: n} for n in range(1, 6)] + [{50: 4.5}]
+    history = ledger_of(curves, [10.0, 20.0, 30.0, 40.0, 50.0, None]).history()
+    assert history.y[5, 0] == pytest.approx(45, abs=1)
+
+
+@pytest.mark.parametrize("directions", [("minimize",), ("minimize", "minimize")])
+def test_without_reports_a_pruned_run_is_bounded_by_the_runs_before_it(directions):
+    finals = [None, 8.0, 6.0, None, 1.0, 1.0, 1.0, None]
+    history = ledger_of([[]] * 8, finals, directions).history()
+    assert history.y[history.censored, -1].tolist() == [8, 7.5, 6]
+
+
+def test_reading_trial_by_trial_predicts_as_reading_at_once_does():
+    draws = np.random.default_rng(0).standard_normal((60, 3)).cumsum(axis=1)
+    curves = [row[: 1 + n % 2].tolist() for n, row in enumerate(draws)]
+    at_once = ledger_of(curves, [None if n % 3 else row[2] for n, row in enumerate(draws)])
+    stepwise = Ledger(at_once.settings)
+    for n in range(1, 61):
+        stepwise.read(at_once.trials[:n])
+        history = stepwise.history()
+    assert history.y == pytest.approx(at_once.history().y)
