@@ -13,12 +13,14 @@ from robustune.engines.core.domain import Axis
 
 _ABSENT = -1.0
 _MOST_VALUES_OF_A_SWITCH = 12  # an axis with more, unless it is categorical, is cut at thresholds
+_MOST_SWITCHES_IN_A_RULE = 3
 
 
 class Conditions:
     """A rule for each conditional parameter, on the parameters that are present more often.
 
-    Most follow a single parameter, and are found all at once; the others get a decision tree.
+    Most are absent just when one of a few switches has certain values. The others, which follow a
+    threshold or either of two parameters, get a decision tree.
     """
 
     def __init__(self, x: Array, axes: Sequence[Axis]) -> None:
@@ -33,21 +35,24 @@ class Conditions:
         n_present = present.sum(axis=0)
         switches = np.array([j for j, axis in enumerate(axes) if _is_switch(axis)], np.intp)
         values, of_switch, takes = _indicators(inputs, switches)
-        seen_with, seen_without = takes.T @ present > 0, takes.T @ ~present > 0
+        never_with = takes.T @ present == 0
         n_values = np.bincount(of_switch, minlength=len(axes))
 
         order = np.argsort(-n_present, kind="stable")  # parents come before their children
         for j in order[conditional[order]].tolist():
-            parents = np.flatnonzero(n_present > n_present[j])
-            undecided = of_switch[seen_with[:, j] & seen_without[:, j]]
-            deciding = np.setdiff1d(np.intersect1d(parents, switches), undecided)
-            if len(deciding):  # the fewer its values, the less likely a coincidence
-                parent = deciding[np.lexsort((np.abs(deciding - j), n_values[deciding]))[0]]
-                off = values[(of_switch == parent) & seen_without[:, j]]
-                self._rules[j] = partial(_takes_none_of, parent, off)
-            elif len(parents):
-                own = np.isin(of_switch, parents)
-                features = partial(_features, parents, of_switch[own], values[own])
+            is_parent = n_present > n_present[j]
+            off = np.flatnonzero(never_with[:, j] & is_parent[of_switch])
+            # The fewer a switch's values, and the nearer it stands, the less likely a coincidence.
+            preference = np.lexsort((np.abs(np.arange(len(axes)) - j), n_values))
+            chosen = _explaining(takes[~present[:, j]][:, off], of_switch[off], preference)
+            if chosen is not None:
+                off = off[np.isin(of_switch[off], chosen)]
+                self._rules[j] = partial(_takes_none_of, of_switch[off], values[off])
+            elif is_parent.any():
+                own = is_parent[of_switch]
+                features = partial(
+                    _features, np.flatnonzero(is_parent), of_switch[own], values[own]
+                )
                 self._rules[j] = partial(_by_tree, _tree(features(inputs), present[:, j]), features)
 
     def __bool__(self) -> bool:
@@ -76,8 +81,19 @@ def _same(inputs: Array, values: Array) -> Mask:
     return np.abs(inputs - values) < 1e-9
 
 
-def _takes_none_of(parent: int, values: Array, inputs: Array) -> Mask:
-    return ~np.asarray(_same(inputs[:, parent, None], values).any(axis=1))
+def _explaining(takes: Array, of_switch: Indices, preference: Indices) -> list[int] | None:
+    """A few switches, of which each row takes some listed value: a greedy set cover, or None."""
+    covers, chosen = takes @ (of_switch[:, None] == preference) > 0, []
+    for _ in range(_MOST_SWITCHES_IN_A_RULE):
+        best = covers.sum(axis=0).argmax()
+        chosen.append(int(preference[best]))
+        if not len(covers := covers[~covers[:, best]]):
+            return chosen
+    return None
+
+
+def _takes_none_of(of_switch: Indices, values: Array, inputs: Array) -> Mask:
+    return ~np.asarray(_same(inputs[:, of_switch], values).any(axis=1))
 
 
 def _features(parents: Indices, of_switch: Indices, values: Array, inputs: Array) -> Array:
