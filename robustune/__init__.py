@@ -21,15 +21,18 @@ from robustune.tuner._confirm_study import confirm_study
 from robustune.tuner._recommend import recommend
 from robustune.tuner._repeat import repeat
 from robustune.tuner._tune import tune
+from robustune.tuner._tuner import Tuner
 from robustune.tuner.execution._evaluation import Outcome
 from robustune.tuner.execution._worker_index import worker_index
 from robustune.tuner.result._result import Candidate, Result
+from robustune.tuner.session._session import Job
 
 __all__ = [
     "CVaR",
     "Candidate",
     "Criterion",
     "Estimate",
+    "Job",
     "Mean",
     "MeanPlusStd",
     "MeanStd",
@@ -38,6 +41,7 @@ __all__ = [
     "Result",
     "StoredStudyError",
     "ThresholdProbability",
+    "Tuner",
     "confirm",
     "confirm_study",
     "diagnostics",

@@ -313,3 +313,9 @@ def random_state_of(sampler: BaseSampler | None) -> int | None:
     rng = getattr(getattr(sampler, "_rng", None), "rng", None)
     state = rng.get_state(legacy=False)["state"] if isinstance(rng, RandomState) else {}
     return zlib.crc32(state["key"].tobytes(), state["pos"]) if "pos" in state else None
+
+
+def sql_dialect(storage: BaseStorage) -> str | None:
+    """Such as "sqlite"; None if the storage is no SQL database of this process's."""
+    engine = getattr(getattr(storage, "_backend", storage), "engine", None)
+    return None if engine is None else engine.name

@@ -89,10 +89,6 @@ class Run:
     instance_name: str | None = None
     on_test_instance: bool = False  # `instance` is then a position in `test_instances`
 
-    def __setstate__(self, state: list[Any]) -> None:
-        """An older pickle lists fewer fields."""
-        Run.__init__(self, *state)
-
     @property
     def pruned(self) -> bool:
         return self.values is None and self.failure is None

@@ -1,38 +1,36 @@
-"""`tune`: checking its arguments and putting the parts together."""
+"""`tune`: a session whose runs robustune makes itself."""
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 
-from robustune import _checks
-from robustune.criteria import CriterionArgument, as_criteria
-from robustune.samplers import RobustSampler
-from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler, stated_by_sampler
-from robustune.study._goal import DirectionArgument, Goal, agreed_criteria, as_directions
-from robustune.tuner._recommend import build_result
+from robustune.criteria import CriterionArgument
+from robustune.samplers._base import DEFAULT_RELIABILITY
+from robustune.study._goal import DirectionArgument
+from robustune.tuner._loop import Loop
+from robustune.tuner._setup import checked_callbacks, flag, listed, open_session
 from robustune.tuner.execution._evaluation import check_signature
 from robustune.tuner.execution._runner import Runner
 from robustune.tuner.result._result import Result
-from robustune.tuner.session._budget import Budget
-from robustune.tuner.session._parameters import ParameterSource, SpaceArgument
-from robustune.tuner.session._session import Callback, Options, Session
-from robustune.tuner.session._slot import StudySlot
-from robustune.tuner.session._visits import Visit, VisitBook
+from robustune.tuner.session._parameters import Forbidden, SpaceArgument
+from robustune.tuner.session._progress import Progress
+from robustune.tuner.session._session import Callback
+from robustune.tuner.session._starts import BaselineArgument
+from robustune.tuner.session._visits import Visit
 from robustune.tuner.storage._journal import mending
-
-_FEWEST_RUNS = 8
-_REPEATS_FOR_OTHER_SAMPLERS = 10
 
 
 def tune(
     objective: Callable[..., Any],
     space: SpaceArgument,
     *,
-    n_runs: int,
+    n_runs: int | None = None,
     criterion: CriterionArgument = None,
     direction: DirectionArgument = "minimize",
     sampler: BaseSampler | None = None,
@@ -41,12 +39,20 @@ def tune(
     n_confirm: int | None = None,
     n_repeats: int | None = None,
     instances: Iterable[Any] | None = None,
+    test_instances: Iterable[Any] | None = None,
+    share_seeds: bool = False,
+    baseline: BaselineArgument = None,
+    initial: Iterable[Mapping[str, Any]] = (),
+    forbidden: Forbidden | None = None,
+    failure_value: float | Sequence[float] | None = None,
+    capping: bool | float = False,
     perturb: Mapping[str, float] | None = None,
     reliability: float = DEFAULT_RELIABILITY,
     asynchronous: bool = False,
     storage: str | BaseStorage | None = None,
     study_name: str = "robustune",
     timeout: float | None = None,
+    total_run_time: float | None = None,
     run_timeout: float | None = None,
     callbacks: Sequence[Callback] = (),
     progress: bool | None = None,
@@ -55,10 +61,13 @@ def tune(
 
     Args:
         objective: `objective(params, seed)` makes one run, and returns a number, a tuple with one
-            for each direction, or an `Outcome`. A run that raises or is not finite has failed.
-        space: A dict of Optuna distributions, or a function that calls `trial.suggest_*`. If the
-            function returns a dict, the objective gets that instead of `trial.params`.
+            for each direction, or an `Outcome`. A run that raises or is not finite has failed;
+            one that raises `optuna.TrialPruned` is pruned.
+        space: A dict of Optuna distributions, a `ConfigSpace.ConfigurationSpace`, or a function
+            that calls `trial.suggest_*`. If the function returns a dict, the objective gets that
+            instead of `trial.params`; if it raises `TrialPruned`, the configuration is forbidden.
         n_runs: The total of runs. Failures, confirmation and runs already stored all count.
+            It may be left out for `timeout` or `total_run_time`.
         criterion: One criterion, or one for each objective. By default the sampler's, else the
             one stored in the study, else `Quantile(0.9)`.
         direction: "minimize" or "maximize" for a run's value, or a list for several objectives.
@@ -66,10 +75,23 @@ def tune(
         n_jobs: Runs made at once, on joblib's active backend; -1 for one on each core.
         seed: With the same `n_jobs`, makes the result repeat exactly. A drawn one is stored.
         n_confirm: Runs kept back for the estimate. By default an eighth of `n_runs`, raised to
-            what a finite interval needs, and at most a quarter.
+            what a finite interval needs; if that is over a quarter, only a twelfth. With a baseline
+            it counts the runs of both, and is a fifth, and at most two fifths.
         n_repeats: Runs for each visit to a configuration. By default robustune's samplers choose,
             and others get 10.
         instances: Problem instances, dealt evenly to `objective(params, seed, instance)`.
+        test_instances: The confirmation runs on these instead.
+        share_seeds: Let configurations get the same seeds, so that luck cancels when they are
+            compared. None gets a seed twice.
+        baseline: The configuration in use today. It is run first and confirmed beside the answer.
+            By default the stored one, or a `ConfigurationSpace`'s defaults; False for none.
+        initial: More configurations to try first. They may be partial.
+        forbidden: `forbidden(params)` is true for a configuration that must not be run.
+        failure_value: What a failed run counts as, such as ten times the cutoff. By default the
+            stored one; without any, failures count against `reliability`.
+        capping: End a run of the search once it has taken twice, or this many times, the leader's
+            value on its instance. An objective with a parameter `cap` is told the cap, or None, and
+            ends itself. Any other must return its seconds, and is ended in a worker process.
         perturb: For some parameters, the standard deviation of a jitter added at every run: in
             the parameter's units, or relative on a log scale.
         reliability: The share of its runs in which the answer must finish and meet its constraints.
@@ -78,84 +100,71 @@ def tune(
             processes that make it at once share the budget.
         study_name: The study's name in that storage.
         timeout: Seconds for this call. The search ends early enough to confirm.
+        total_run_time: Seconds for all the study's runs together, confirmation included.
         run_timeout: Seconds after which a run is ended and counts as failed. Runs are then made in
             worker processes at any `n_jobs`.
         callbacks: Called as `callback(study, trial)` after each trial; `study.stop()` ends the
             search.
         progress: Whether to show a bar. By default on a terminal or in a notebook.
+
+    Example:
+        >>> import random, robustune
+        >>> from optuna.distributions import FloatDistribution
+        >>> def run(params, seed):
+        ...     return params["x"] ** 2 + random.Random(seed).gauss(0, 0.01)
+        >>> space = {"x": FloatDistribution(-1, 2)}
+        >>> result = robustune.tune(run, space, n_runs=40, baseline={"x": 1.0}, seed=0)
+        >>> abs(result.best_params["x"]) < 0.3, result.estimate.confirmed
+        (True, True)
     """
-    listed_instances = checked_instances(objective, instances)
-    parameters = ParameterSource(space, perturb)
-    n_runs = _checks.whole_number("n_runs", n_runs, _FEWEST_RUNS)
-    n_confirm = _checks.optional_whole_number("n_confirm", n_confirm, 0)
-    n_repeats = _checks.optional_whole_number("n_repeats", n_repeats, 1)
-    seed = _checks.optional_whole_number("seed", seed, 0)
-    reliability = _checks.share("reliability", reliability, allow_one=True)
-    timeout = None if timeout is None else _checks.positive_number("timeout", timeout)
-    asynchronous = _flag("asynchronous", asynchronous)
-    progress = None if progress is None else _flag("progress", progress)
-    callbacks = _checked_callbacks(callbacks)
-    sampler = RobustSampler() if sampler is None else sampler
-    if not isinstance(sampler, BaseSampler):
-        raise TypeError(f"sampler must be an instance such as RobustSampler(), got {sampler!r}.")
-    of_sampler, sampler_reliability = stated_by_sampler(sampler)
-    criteria = agreed_criteria(as_criteria(criterion), of_sampler)
-    reliability = _agreed_reliability(reliability, sampler_reliability)
-    directions = as_directions(direction, len(criteria or [None]))
-    Goal.of(directions, criteria)  # before a storage file is created
+    tells_cap = capping is not False and _takes_cap(objective)
+    instances = checked_instances(
+        partial(objective, cap=None) if tells_cap else objective, instances
+    )
+    asynchronous = flag("asynchronous", asynchronous)
+    progress = None if progress is None else flag("progress", progress)
+    callbacks = checked_callbacks(callbacks)
     runner = Runner[tuple[Visit, int]](objective, n_jobs, run_timeout)
-
-    slot = StudySlot(storage, study_name)
-    pooled = not isinstance(sampler, EngineSampler)
-    settings = slot.settings(directions, criteria, reliability, seed, pooled=pooled)
-    budget = Budget(settings.goal, n_runs, n_confirm)
-    budget.check(n_repeats)
-    runs_a_trial = n_repeats or _REPEATS_FOR_OTHER_SAMPLERS
-    if isinstance(sampler, EngineSampler):
-        sampler = sampler._for_tuning(settings, n_repeats, n_runs - budget.n_confirm())
-        runs_a_trial = (sampler._schedule.n_repeats or runs_a_trial) if settings.pooled else 1
-
-    with mending(slot.storage):
-        study = slot.open(settings, sampler)
-        book = VisitBook(study, settings, parameters, listed_instances, shared=storage is not None)
-        options = Options(runs_a_trial, asynchronous, timeout, callbacks, progress)
-        session = Session(book, runner, budget, options)
-        stop_reason = session.run()
-    return build_result(study, settings, stop_reason, parameters.resolve, session.choice)
+    session, opened = open_session(
+        space,
+        n_workers=runner.n_workers,
+        n_runs=n_runs,
+        criterion=criterion,
+        direction=direction,
+        sampler=sampler,
+        seed=seed,
+        n_confirm=n_confirm,
+        n_repeats=n_repeats,
+        instances=instances,
+        test_instances=test_instances,
+        share_seeds=share_seeds,
+        baseline=baseline,
+        initial=initial,
+        forbidden=forbidden,
+        failure_value=failure_value,
+        capping=capping,
+        perturb=perturb,
+        reliability=reliability,
+        storage=storage,
+        study_name=study_name,
+        timeout=timeout,
+        total_run_time=total_run_time,
+    )
+    bar = Progress(progress, n_runs, session.spending.n_spent, "searching")
+    loop = Loop(session, runner, callbacks, bar, asynchronous=asynchronous, tells_cap=tells_cap)
+    with mending(opened):
+        return session.result(loop.run())
 
 
 def checked_instances(objective: Any, instances: Iterable[Any] | None) -> list[Any] | None:
     """The instances as a list, once the objective's signature is known to suit them."""
-    if instances is None:
-        check_signature("objective", objective, ["params", "seed"])
-        return None
-    if isinstance(instances, str | bytes | set | frozenset) or not isinstance(instances, Iterable):
-        raise TypeError(f"instances must be a list, in a fixed order; got {instances!r:.200}.")
-    if not (listed := list(instances)):
-        raise ValueError("instances is empty. List at least one, or leave the argument out.")
-    check_signature("objective", objective, ["params", "seed", "instance"])
-    return listed
+    as_list = listed("instances", instances)
+    check_signature("objective", objective, ["params", "seed", *(["instance"] if as_list else [])])
+    return as_list or None
 
 
-def _checked_callbacks(callbacks: Sequence[Callback] | None) -> list[Callback]:
-    if callbacks is not None and not isinstance(callbacks, Iterable):
-        raise TypeError(f"callbacks must be a list of functions, got {callbacks!r}.")
-    listed = list(callbacks or ())
-    for position, callback in enumerate(listed):
-        check_signature(f"callbacks[{position}]", callback, ["study", "trial"])
-    return listed
-
-
-def _agreed_reliability(given: float, of_sampler: float) -> float:
-    if DEFAULT_RELIABILITY not in (given, of_sampler) and given != of_sampler:
-        raise ValueError(
-            f"reliability is {given} here but {of_sampler} in the sampler. "
-            "Give it in one place only."
-        )
-    return of_sampler if given == DEFAULT_RELIABILITY else given
-
-
-def _flag(name: str, value: object) -> bool:
-    if value not in (True, False):
-        raise TypeError(f"{name} must be True or False, got {value!r}.")
-    return bool(value)
+def _takes_cap(objective: Any) -> bool:
+    try:
+        return "cap" in inspect.signature(objective).parameters
+    except (TypeError, ValueError):
+        return False

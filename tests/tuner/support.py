@@ -142,3 +142,14 @@ def assert_whole(result, n_runs):
     assert (result.n_failed, result.stop_reason) == (0, "n_runs")
     assert all(trial.state.is_finished() for trial in result.study.get_trials(deepcopy=False))
     assert result.estimate.confirmed
+
+
+def recording(calls, objective=None):
+    """An objective that notes its arguments in `calls`, with or without an instance."""
+    objective = objective or bowl()
+
+    def record(params, seed, *instance):
+        calls.append((params, seed, *instance))
+        return objective(params, seed)
+
+    return record

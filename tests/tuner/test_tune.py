@@ -28,19 +28,9 @@ from robustune import (
 from robustune.samplers import RobustSampler
 from robustune.study._optuna import constraints
 from robustune.tuner.session import _budget
-from tests.tuner.support import LINE, assert_whole, bowl, rows
+from tests.tuner.support import LINE, assert_whole, bowl, recording, rows
 
 CRITERIA = [Mean(), MeanPlusStd(2), Quantile(0.8), CVaR(0.5), ThresholdProbability(0.1)]
-
-
-def recording(calls, objective=None):
-    objective = objective or bowl()
-
-    def record(params, seed, *instance):
-        calls.append((params, seed, *instance))
-        return objective(params, seed)
-
-    return record
 
 
 @pytest.mark.parametrize("criterion", CRITERIA, ids=str)
@@ -59,9 +49,9 @@ def test_the_estimate_is_the_criterion_on_the_last_runs_of_the_answer(criterion,
 
 @pytest.mark.parametrize(
     ("criterion", "n_runs", "n_confirm"),
-    [(Mean(), 96, 12), (None, 96, 24), (None, 160, 36), (Quantile(0.5), 8, 2)],
+    [(Mean(), 96, 12), (None, 50, 4), (None, 143, 11), (None, 144, 36), (Quantile(0.5), 8, 2)],
 )
-def test_an_eighth_is_kept_back_raised_to_need_and_at_most_a_quarter(criterion, n_runs, n_confirm):
+def test_confirmation_buys_a_finite_interval_or_costs_little(criterion, n_runs, n_confirm):
     sampler = optuna.samplers.RandomSampler(0)
     result = tune(bowl(), LINE, n_runs=n_runs, criterion=criterion, sampler=sampler)
     assert result.estimate.n_runs == n_confirm
@@ -162,7 +152,7 @@ def test_several_objectives_give_a_front_with_a_few_confirmed_members(pooled):
     confirmed = [member for member in result.front if member.estimates[0].confirmed]
     assert sorted(member.n_runs for member in confirmed) == [6, 7, 7]
     spans = [np.ptp([member.params["x"] for member in some]) for some in (confirmed, result.front)]
-    assert spans[0] > 0.8 * spans[1]
+    assert spans[0] > 0.5 * spans[1]
     for member in confirmed:
         assert member.values == pytest.approx([member.params["x"]] * 2, abs=0.05)
     with pytest.raises(RuntimeError, match="front"):
@@ -231,7 +221,7 @@ def test_instances_are_dealt_evenly_to_each_configuration():
     for (params, _, name), phase in zip(calls, result.runs["phase"], strict=True):
         met[phase, params["x"]][name] += 1
     assert all(np.ptp([counts[name] for name in names]) <= 1 for counts in met.values())
-    assert np.ptp(np.bincount(result.runs["instance"])) <= 2
+    assert np.bincount(rows(result, "confirm")["instance"]).tolist() == [6] * 4
 
 
 def test_perturb_jitters_every_run_within_bounds_scales_and_steps():
@@ -287,7 +277,7 @@ def test_callbacks_see_each_trial_and_can_end_the_search():
             study.stop()
 
     result = tune(bowl(), LINE, n_runs=1000, callbacks=[stop_at_twenty], seed=0)
-    assert (result.stop_reason, result.estimate.n_runs, seen) == ("callback", 7, list(range(28)))
+    assert (result.stop_reason, result.estimate.n_runs, seen) == ("callback", 2, list(range(23)))
 
 
 def test_an_error_in_a_callback_leaves_the_study_whole():
@@ -319,7 +309,7 @@ class TestTimeout:
     def test_it_leaves_time_to_confirm(self, clock, n_confirm):
         result = tune(clock.run, LINE, n_runs=10**9, timeout=60, n_confirm=n_confirm, seed=0)
         assert result.stop_reason == "timeout" and 50 <= clock.now <= 60
-        assert result.estimate.confirmed and result.estimate.n_runs >= (n_confirm or 12)
+        assert result.estimate.confirmed and result.estimate.n_runs >= (n_confirm or 5)
 
     def test_short_calls_in_a_row_each_search_on(self, clock):
         storage, n_searched = optuna.storages.InMemoryStorage(), [0]

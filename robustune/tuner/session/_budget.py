@@ -2,32 +2,42 @@
 
 from __future__ import annotations
 
+import math
 import time
+from collections import defaultdict
 from dataclasses import dataclass
 
 from robustune.study._goal import Goal
+from robustune.study._ledger import Ledger
+from robustune.study._records import Settings
 
-_NOISE_FREE_RUNS = 2
+UNLIMITED = 10**9  # runs, where time alone is the budget
+
+_FEWEST_RUNS_EACH = 2
 _FEWEST_SEARCH_RUNS = 2
+_FEWEST_MEMBERS, _USUAL_MEMBERS = 2, 3  # of a front
+_MOST_GROWTH = 1.5  # of the confirmation, to complete a pass over the instances
 _TIME_MARGIN = 1.25
+_RUNS_FOR_A_PACE = 3
 
 
 @dataclass(frozen=True)
 class Budget:
-    goal: Goal
+    settings: Settings
     n_runs: int
     stated_n_confirm: int | None
+    total_run_time: float | None = None
 
     def n_confirm(self, *, noise_free: bool = False) -> int:
         if self.stated_n_confirm is not None:
             return self.stated_n_confirm
-        return default_n_confirm(self.goal, self.n_runs, noise_free=noise_free)
+        return default_n_confirm(self.settings, self.n_runs, noise_free=noise_free)
 
     def n_confirm_after(self, n_searched: int) -> int:
         """For a search that is cut short: as if its runs and these were the whole budget."""
         if self.stated_n_confirm is not None:
             return self.stated_n_confirm
-        return min(self.n_confirm(), default_n_confirm(self.goal, 4 * n_searched // 3))
+        return min(self.n_confirm(), default_n_confirm(self.settings, 4 * n_searched // 3))
 
     def check(self, n_repeats: int | None) -> None:
         needed, n_confirm = max(_FEWEST_SEARCH_RUNS, n_repeats or 0), self.n_confirm()
@@ -39,12 +49,87 @@ class Budget:
             )
 
 
-def default_n_confirm(goal: Goal, n_runs: int, *, noise_free: bool = False) -> int:
-    """An eighth of the budget, raised to what finite intervals need, and at most a quarter."""
-    n_members = 1 if len(goal.value_signs) == 1 else 3
-    if noise_free:
-        return min(_NOISE_FREE_RUNS * n_members, n_runs // 4)
-    return min(max(n_runs // 8, n_members * goal.n_runs_needed), n_runs // 4)
+def default_n_confirm(settings: Settings, n_runs: int, *, noise_free: bool = False) -> int:
+    """It buys finite intervals, or else costs little. See docs/usage.md."""
+    needed, is_front = settings.goal.n_runs_needed, len(settings.goal.value_signs) > 1
+    n_baselines = int(settings.baseline is not None)
+    usual, most = (n_runs // 5, 2 * n_runs // 5) if n_baselines else (n_runs // 8, n_runs // 4)
+    n_measured = n_baselines + (_USUAL_MEMBERS if is_front else 1)
+    if noise_free and not settings.n_test_instances:
+        return min(_FEWEST_RUNS_EACH * n_measured, most)
+    if is_front:
+        n_affordable = min(n_measured, most // needed)
+        if n_affordable >= n_baselines + _FEWEST_MEMBERS:
+            return max(usual, n_affordable * needed)
+        return min(max(usual, _FEWEST_RUNS_EACH * n_measured), most)
+
+    few, most_each = max(n_runs // 12, _FEWEST_RUNS_EACH), most // n_measured
+    if needed <= most_each:
+        each, fewest = max(usual // n_measured, needed), needed
+    elif needed < most:  # the answer's own interval comes first
+        return min(needed + few, most)
+    else:
+        each, fewest = min(few, most_each), _FEWEST_RUNS_EACH
+    return n_measured * _in_whole_passes(settings, each, fewest, most_each)
+
+
+def runs_for_baseline(goal: Goal, n_confirm: int) -> int:
+    """Half of the confirmation, unless the answer needs more for a finite interval."""
+    needed = goal.n_runs_needed
+    return n_confirm - needed if needed < n_confirm < 2 * needed else n_confirm // 2
+
+
+def _in_whole_passes(settings: Settings, n_runs: int, fewest: int, most: int) -> int:
+    """The nearest number that weighs all instances equally, if one is affordable."""
+    n_instances = settings.n_test_instances or settings.n_instances
+    if not n_instances:
+        return n_runs
+    if not settings.n_test_instances:
+        most = min(most, int(_MOST_GROWTH * n_runs))
+    below = n_runs - n_runs % n_instances
+    fitting = [n for n in (below + n_instances, below) if fewest <= n <= most]
+    return min(fitting, key=lambda n: abs(n - n_runs), default=n_runs)
+
+
+class RunTimes:
+    """The seconds that a study's runs have taken, and how many more runs a total pays for."""
+
+    def __init__(self, ledger: Ledger, total: float) -> None:
+        self._ledger, self._left = ledger, total
+        self._n_read = self._n_timed = 0
+        self._spent = 0.0
+        self._whole = defaultdict[int, list[float]](list)  # uncapped runs, by configuration
+        self._most_run: list[float] = []
+
+    def n_search_runs_left(self, n_confirm: int) -> int | None:
+        """With time kept back to confirm. None until some run has shown what one takes."""
+        if not (usual := self._usual_seconds()):
+            return None
+        reserve = _TIME_MARGIN * n_confirm * self._confirmation_seconds()
+        return max(math.floor((self._left - reserve) / usual), 0)
+
+    def n_confirmation_runs_left(self) -> int:
+        if not self._usual_seconds():
+            return UNLIMITED
+        return max(math.floor(self._left / self._confirmation_seconds()), 0)
+
+    def _usual_seconds(self) -> float:
+        for _, position, run in self._ledger.log[self._n_read :]:
+            if run.duration is not None:
+                self._n_timed += 1
+                self._spent += run.duration
+                self._left -= run.duration
+                if not run.pruned:
+                    self._whole[position].append(run.duration)
+                    self._most_run = max(self._most_run, self._whole[position], key=len)
+        self._n_read = len(self._ledger.log)
+        return self._spent / max(self._n_timed, 1)
+
+    def _confirmation_seconds(self) -> float:
+        """The configuration that is repeated most is the likely answer."""
+        if len(self._most_run) < _RUNS_FOR_A_PACE or not any(self._most_run):
+            return self._usual_seconds()
+        return sum(self._most_run) / len(self._most_run)
 
 
 class Clock:
@@ -64,10 +149,16 @@ class Clock:
         self.n_made += 1
 
     def has_time_for(self, n_runs: int) -> bool:
+        return n_runs < self.n_runs_left()
+
+    def n_runs_left(self) -> float:
+        """Infinite until there is a pace to go by, and negative once the time is up."""
         if self._deadline is None:
-            return True
-        now, pace = time.monotonic(), 0.0
-        if self.n_made:
-            spent = max(now - self._first_start, self._busy_seconds / self._n_workers)
-            pace = spent / self.n_made
-        return now + _TIME_MARGIN * pace * n_runs < self._deadline
+            return math.inf
+        now = time.monotonic()
+        if now >= self._deadline:
+            return -1.0
+        spent = max(now - self._first_start, self._busy_seconds / self._n_workers)
+        if not self.n_made or spent <= 0:
+            return math.inf
+        return (self._deadline - now) / (_TIME_MARGIN * spent / self.n_made)

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from optuna import Study, Trial
 from optuna.trial import FrozenTrial, TrialState
 
 from robustune.study import _optuna, _records
+from robustune.study._ledger import Ledger
 from robustune.study._records import Run, Settings, run_values
 
 
 def close_trial(
     study: Study,
     settings: Settings,
-    trial: Trial,
+    trial: Trial | FrozenTrial,
     runs: Sequence[Run],
     constraint_names: Sequence[str] | None = None,
 ) -> FrozenTrial:
@@ -29,7 +31,24 @@ def close_trial(
         _optuna.set_constraints(study, trial, dict.fromkeys(constraint_names, math.inf))
     if not runs:
         _requeue(study, _optuna.stored(study, trial))
-    return study.tell(trial, values, TrialState.FAIL if values is None else TrialState.COMPLETE)
+    state = TrialState.FAIL if values is None else TrialState.COMPLETE
+    if values is None and runs and all(run.pruned for run in runs):
+        state = TrialState.PRUNED
+    return study.tell(trial.number, values, state)
+
+
+def close_forbidden(study: Study, ledger: Ledger, trial: Trial) -> None:
+    """Not all of Optuna's samplers learn from a pruned trial, but all do from the worst values."""
+    _optuna.set_trial_attr(study, trial, _records.FORBIDDEN_KEY, True)
+    settings = ledger.settings
+    # One that lacks a parameter would drop it from the space that they model.
+    usual = (set(configuration.trial.params) for configuration in ledger.configurations)
+    if settings.pooled and ledger.has_values and set(trial.params) in usual:
+        for name in ledger.constraint_names:
+            _optuna.set_constraint(study, trial, name, math.inf)
+        study.tell(trial, [sign * math.inf for sign in settings.goal.value_signs])
+    else:
+        study.tell(trial, state=TrialState.PRUNED)
 
 
 def close_orphan(study: Study, settings: Settings, trial: FrozenTrial) -> None:
@@ -54,11 +73,19 @@ def set_constraints(
 
 
 def _trial_values(settings: Settings, runs: Sequence[Run]) -> list[float] | None:
+    if settings.pooled:  # the sampler has nothing but these values to go by
+        runs = [_as_counted(run, settings) for run in runs]
     if not any(run.values for run in runs):
         return None
     if settings.pooled or (len(runs) > 1 and settings.goal.values_are_like_runs):
         return _criterion_values(settings, runs)
     return np.nanmean(run_values(runs, len(settings.goal.directions)), axis=0).tolist()
+
+
+def _as_counted(run: Run, settings: Settings) -> Run:
+    if run.lower_bound is not None:
+        return replace(run, values=(run.lower_bound,))
+    return replace(run, values=settings.failure_value) if run.failed else run
 
 
 def _criterion_values(settings: Settings, runs: Sequence[Run]) -> list[float]:

@@ -1,97 +1,240 @@
-"""The `space` and `perturb` arguments: from a trial to the parameters of one run."""
+"""The `space`, `forbidden` and `perturb` arguments: from a trial to the parameters of one run."""
 
 from __future__ import annotations
 
+import copy
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import (
+    Callable,
+    Collection,
+    Mapping,
+    MutableMapping,
+    MutableSequence,
+    MutableSet,
+    Sequence,
+)
+from functools import partial
 from typing import Any
 
 import numpy as np
-import optuna
-from optuna import Study, Trial
+from optuna import Trial, TrialPruned
 from optuna.distributions import (
     BaseDistribution,
     CategoricalDistribution,
     FloatDistribution,
     IntDistribution,
 )
-from optuna.trial import FixedTrial
+from optuna.storages import BaseStorage
 
 from robustune import _checks
 from robustune.engines.core.domain import INACTIVE
 from robustune.study import _optuna, _space
+from robustune.study._configspace import converted
 from robustune.study._ledger import check_n_parameters
 from robustune.tuner.execution._evaluation import check_signature
+from robustune.tuner.session._points import Chooser, Params, Point, Walker, listed_choice
+from robustune.tuner.storage import _compatibility
 
-Params = dict[str, Any]
-SpaceArgument = Mapping[str, BaseDistribution] | Callable[[Trial], Any]
+__all__ = ["ParameterSource", "Params"]
+
+SpaceArgument = Mapping[str, Any] | Callable[[Trial], Any]
+Forbidden = Callable[[Params], Any]
 
 _N_PROBES = 1000
+_N_DRAWS = 10_000  # of which none is allowed, before a space is taken for wholly forbidden
+_N_DRAWS_NEARBY = 200
+_N_JITTERS = 20
 _KINDS = (FloatDistribution, IntDistribution, CategoricalDistribution)
 
 
 class ParameterSource:
-    def __init__(self, space: SpaceArgument, perturb: Mapping[str, float] | None) -> None:
+    def __init__(
+        self,
+        space: SpaceArgument,
+        perturb: Mapping[str, float] | None,
+        forbidden: Forbidden | None = None,
+    ) -> None:
+        self._rules: list[Forbidden] = []
+        self.defaults: Params | None = None
+        if of_configspace := converted(space):
+            space, self.defaults = of_configspace, of_configspace.defaults
+            self._rules.append(of_configspace.forbids)
+        if forbidden is not None:
+            check_signature("forbidden", forbidden, ["params"])
+            self._rules.append(forbidden)
         if isinstance(space, Mapping):
             _check_distributions(space)
         elif callable(space):
             check_signature("space", space, ["trial"])
         else:
             raise TypeError(
-                "space must be a dict of Optuna distributions or a function of a trial, "
-                f"got {space!r:.200}."
+                "space must be a dict of Optuna distributions, a function of a trial or a "
+                f"ConfigurationSpace, got {space!r:.200}."
             )
         self._space = space
+        self._as_json = self._on_mysql = False
+        self._names: dict[str, None] = {}
         self._perturb = checked_perturb(perturb)
         if self._perturb:
-            check_perturbed(self._perturb, self._discover())
+            check_perturbed(self._perturb, self.discover(self._perturb))
 
-    def suggest(self, trial: Trial) -> Params:
-        """Fill a new trial, and give the parameters for the objective."""
+    @property
+    def has_rules(self) -> bool:
+        return bool(self._rules)
+
+    def keep_to(self, storage: BaseStorage, *, in_memory: bool) -> None:
+        """Refuse, as early as it shows, what this storage would not give back."""
+        self._as_json = not in_memory
+        self._on_mysql = _optuna.sql_dialect(storage) in ("mysql", "mariadb")
+        if isinstance(self._space, Mapping) or self._on_mysql:
+            for name, distribution in self.discover(None).items():
+                self._check_name(name)
+                self.as_stored(name, distribution)
+
+    def as_stored(self, name: str, distribution: BaseDistribution) -> BaseDistribution:
+        if self._as_json:
+            return _compatibility.stored_distribution(name, distribution)
+        return distribution
+
+    def suggest(self, trial: Trial) -> Params | None:
+        """Fill a new trial, and give the parameters for the objective; None if it is forbidden."""
+        own: Params = {}  # choices that the trial holds in another form
         if isinstance(self._space, Mapping):
             for name, distribution in self._space.items():
-                _optuna.suggest(trial, name, distribution)
-            return trial.params
-        returned = self._space(trial)
-        if not trial.params:
+                _optuna.suggest(trial, name, stored := self.as_stored(name, distribution))
+                if stored is not distribution:
+                    own[name] = listed_choice(distribution.choices, trial.params[name])
+            return self._unless_forbidden(trial.params | own)
+        if self._as_json:  # on the object, which must stay a `Trial` for the user's function
+            vars(trial)["suggest_categorical"] = partial(_as_json, trial.suggest_categorical, own)
+        try:
+            returned = self._space(trial)
+        except TrialPruned:
+            return None
+        if not (params := trial.params):
             raise ValueError("space is empty: call trial.suggest_float or its kin in the function.")
-        check_n_parameters(len(trial.params))
-        return dict(returned) if isinstance(returned, Mapping) else trial.params
+        check_n_parameters(len(params))
+        for name in params:
+            self._check_name(name)
+        return self._unless_forbidden(returned if isinstance(returned, Mapping) else params | own)
+
+    def walk(self, choose: Chooser) -> Point:
+        """Go through the space outside any study, with the values that `choose` gives."""
+        walker, returned = Walker(choose), None
+        if isinstance(self._space, Mapping):
+            for name, distribution in self._space.items():
+                walker.value(name, distribution)
+        else:
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    returned = self._space(walker)  # type: ignore[arg-type]
+            except TrialPruned:
+                return Point(walker.params, walker.distributions, walker.params, forbidden=True)
+        arguments = dict(returned if isinstance(returned, Mapping) else walker.params)
+        return Point(walker.params, walker.distributions, arguments, self.forbids(arguments))
+
+    def forbids(self, arguments: Mapping[str, Any]) -> bool:
+        return any(rule(dict(arguments)) for rule in self._rules)
+
+    def point_of(self, params: Params) -> Point:
+        """A stored trial's parameters in the present space."""
+
+        def choose(name: str, distribution: BaseDistribution) -> Any:
+            if name in params:
+                return params[name]
+            # The models put an older trial at the middle of a parameter that was added later.
+            return _space.decode(distribution, INACTIVE)
+
+        return self.walk(choose)
 
     def resolve(self, params: Params) -> Params:
-        """The same for a stored trial's parameters."""
-        if isinstance(self._space, Mapping):
-            # The models put an older trial at the middle of a parameter that was added later.
-            return {
-                name: params[name] if name in params else _space.decode(distribution, INACTIVE)
-                for name, distribution in self._space.items()
-            }
+        """What the objective gets for a stored trial's parameters."""
         try:
-            with warnings.catch_warnings(action="ignore"):
-                returned = self._space(FixedTrial(params))  # type: ignore[arg-type]
+            return self.point_of(params).arguments
         except ValueError:
             return dict(params)  # stored under an earlier space
-        return dict(returned if isinstance(returned, Mapping) else params)
+
+    def admits(self, params: Params) -> bool:
+        """Whether a stored trial's configuration lies in the present space, and is allowed."""
+        try:
+            point = self.point_of(params)
+        except ValueError:
+            return False
+        return not (point.forbidden or point.names_outside)
+
+    def allowed_near(
+        self, params: Params, rng: np.random.Generator, keep: Collection[str] = ()
+    ) -> Point | None:
+        """Draw a growing share of the parameters afresh, until the configuration is allowed."""
+
+        def choose(share: float, name: str, distribution: BaseDistribution) -> Any:
+            if name in keep:
+                return params[name]
+            if name in params and rng.random() > share:
+                return (
+                    params[name]
+                    if _optuna.contains(distribution, params[name])
+                    else draw(distribution)
+                )
+            return draw(distribution)
+
+        def draw(distribution: BaseDistribution) -> Any:
+            return _space.decode(distribution, rng.random())
+
+        for n_draws in range(1, _N_DRAWS + 1):
+            # Past the first draws every other one stays close, where a rare allowed region is.
+            share = n_draws / _N_DRAWS_NEARBY if n_draws % 2 else (n_draws % 50 + 1) / 50
+            point = self.walk(partial(choose, share))
+            if not point.forbidden:
+                return point
+        return None
+
+    def some_allowed_point(self, near: Params, rng: np.random.Generator) -> Point:
+        if point := self.allowed_near(near, rng):
+            return point
+        raise ValueError(
+            f"The whole space seems forbidden: none of {_N_DRAWS:,} random configurations is "
+            "allowed. forbidden must be true, and a space function raise TrialPruned, only for "
+            "those that may not run. If few may, narrow the space or give one as baseline."
+        )
 
     def for_run(
         self, params: Params, distributions: Mapping[str, BaseDistribution], seed: int
     ) -> Params:
-        return jittered(params, self._perturb, distributions, seed)
+        for attempt in range(_N_JITTERS):
+            moved = jittered(params, self._perturb, distributions, seed + attempt * 2**31)
+            if not (self._perturb and self.forbids(moved)):
+                return moved
+        return jittered(params, {}, distributions, seed)
 
-    def _discover(self) -> Mapping[str, BaseDistribution]:
-        """A function's parameters, by random trials that run nothing."""
+    def discover(self, wanted: Collection[str] | None) -> Mapping[str, BaseDistribution]:
+        """A function's parameters, by random walks that end once the `wanted` ones are found."""
         if isinstance(self._space, Mapping):
             return self._space
-        with _optuna.unannounced():
-            study: Study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=0))
-        found: dict[str, BaseDistribution] = {}
+        rng, found = np.random.default_rng(0), dict[str, BaseDistribution]()
         for _ in range(_N_PROBES):
-            self.suggest(trial := study.ask())
-            found |= trial.distributions
-            if self._perturb.keys() <= found.keys():
+            found |= self.walk(lambda _, one: _space.decode(one, rng.random())).distributions
+            if wanted is not None and found.keys() >= set(wanted):
                 break
         return found
+
+    def _unless_forbidden(self, arguments: Mapping[str, Any]) -> Params | None:
+        return None if self.forbids(arguments) else dict(arguments)
+
+    def _check_name(self, name: str) -> None:
+        if self._on_mysql and name not in self._names:
+            _compatibility.check_names_differ_for_mysql([*self._names, name])
+            self._names[name] = None
+
+
+def _as_json(suggest: Callable[..., Any], own: Params, name: str, choices: Sequence[Any]) -> Any:
+    if _compatibility.are_plain(choices):
+        return suggest(name, choices)
+    with warnings.catch_warnings(action="ignore"):  # Optuna's, that lists may not be stored
+        stored = suggest(name, _compatibility.stored_choices(name, choices))
+    own[name] = listed_choice(choices, stored)
+    return own[name]
 
 
 def checked_perturb(perturb: Mapping[str, float] | None) -> dict[str, float]:
@@ -122,7 +265,7 @@ def jittered(
     seed: int,
 ) -> Params:
     """A copy for one run, with normal jitter that is clipped to the bounds and put on the grid."""
-    params = dict(params)
+    params = {name: _own_copy(value) for name, value in params.items()}
     if not perturb:
         return params
     draws = np.random.default_rng([seed, 2]).standard_normal(len(perturb)).tolist()
@@ -130,11 +273,24 @@ def jittered(
         if name in params and name in distributions:
             axis, step = _space.axis_of(distributions[name]), perturb[name] * draw
             moved = params[name] * math.exp(min(step, 700)) if axis.log else params[name] + step
+            if not axis.low <= params[name] <= axis.high:  # a baseline may lie outside
+                params[name] = round(moved) if isinstance(params[name], int) else moved
+                continue
             moved = min(max(moved, axis.low), axis.high)
             if axis.step is not None:
                 moved = _space.decode(distributions[name], float(axis.to_unit(moved)))
             params[name] = moved
     return params
+
+
+def _own_copy(value: Any) -> Any:
+    """Containers are copied. Other objects are not, as an objective may know them by identity."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_own_copy, value))
+    if type(value) is dict:
+        return {key: _own_copy(item) for key, item in value.items()}
+    mutable = MutableSequence | MutableSet | MutableMapping | np.ndarray
+    return copy.copy(value) if isinstance(value, mutable) else value
 
 
 def _check_distributions(space: Mapping[str, BaseDistribution]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 
 import optuna
 from optuna import Study
@@ -17,6 +18,7 @@ from robustune.study._queue import read_claim
 from robustune.study._records import Settings
 from robustune.study._seeds import draw_seed
 from robustune.tuner.session._choice import read_choice
+from robustune.tuner.storage._jobs import read_plan, read_tickets
 from robustune.tuner.storage._lease import read_lease
 from robustune.tuner.storage._storage import open_storage
 
@@ -71,7 +73,10 @@ class StudySlot:
             pooled = bool(stored and stored.pooled)  # a study keeps the layout that it began with
         if stored and stored.seed is not None:
             seed = stored.seed  # run seeds are distinct only under one key
-        return Settings(goal, reliability, pooled, draw_seed() if seed is None else seed)
+        seed = draw_seed() if seed is None else seed
+        return replace(
+            stored or Settings(goal), goal=goal, reliability=reliability, pooled=pooled, seed=seed
+        )
 
     def open(self, settings: Settings, sampler: BaseSampler) -> Study:
         goal = settings.goal
@@ -109,7 +114,10 @@ class StudySlot:
         for trial in trials:
             _records.recorded_runs(trial, len(self._directions or ()) or None)
             read_claim(trial)
+            _records.outside_params(trial)
             read_lease(trial)
+            read_plan(trial)
+            read_tickets(trial)
         if trials and all(map(_was_cut_off, trials)) and not study.user_attrs:
             # Such as after a first run that returned two values for one direction.
             self._false_start = directions_of(study)
@@ -117,5 +125,5 @@ class StudySlot:
 
 
 def _was_cut_off(trial: FrozenTrial) -> bool:
-    is_ours = _records.LEASE_KEY in trial.system_attrs
+    is_ours = _records.LEASE_KEY in trial.system_attrs and not read_tickets(trial)
     return is_ours and trial.state == TrialState.FAIL and not _records.recorded_runs(trial)

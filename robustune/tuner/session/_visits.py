@@ -2,39 +2,51 @@
 
 from __future__ import annotations
 
+import random
 import time
-import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
+import numpy as np
 from optuna import Study, Trial
-from optuna.exceptions import StorageInternalError, UpdateFinishedTrialError
+from optuna.distributions import CategoricalDistribution
+from optuna.exceptions import UpdateFinishedTrialError
 from optuna.trial import FrozenTrial
 
 from robustune.study import _optuna, _records
-from robustune.study._records import CONFIRM, LEASE_KEY, SEARCH, Run, Settings
-from robustune.study._seeds import InstanceDealer, run_seed
-from robustune.study._space import configuration_key
-from robustune.tuner.execution._evaluation import Task
-from robustune.tuner.session._closing import close_trial
-from robustune.tuner.session._parameters import ParameterSource, Params
-from robustune.tuner.session._tally import Tally
+from robustune.study._blocks import Block
+from robustune.study._records import LEASE_KEY, SEARCH, Run, Settings
+from robustune.study._seeds import run_seed
+from robustune.study._space import ConfigurationKey, configuration_key
+from robustune.tuner.session._capping import Capper
+from robustune.tuner.session._closing import close_forbidden, close_trial
+from robustune.tuner.session._parameters import ParameterSource
+from robustune.tuner.session._points import Params, Point
+from robustune.tuner.session._spending import Spending
+from robustune.tuner.storage._jobs import PlannedRun, write_plan
 from robustune.tuner.storage._lease import LeaseKeeper
 
-_STORE_RETRY_SECONDS = (0.1, 0.5, 2.0, 8.0, 20.0)
+# The runs that a trial may still claim, after those of all trials or of those before a number.
+Room = Callable[[int | None], int]
+# Blocks for a trial's number, its configuration, and the seeds that are its runs' own.
+Deal = Callable[[int, ConfigurationKey, Sequence[int]], list[Block]]
+
+_FORBIDDEN_IN_A_ROW = 8  # proposals, after which an allowed configuration nearby is taken
+_BACK_OFF_SECONDS = 0.02
 
 
 @dataclass(eq=False)
 class Visit:
     trial: Trial
-    tasks: list[Task]
-    runs: dict[int, Run] = field(default_factory=dict)  # by position in `tasks`
+    plan: list[PlannedRun]
+    runs: dict[int, Run] = field(default_factory=dict)  # by position in `plan`
+    phase: str = SEARCH
+    params: Params = field(default_factory=dict)  # for the objective, before any jitter
 
     @property
     def done(self) -> bool:
-        return len(self.runs) == len(self.tasks)
+        return len(self.runs) == len(self.plan)
 
     @property
     def ordered_runs(self) -> list[Run]:
@@ -46,63 +58,90 @@ def close_visit(study: Study, settings: Settings, visit: Visit) -> FrozenTrial:
     return close_trial(study, settings, visit.trial, visit.ordered_runs)
 
 
+def back_off() -> None:
+    """Processes that have collided must not try again in step."""
+    time.sleep(_BACK_OFF_SECONDS * random.SystemRandom().random())
+
+
 class VisitBook:
-    """One process's visits. A `limit` is the most runs that the study may hold after a visit."""
+    """One process's visits."""
 
     def __init__(
         self,
         study: Study,
         settings: Settings,
         parameters: ParameterSource,
-        instances: Sequence[Any] | None,
+        baseline: Point | None,
+        slack: float | None,
         *,
         shared: bool,
     ) -> None:
+        """With a `slack`, runs of the search are capped."""
         self.study, self.settings = study, settings
         self.open: list[Visit] = []
-        self._parameters, self._instances = parameters, instances
+        self._parameters, self._baseline, self._shared = parameters, baseline, shared
         self._leases = LeaseKeeper(study, renewing=shared)
-        self.tally = Tally(study, settings, self._leases)
-        self._dealer = InstanceDealer(len(instances or ()))
+        self.spending = Spending(study, settings, self._leases)
+        self._capper = None if slack is None else Capper(self.spending.ledger, slack)
         self._own: set[int] = set()  # trial numbers
-        self._n_noted = 0  # rows of the ledger's log
         self._reseeded = False
 
-    def ask(self, n_runs: int, limit: int) -> Visit | None:
+    def ask(self, n_runs: int, room: Room, deal: Deal) -> Visit | None:
         """A visit to the sampler's next configuration, unless others have taken the last runs."""
-        visit, n_runs = self._claim(None, n_runs, SEARCH, limit)
-        if visit is not None:
+        for _ in range(_FORBIDDEN_IN_A_ROW):
+            visit, n_claimed = self._claim(None, n_runs, SEARCH, room)
+            if visit is None:
+                return None
             self._part_from_others(visit.trial)
-            self._plan(visit, self._parameters.suggest(visit.trial), n_runs, SEARCH)
-        return visit
+            if (params := self._parameters.suggest(visit.trial)) is not None:
+                return self._plan(visit, params, n_claimed, deal)
+            with self._closing(visit):
+                close_forbidden(self.study, self.spending.ledger, visit.trial)
+            self.spending.refresh()
+            refused = visit.trial
+        rng = np.random.default_rng([self.settings.seed or 0, refused.number])
+        near = self._parameters.point_of(refused.params).params
+        return self.revisit(
+            self._parameters.some_allowed_point(near, rng), n_runs, SEARCH, room, deal
+        )
 
-    def revisit(self, original: FrozenTrial, n_runs: int, limit: int) -> Visit | None:
-        """A visit that confirms the configuration of an earlier trial."""
-        visit, n_runs = self._claim(original, n_runs, CONFIRM, limit)
-        if visit is not None:
-            self._plan(visit, self._parameters.resolve(original.params), n_runs, CONFIRM)
-        return visit
+    def revisit(
+        self, point: Point, n_runs: int, phase: str, room: Room, deal: Deal
+    ) -> Visit | None:
+        """A visit to a configuration that is not the sampler's to choose."""
+        visit, n_claimed = self._claim(point, n_runs, phase, room)
+        return None if visit is None else self._plan(visit, point.arguments, n_claimed, deal)
 
-    def store(self, visit: Visit, position: int, run: Run, limit: int) -> None:
-        try:
-            self._write(visit.trial, position, run)
-        except UpdateFinishedTrialError:
-            self._store_late(visit, run, limit)
-        visit.runs[position] = run
+    def store_late(self, trial: FrozenTrial, run: Run, room: Room) -> bool:
+        """A run whose trial has been closed without it gets a new one, if there is room."""
+        late, _ = self._claim(self.point_of(trial), 1, run.phase, room)
+        if late is None:
+            return False
+        _records.write_run(self.study, late.trial, 0, run)
+        late.runs[0] = run
+        self.close(late)
+        return True
 
     def close(self, visit: Visit) -> FrozenTrial | None:
         """None if another process has taken this one for dead, and closed the trial."""
-        self.open.remove(visit)
-        ledger = self.tally.ledger
+        with self._closing(visit):
+            return self.finish(visit.trial, visit.ordered_runs)
+
+    def finish(self, trial: Trial | FrozenTrial, runs: Sequence[Run]) -> FrozenTrial | None:
+        """None if another process was faster."""
+        ledger = self.spending.ledger
         names = ledger.constraint_names if ledger.has_values else None
         try:
-            return close_trial(self.study, self.settings, visit.trial, visit.ordered_runs, names)
+            return close_trial(self.study, self.settings, trial, runs, names)
         except (UpdateFinishedTrialError, ValueError):
-            if not _optuna.stored(self.study, visit.trial).state.is_finished():
+            if not _optuna.stored(self.study, trial).state.is_finished():
                 raise
             return None
-        finally:
-            self._leases.release(visit.trial)
+
+    def hand_over(self, visit: Visit) -> None:
+        """From here on the trial's tickets keep it open, and not this process."""
+        self.open.remove(visit)
+        self._leases.release(visit.trial)
 
     def close_all(self) -> None:
         """A trial that cannot be closed now is closed by a later call, once its lease lapses."""
@@ -111,29 +150,72 @@ class VisitBook:
             with suppress(Exception):
                 self.close(visit)
 
+    def resolve(self, params: Params) -> Params:
+        """What the objective gets for a stored trial's parameters."""
+        if self._baseline and _records.as_json(params) == self.settings.baseline:
+            return dict(self._baseline.arguments)
+        return self._parameters.resolve(params)
+
+    def point_of(self, trial: FrozenTrial) -> Point:
+        """Its ranges are the present ones, since the models follow those of the latest trial."""
+        if self._baseline and self.settings.is_baseline(trial):
+            return self._baseline
+        params, distributions = trial.params | _records.outside_params(trial), {}
+        with suppress(ValueError):
+            distributions = self._parameters.point_of(params).distributions
+        ranges = {
+            name: old if isinstance(old, CategoricalDistribution) else distributions.get(name, old)
+            for name, old in trial.distributions.items()
+        }
+        return Point(params, ranges, self.resolve(params))
+
+    def key_of(self, point: Point) -> ConfigurationKey:
+        return configuration_key(self._template(point))
+
+    @contextmanager
+    def _closing(self, visit: Visit) -> Iterator[None]:
+        self.open.remove(visit)
+        try:
+            yield
+        finally:
+            self._leases.release(visit.trial)
+
+    def _template(self, point: Point | None) -> FrozenTrial:
+        template = _optuna.running_like(None, {})
+        if point is not None:
+            for name in point.names_for_a_trial:
+                own, value = point.distributions[name], point.params[name]
+                stored = template.distributions[name] = self._parameters.as_stored(name, own)
+                if stored is not own:
+                    value = stored.to_external_repr(own.to_internal_repr(value))
+                template.params[name] = value
+            outside = {k: v for k, v in point.params.items() if k not in template.params}
+            template.system_attrs.update(_records.outside_attrs(outside))
+        return template
+
     def _claim(
-        self, original: FrozenTrial | None, n_runs: int, phase: str, limit: int
+        self, point: Point | None, n_runs: int, phase: str, room: Room
     ) -> tuple[Visit | None, int]:
-        n_runs = min(n_runs, self.tally.n_free(limit))
+        n_runs = min(n_runs, room(None))
         if n_runs <= 0:
             return None, 0
         lease = self._leases.draw_up(n_runs, phase)
-        enqueued = None
-        if original is None and self.tally.ledger.has_waiting:
-            enqueued = _optuna.start_enqueued(self.study)
-        trial = enqueued or _optuna.start_trial(
-            self.study, _optuna.running_like(original, {LEASE_KEY: lease.record})
-        )
-        self.open.append(visit := Visit(trial, []))
+        trial = enqueued = None
+        if point is None and self.spending.ledger.has_waiting:
+            trial = enqueued = _optuna.start_enqueued(self.study)
+        if trial is None:
+            template = self._template(point)
+            template.system_attrs[LEASE_KEY] = lease.record
+            trial = _optuna.start_trial(self.study, template)
+        self.open.append(visit := Visit(trial, [], phase=phase))
         self._own.add(trial.number)
         self._leases.hold(trial, lease, write=enqueued is not None)
-        if trial.number == len(self.tally.trials):  # nobody has claimed since the tally
+        if trial.number == len(self.spending.trials):  # nobody has claimed since the refresh
             return visit, n_runs
 
-        self.tally.refresh()
-        n_free = self.tally.n_free_for(trial.number, limit)
-        if enqueued:  # its number is old, so later trials may not have seen its lease
-            n_free = self.tally.n_free(limit) + n_runs
+        self.spending.refresh()
+        # An enqueued trial's number is old, so later trials may not have seen its lease.
+        n_free = room(None) + n_runs if enqueued else room(trial.number)
         if n_free <= 0:
             self.close(visit)
             return None, 0
@@ -144,51 +226,36 @@ class VisitBook:
     def _part_from_others(self, trial: Trial) -> None:
         """A seeded sampler of Optuna's would replay what it proposed to another call of `tune`."""
         if not self._reseeded and trial.number >= len(self._own):
-            earlier = (t for t in self.tally.trials if t.number not in self._own)
+            earlier = (t for t in self.spending.trials if t.number not in self._own)
             if any(LEASE_KEY in t.system_attrs for t in earlier):
                 self.study.sampler.reseed_rng()
                 self._reseeded = True
 
-    def _plan(self, visit: Visit, params: Params, n_runs: int, phase: str) -> None:
-        trial = _optuna.as_suggested(visit.trial)
-        for position in range(n_runs):
-            seed = run_seed(self.settings.seed or 0, trial.number, position)
-            jittered = self._parameters.for_run(params, trial.distributions, seed)
-            arguments: tuple[Any, ...] = (jittered, seed)
-            instance = None
-            if self._instances:
-                self._note_others_instances()
-                instance = self._dealer.deal((phase, configuration_key(trial)), seed)
-                arguments = (*arguments, self._instances[instance])
-            n_objectives = len(self.settings.goal.directions)
-            visit.tasks.append(Task(arguments, n_objectives, seed, instance, phase))
+    def _plan(self, visit: Visit, params: Params, n_runs: int, deal: Deal) -> Visit:
+        """Of two processes that deal one block, at least one sees the other's plan, and yields."""
+        settings, number = self.settings, visit.trial.number
+        key = configuration_key(_optuna.as_suggested(visit.trial))
+        own_seeds = [run_seed(settings.seed or 0, number, position) for position in range(n_runs)]
+        visit.params, blocks = params, deal(number, key, own_seeds)
+        while True:
+            visit.plan = [PlannedRun(*block, self._cap(visit, key, block)) for block in blocks]
+            if not (settings.share_seeds or settings.n_instances):
+                return visit  # nobody needs to know of it
+            write_plan(self.study, visit.trial, visit.plan)
+            if not self._shared:
+                return visit
+            n_seen = len(self.spending.runs_of(key))
+            self.spending.refresh()
+            others = [trial for trial, _ in self.spending.running(key) if trial.number != number]
+            is_alone = not others and len(self.spending.runs_of(key)) == n_seen
+            if is_alone or deal(number, key, own_seeds) == blocks:
+                return visit
+            back_off()
+            self.spending.refresh()
+            blocks = deal(number, key, own_seeds)
 
-    def _note_others_instances(self) -> None:
-        log = self.tally.ledger.log
-        for number, _, run in log[self._n_noted :]:
-            if run.instance is not None and number not in self._own:
-                key = configuration_key(self.tally.trials[number])
-                self._dealer.note((run.phase, key), run.instance)
-        self._n_noted = len(log)
-
-    def _write(self, trial: Trial, position: int, run: Run) -> None:
-        """A run may have taken hours, so it is worth outwaiting a database's restart."""
-        for pause in _STORE_RETRY_SECONDS:
-            with suppress(StorageInternalError):
-                return _records.write_run(self.study, trial, position, run)
-            time.sleep(pause)
-        return _records.write_run(self.study, trial, position, run)
-
-    def _store_late(self, visit: Visit, run: Run, limit: int) -> None:
-        """A run whose lease has lapsed gets a new trial, if the budget still has room."""
-        self.tally.refresh()
-        late, _ = self._claim(_optuna.as_suggested(visit.trial), 1, run.phase, limit)
-        if late is None:
-            warnings.warn(
-                f"A run of trial {visit.trial.number} is dropped: this process was silent for so "
-                "long that another took it for dead, and has spent the budget.",
-                stacklevel=1,
-            )
-        else:
-            self.store(late, 0, run, limit)
-            self.close(late)
+    def _cap(self, visit: Visit, key: ConfigurationKey, block: Block) -> float | None:
+        if self._capper is None or visit.phase != SEARCH:
+            return None
+        is_baseline = self.settings.is_baseline(_optuna.as_suggested(visit.trial))
+        return None if is_baseline else self._capper.cap(key, block.instance)

@@ -68,14 +68,14 @@ def read_lease(trial: FrozenTrial) -> Lease | None:
 
 
 class LeaseKeeper:
-    """The leases of one call of `tune`. A thread renews them, since a run may outlast a term."""
+    """The leases of one session. A thread renews them, since a run may outlast a term."""
 
     def __init__(self, study: Study, *, renewing: bool) -> None:
         self._study = study
         self._owner = _this_host(), os.getpid(), psutil.Process().create_time()
         self._held: dict[int, tuple[Trial, Lease]] = {}
         self._lock, self._stopped = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._renew_until_stopped, daemon=True)
+        self._thread: threading.Thread | None = None
         self._renewing = renewing
 
     def __contains__(self, trial_number: object) -> bool:
@@ -89,7 +89,9 @@ class LeaseKeeper:
             self._held[trial.number] = trial, lease
             if write:
                 _optuna.set_trial_attr(self._study, trial, LEASE_KEY, lease.record)
-        if self._renewing and self._thread.ident is None:
+        if self._renewing and self._thread is None:
+            self._stopped.clear()
+            self._thread = threading.Thread(target=self._renew_until_stopped, daemon=True)
             self._thread.start()
 
     def release(self, trial: Trial) -> None:
@@ -97,9 +99,11 @@ class LeaseKeeper:
             self._held.pop(trial.number, None)
 
     def stop(self) -> None:
+        """Until the next `hold`."""
         self._stopped.set()
-        if self._thread.is_alive():
+        if self._thread is not None and self._thread.is_alive():
             self._thread.join()
+        self._thread = None
 
     def _renew_until_stopped(self) -> None:
         while not self._stopped.wait(TERM_SECONDS / _RENEWALS_A_TERM):

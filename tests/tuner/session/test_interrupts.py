@@ -87,10 +87,10 @@ def test_ctrl_c_ends_long_runs_and_leaves_no_child(options, tmp_path, log):
 def test_the_run_that_is_cut_off_leaves_no_row(n, n_confirmed):
     storage = optuna.storages.InMemoryStorage()
     with pytest.warns(UserWarning, match="Interrupted"):
-        result = tune(interrupted_at(n), LINE, n_runs=40, storage=storage, seed=0)
+        result = tune(interrupted_at(n), LINE, n_runs=40, n_confirm=10, storage=storage, seed=0)
     assert (len(result.runs["seed"]), result.n_failed) == (n - 1, 0)
     assert result.estimate.confirmed == bool(n_confirmed)
-    resumed = tune(bowl(), LINE, n_runs=40, storage=storage)
+    resumed = tune(bowl(), LINE, n_runs=40, n_confirm=10, storage=storage)
     assert_whole(resumed, 40)
     assert resumed.estimate.n_runs == 10
 

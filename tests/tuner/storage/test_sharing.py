@@ -44,7 +44,9 @@ def test_processes_with_one_seed_share_the_budget_and_survive_a_death(place, log
                 wait_until(lambda: (tmp_path / "died").exists() and len(log.pids()) == 3)
             return run(params, seed)
 
-        result = tune(log.around(objective), LINE, n_runs=40, storage=storage_at(place), seed=0)
+        result = tune(
+            log.around(objective), LINE, n_runs=40, n_confirm=10, storage=storage_at(place), seed=0
+        )
         assert_whole(result, 40)
         answer = [result.best_params, result.estimate.value, result.estimate.n_runs]
         (tmp_path / name).write_text(json.dumps(answer))

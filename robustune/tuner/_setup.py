@@ -1,0 +1,173 @@
+"""The arguments that `tune` and `Tuner` share: checking them, and opening a session."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from optuna.samplers import BaseSampler
+from optuna.storages import BaseStorage, InMemoryStorage
+
+from robustune import _checks
+from robustune.criteria import CriterionArgument, as_criteria
+from robustune.samplers import RobustSampler
+from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler, stated_by_sampler
+from robustune.study import _records
+from robustune.study._goal import DirectionArgument, Goal, agreed_criteria, as_directions
+from robustune.tuner.execution._evaluation import check_signature
+from robustune.tuner.session._budget import UNLIMITED, Budget
+from robustune.tuner.session._capping import DEFAULT_SLACK
+from robustune.tuner.session._parameters import Forbidden, ParameterSource, SpaceArgument
+from robustune.tuner.session._session import Agenda, Callback, Session
+from robustune.tuner.session._slot import StudySlot
+from robustune.tuner.session._starts import (
+    BaselineArgument,
+    baseline_point,
+    initial_points,
+    stored_baseline,
+)
+from robustune.tuner.storage._journal import mending
+
+_FEWEST_RUNS = 8
+_REPEATS_FOR_OTHER_SAMPLERS = 10
+
+
+def open_session(
+    space: SpaceArgument,
+    *,
+    n_workers: int | None,
+    n_runs: int | None,
+    criterion: CriterionArgument,
+    direction: DirectionArgument,
+    sampler: BaseSampler | None,
+    seed: int | None,
+    n_confirm: int | None,
+    n_repeats: int | None,
+    instances: Iterable[Any] | None,
+    test_instances: Iterable[Any] | None,
+    share_seeds: bool,
+    baseline: BaselineArgument,
+    initial: Iterable[Mapping[str, Any]],
+    forbidden: Forbidden | None,
+    failure_value: float | Sequence[float] | None,
+    capping: bool | float,
+    perturb: Mapping[str, float] | None,
+    reliability: float,
+    storage: str | BaseStorage | None,
+    study_name: str,
+    timeout: float | None,
+    total_run_time: float | None,
+) -> tuple[Session, BaseStorage]:
+    """Whatever can be refused without the storage is refused before a file is created."""
+    searched, tested = listed("instances", instances), listed("test_instances", test_instances)
+    if tested and not searched:
+        raise ValueError("test_instances needs instances, for the search to run on.")
+    parameters = ParameterSource(space, perturb, forbidden)
+    if n_runs is None and timeout is None and total_run_time is None:
+        raise TypeError("A budget is needed: give n_runs, timeout or total_run_time.")
+    n_runs = UNLIMITED if n_runs is None else _checks.whole_number("n_runs", n_runs, _FEWEST_RUNS)
+    n_confirm = _checks.optional_whole_number("n_confirm", n_confirm, 0)
+    n_repeats = _checks.optional_whole_number("n_repeats", n_repeats, 1)
+    seed = _checks.optional_whole_number("seed", seed, 0)
+    reliability = _checks.share("reliability", reliability, allow_one=True)
+    timeout = optional_seconds("timeout", timeout)
+    total_run_time = optional_seconds("total_run_time", total_run_time)
+    share_seeds = flag("share_seeds", share_seeds)
+    sampler = RobustSampler() if sampler is None else sampler
+    if not isinstance(sampler, BaseSampler):
+        raise TypeError(f"sampler must be an instance such as RobustSampler(), got {sampler!r}.")
+    of_sampler, sampler_reliability = stated_by_sampler(sampler)
+    criteria = agreed_criteria(as_criteria(criterion), of_sampler)
+    reliability = _agreed_reliability(reliability, sampler_reliability)
+    directions = as_directions(direction, len(criteria or [None]))
+    Goal.of(directions, criteria)
+    counted_as = _records.as_failure_value(failure_value, len(directions))
+    slack = _slack(capping, directions)
+    in_use = baseline_point(parameters, baseline)
+    starts = initial_points(parameters, initial, in_use)
+    if parameters.has_rules and not starts:
+        near = in_use.params if in_use else {}
+        parameters.some_allowed_point(near, np.random.default_rng(0))
+
+    slot = StudySlot(storage, study_name)
+    parameters.keep_to(slot.storage, in_memory=isinstance(storage, InMemoryStorage | None))
+    pooled = not isinstance(sampler, EngineSampler)
+    settings = slot.settings(directions, criteria, reliability, seed, pooled=pooled)
+    if baseline is None and in_use is None and settings.baseline is not None:
+        in_use = stored_baseline(parameters, settings.baseline)
+    settings = replace(
+        settings,
+        failure_value=counted_as or settings.failure_value,
+        share_seeds=share_seeds,
+        baseline=_records.as_json(in_use.params) if in_use else None,
+        n_instances=len(searched),
+        n_test_instances=len(tested),
+    )
+    budget = Budget(settings, n_runs, n_confirm, total_run_time)
+    budget.check(n_repeats)
+    runs_a_trial = runs_a_start = n_repeats or _REPEATS_FOR_OTHER_SAMPLERS
+    if isinstance(sampler, EngineSampler):
+        sampler = sampler._for_tuning(settings, n_repeats, n_runs - budget.n_confirm())
+        runs_a_trial = (sampler._schedule.n_repeats or runs_a_trial) if settings.pooled else 1
+        runs_a_start = sampler._schedule.n_repeats or runs_a_trial
+
+    agenda = Agenda(parameters, in_use, starts, searched, tested, runs_a_trial, runs_a_start, slack)
+    with mending(slot.storage):
+        study = slot.open(settings, sampler)
+        session = Session(study, agenda, budget, timeout, n_workers, shared=storage is not None)
+    return session, slot.storage
+
+
+def listed(name: str, instances: Iterable[Any] | None) -> list[Any]:
+    """Empty for None."""
+    if instances is None:
+        return []
+    if isinstance(instances, str | bytes | set | frozenset) or not isinstance(instances, Iterable):
+        raise TypeError(f"{name} must be a list, in a fixed order; got {instances!r:.200}.")
+    if not (as_list := list(instances)):
+        raise ValueError(f"{name} is empty. List at least one, or leave the argument out.")
+    return as_list
+
+
+def checked_callbacks(callbacks: Sequence[Callback] | None) -> list[Callback]:
+    if callbacks is not None and not isinstance(callbacks, Iterable):
+        raise TypeError(f"callbacks must be a list of functions, got {callbacks!r}.")
+    as_list = list(callbacks or ())
+    for position, callback in enumerate(as_list):
+        check_signature(f"callbacks[{position}]", callback, ["study", "trial"])
+    return as_list
+
+
+def flag(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def optional_seconds(name: str, value: object) -> float | None:
+    return None if value is None else _checks.positive_number(name, value)
+
+
+def _slack(capping: bool | float, directions: tuple[str, ...]) -> float | None:
+    if capping is False:
+        return None
+    slack = DEFAULT_SLACK if capping is True else _checks.finite_number("capping", capping)
+    if slack < 1:
+        raise ValueError(f"capping is True, or a factor of at least 1 on the leader; got {slack}.")
+    if directions != ("minimize",):
+        raise ValueError(
+            "capping needs one objective that is minimised, such as a running time; "
+            f"direction is {list(directions)}."
+        )
+    return slack
+
+
+def _agreed_reliability(given: float, of_sampler: float) -> float:
+    if DEFAULT_RELIABILITY not in (given, of_sampler) and given != of_sampler:
+        raise ValueError(
+            f"reliability is {given} here but {of_sampler} in the sampler. "
+            "Give it in one place only."
+        )
+    return of_sampler if given == DEFAULT_RELIABILITY else given

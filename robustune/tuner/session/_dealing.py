@@ -1,0 +1,119 @@
+"""The seed and the instance of each planned run, from what the study holds."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Sequence
+from itertools import count
+
+from robustune.study._blocks import Block, BlockSchedule
+from robustune.study._records import SEARCH, Settings
+from robustune.study._seeds import confirmation_instance, confirmation_seed
+from robustune.study._space import ConfigurationKey
+from robustune.tuner.session._spending import Spending
+from robustune.tuner.storage._jobs import read_plan
+
+_TRIES_A_PASS = 3  # on an instance that no run has finished
+_RUNS_A_PASS = 8  # for each instance
+
+
+class SearchDealer:
+    """Blocks follow the schedule. In a pooled study every trial gets the same first ones."""
+
+    def __init__(self, spending: Spending, settings: Settings) -> None:
+        self._spending, self._settings = spending, settings
+        self._schedule = BlockSchedule(
+            settings.seed or 0, settings.n_instances, settings.share_seeds
+        )
+        self._fixed = BlockSequence(self._schedule.block, share_seeds=settings.share_seeds)
+        self._n_read = self._n_searched = 0  # rows of the ledger's log
+        self._solved: set[int] = set()
+        self._failed_on = defaultdict[int, set[int]](set)  # configurations, by instance
+
+    def deal(self, number: int, key: ConfigurationKey, own_seeds: Sequence[int]) -> list[Block]:
+        """For the trial `number`; the runs under way count as met."""
+        settings, spending = self._settings, self._spending
+        if not (settings.share_seeds or settings.n_instances):
+            return [Block(seed, None) for seed in own_seeds]
+        met = blocks_under_way(spending, number, key, SEARCH) + [
+            Block(run.seed, run.instance)
+            for run in spending.runs_of(key)
+            if run.seed is not None and run.phase == SEARCH
+        ]
+        if settings.pooled or len(own_seeds) > 1:
+            return self._fixed.first_unmet(met, own_seeds)
+        self._read_log()
+        turn = self._n_searched + spending.n_reserved(before=number)
+        unsolved = self._unsolved(turn)
+        while (block := self._schedule.deal(turn, met, own_seeds[0])).instance in unsolved:
+            met.append(block)
+        return [block]
+
+    def _read_log(self) -> None:
+        log = self._spending.ledger.log
+        for _, position, run in log[self._n_read :]:
+            self._n_searched += run.phase == SEARCH
+            if run.instance is not None and not run.on_test_instance:
+                if run.failed:
+                    self._failed_on[run.instance].add(position)
+                else:
+                    self._solved.add(run.instance)
+        self._n_read = len(log)
+
+    def _unsolved(self, turn: int) -> set[int]:
+        """Instances on which all have failed tell nothing apart, and rest until the next pass."""
+        n_instances = self._settings.n_instances
+        n_tries = _TRIES_A_PASS * (1 + turn // (_RUNS_A_PASS * max(n_instances, 1)))
+        tried = {i for i, failed in self._failed_on.items() if len(failed) >= n_tries}
+        unsolved = tried - self._solved
+        return unsolved if len(unsolved) < n_instances else set()
+
+
+class BlockSequence:
+    """Blocks that every configuration meets in one order."""
+
+    def __init__(self, block: Callable[[int], Block], *, share_seeds: bool) -> None:
+        self._block, self._share_seeds = block, share_seeds
+        self._blocks: list[Block] = []
+
+    def first_unmet(self, met: Collection[Block], own_seeds: Sequence[int]) -> list[Block]:
+        """One for each of `own_seeds`, which the runs get unless seeds are shared."""
+        left, dealt = Counter(map(self._label, met)), list[Block]()
+        for turn in count():
+            if len(dealt) == len(own_seeds):
+                break
+            if turn == len(self._blocks):
+                self._blocks.append(self._block(turn))
+            block = self._blocks[turn]
+            if left[label := self._label(block)]:
+                left[label] -= 1
+            else:
+                own = block._replace(seed=own_seeds[len(dealt)])
+                dealt.append(block if self._share_seeds else own)
+        return dealt
+
+    def _label(self, block: Block) -> int | None:
+        return block.seed if self._share_seeds else block.instance
+
+
+def confirmation_blocks(settings: Settings, n_earlier: int) -> BlockSequence:
+    """Whole passes over the instances, on seeds that the `n_earlier` runs never saw."""
+    study_seed, n_instances = settings.seed or 0, settings.n_test_instances or settings.n_instances
+
+    def block(turn: int) -> Block:
+        instance = confirmation_instance(study_seed, n_instances, turn) if n_instances else None
+        return Block(confirmation_seed(study_seed, n_earlier, turn), instance)
+
+    return BlockSequence(block, share_seeds=settings.share_seeds)
+
+
+def blocks_under_way(
+    spending: Spending, number: int, key: ConfigurationKey, phase: str
+) -> list[Block]:
+    """Those planned for a configuration in trials other than `number`."""
+    return [
+        Block(planned.seed, planned.instance)
+        for trial, lease in spending.running(key)
+        if trial.number != number and lease.phase == phase
+        for planned in read_plan(trial)
+    ]
