@@ -162,10 +162,18 @@ class FitObjective(Supervised):
 
 def params_key(params: Params) -> tuple[Any, ...]:
     """Tells configurations apart in the main process, where a listed choice is one object."""
-    return tuple(
-        (name, repr(value) if isinstance(value, numbers.Number | str) else id(value))
-        for name, value in params.items()
-    )
+    return tuple((name, _value_key(value)) for name, value in params.items())
+
+
+def _value_key(value: Any) -> Any:
+    """Each run has its own copy of a container."""
+    if isinstance(value, Mapping):
+        return params_key(dict(value))
+    if isinstance(value, np.ndarray):
+        return _value_key(value.tolist())
+    if isinstance(value, list | tuple | set):
+        return (type(value), *map(_value_key, value))
+    return repr(value) if isinstance(value, numbers.Number | str) else id(value)
 
 
 def _by_metric(scores: Any) -> Mapping[str, Any]:

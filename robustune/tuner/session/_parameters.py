@@ -45,6 +45,7 @@ _N_PROBES = 1000
 _N_DRAWS = 10_000  # of which none is allowed, before a space is taken for wholly forbidden
 _N_DRAWS_NEARBY = 200
 _N_JITTERS = 20
+_MUTABLE_CONTAINERS = (MutableSequence, MutableSet, MutableMapping, np.ndarray)
 _KINDS = (FloatDistribution, IntDistribution, CategoricalDistribution)
 
 
@@ -289,8 +290,7 @@ def _own_copy(value: Any) -> Any:
         return type(value)(map(_own_copy, value))
     if type(value) is dict:
         return {key: _own_copy(item) for key, item in value.items()}
-    mutable = MutableSequence | MutableSet | MutableMapping | np.ndarray
-    return copy.copy(value) if isinstance(value, mutable) else value
+    return copy.copy(value) if isinstance(value, _MUTABLE_CONTAINERS) else value
 
 
 def _check_distributions(space: Mapping[str, BaseDistribution]) -> None:

@@ -217,7 +217,9 @@ class Session:
         self.advance()
         key = configuration_key(trial)
         under_way = blocks_under_way(self.spending, trial.number, key, run.phase)
-        seeds = {other.seed for other in [*self.spending.runs_of(key), *under_way]}
+        seeds = {other.seed for other in self.spending.runs_of(key)} | {
+            seed for seed, _ in under_way
+        }
         if run.phase != self.phase or run.seed in seeds:
             return False
         room = partial(self.spending.n_free, self._limit)
@@ -276,8 +278,8 @@ class Session:
             self._noise_free = n_spent > 0 and is_noise_free(self._ledger.history())
         n_confirm = budget.n_confirm(noise_free=self._noise_free)
         if self._outdated:  # the runs that are left must find a new answer, too
-            n_left = max(budget.n_runs - self._outdated.n_runs, 0)
-            n_confirm = min(n_confirm, replace(budget, n_runs=n_left).n_confirm(), n_left // 2)
+            rest = replace(budget, n_runs=max(budget.n_runs - self._outdated.n_runs, 0))
+            n_confirm = min(n_confirm, rest.n_confirm(), rest.n_runs // 2)
         limit, reason = budget.n_runs - n_confirm, "n_runs"
         foreseen: float = limit
         if self._run_times:
