@@ -110,6 +110,7 @@ def open_session(
     runs_a_trial = runs_a_start = n_repeats or _REPEATS_FOR_OTHER_SAMPLERS
     if isinstance(sampler, EngineSampler):
         sampler = sampler._for_tuning(settings, n_repeats, n_runs - budget.n_confirm())
+        sampler._set_space(parameters.stated())
         runs_a_trial = (sampler._schedule.n_repeats or runs_a_trial) if settings.pooled else 1
         runs_a_start = sampler._schedule.n_repeats or runs_a_trial
 

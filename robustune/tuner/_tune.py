@@ -11,7 +11,7 @@ from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 
 from robustune.criteria import CriterionArgument
-from robustune.samplers._base import DEFAULT_RELIABILITY
+from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
 from robustune.study._goal import DirectionArgument
 from robustune.tuner._loop import Loop
 from robustune.tuner._setup import checked_callbacks, flag, listed, open_session
@@ -153,7 +153,10 @@ def tune(
     bar = Progress(progress, n_runs, session.spending.n_spent, "searching")
     loop = Loop(session, runner, callbacks, bar, asynchronous=asynchronous, tells_cap=tells_cap)
     with mending(opened):
-        return session.result(loop.run())
+        result = session.result(loop.run())
+    if isinstance(sampler := session.study.sampler, EngineSampler):
+        sampler._set_space(None)  # the user may go on with `result.study`, in another space
+    return result
 
 
 def checked_instances(objective: Any, instances: Iterable[Any] | None) -> list[Any] | None:

@@ -169,7 +169,7 @@ def _value_key(value: Any) -> Any:
     """Each run has its own copy of a container."""
     if isinstance(value, Mapping):
         return params_key(dict(value))
-    if isinstance(value, np.ndarray):
+    if hasattr(value, "tolist") and not isinstance(value, numbers.Number | str):
         return _value_key(value.tolist())
     if isinstance(value, list | tuple | set):
         return (type(value), *map(_value_key, value))

@@ -73,12 +73,6 @@ def default_n_confirm(settings: Settings, n_runs: int, *, noise_free: bool = Fal
     return n_measured * _in_whole_passes(settings, each, fewest, most_each)
 
 
-def runs_for_baseline(goal: Goal, n_confirm: int) -> int:
-    """Half of the confirmation, unless the answer needs more for a finite interval."""
-    needed = goal.n_runs_needed
-    return n_confirm - needed if needed < n_confirm < 2 * needed else n_confirm // 2
-
-
 def _in_whole_passes(settings: Settings, n_runs: int, fewest: int, most: int) -> int:
     """The nearest number that weighs all instances equally, if one is affordable."""
     n_instances = settings.n_test_instances or settings.n_instances

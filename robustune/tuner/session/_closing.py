@@ -44,8 +44,7 @@ def close_forbidden(study: Study, ledger: Ledger, trial: Trial) -> None:
     # One that lacks a parameter would drop it from the space that they model.
     usual = (set(configuration.trial.params) for configuration in ledger.configurations)
     if settings.pooled and ledger.has_values and set(trial.params) in usual:
-        for name in ledger.constraint_names:
-            _optuna.set_constraint(study, trial, name, math.inf)
+        _optuna.set_constraints(study, trial, dict.fromkeys(ledger.constraint_names, math.inf))
         study.tell(trial, [sign * math.inf for sign in settings.goal.value_signs])
     else:
         study.tell(trial, state=TrialState.PRUNED)

@@ -9,7 +9,7 @@ from functools import partial
 from robustune.study._blocks import Block
 from robustune.study._records import CONFIRM, Run
 from robustune.study._space import ConfigurationKey
-from robustune.tuner.session._budget import runs_for_baseline
+from robustune.tuner._pairing import runs_for_baseline
 from robustune.tuner.session._choice import Choice
 from robustune.tuner.session._dealing import blocks_under_way, confirmation_blocks
 from robustune.tuner.session._points import Point
@@ -44,10 +44,7 @@ class Confirmation:
         members = list(self._points)
         if baseline and (key := self._book.key_of(baseline)) not in self._points:
             self._points[key] = baseline
-            is_front = len(goal.value_signs) > 1
-            quotas[key] = (
-                n_runs // len(self._points) if is_front else runs_for_baseline(goal, n_runs)
-            )
+            quotas[key] = runs_for_baseline(goal, n_runs, len(members))
         each, odd = divmod(n_runs - sum(quotas.values()), len(members))
         quotas = {key: each + (rank < odd) for rank, key in enumerate(members)} | quotas
         return {key: quota for key, quota in quotas.items() if quota}

@@ -32,17 +32,16 @@ from robustune.engines.core.domain import INACTIVE
 from robustune.study import _optuna, _space
 from robustune.study._configspace import converted
 from robustune.study._ledger import check_n_parameters
+from robustune.study._rehearsal import MOST_DRAWS, Chooser, StatedSpace, wholly_forbidden
 from robustune.tuner.execution._evaluation import check_signature
-from robustune.tuner.session._points import Chooser, Params, Point, Walker, listed_choice
+from robustune.tuner.session._points import Params, Point, Walker, listed_choice
 from robustune.tuner.storage import _compatibility
 
-__all__ = ["ParameterSource", "Params"]
 
 SpaceArgument = Mapping[str, Any] | Callable[[Trial], Any]
 Forbidden = Callable[[Params], Any]
 
 _N_PROBES = 1000
-_N_DRAWS = 10_000  # of which none is allowed, before a space is taken for wholly forbidden
 _N_DRAWS_NEARBY = 200
 _N_JITTERS = 20
 _MUTABLE_CONTAINERS = (MutableSequence, MutableSet, MutableMapping, np.ndarray)
@@ -74,7 +73,7 @@ class ParameterSource:
                 f"ConfigurationSpace, got {space!r:.200}."
             )
         self._space = space
-        self._as_json = self._on_mysql = False
+        self._as_json = self._on_mysql = self._builds_arguments = False
         self._names: dict[str, None] = {}
         self._perturb = checked_perturb(perturb)
         if self._perturb:
@@ -100,39 +99,30 @@ class ParameterSource:
 
     def suggest(self, trial: Trial) -> Params | None:
         """Fill a new trial, and give the parameters for the objective; None if it is forbidden."""
-        own: Params = {}  # choices that the trial holds in another form
-        if isinstance(self._space, Mapping):
-            for name, distribution in self._space.items():
-                _optuna.suggest(trial, name, stored := self.as_stored(name, distribution))
-                if stored is not distribution:
-                    own[name] = listed_choice(distribution.choices, trial.params[name])
-            return self._unless_forbidden(trial.params | own)
-        if self._as_json:  # on the object, which must stay a `Trial` for the user's function
-            vars(trial)["suggest_categorical"] = partial(_as_json, trial.suggest_categorical, own)
         try:
-            returned = self._space(trial)
+            arguments = self._fill(trial, as_stored=self._as_json)
         except TrialPruned:
             return None
-        if not (params := trial.params):
+        names = _optuna.as_suggested(trial).params
+        if not names:
             raise ValueError("space is empty: call trial.suggest_float or its kin in the function.")
-        check_n_parameters(len(params))
-        for name in params:
+        check_n_parameters(len(names))
+        for name in names:
             self._check_name(name)
-        return self._unless_forbidden(returned if isinstance(returned, Mapping) else params | own)
+        return None if self.forbids(arguments) else arguments
+
+    def stated(self) -> StatedSpace:
+        """For robustune's samplers, which then propose nothing that is forbidden."""
+        return StatedSpace(lambda dry: not self.forbids(self._fill(dry, as_stored=self._as_json)))
 
     def walk(self, choose: Chooser) -> Point:
         """Go through the space outside any study, with the values that `choose` gives."""
-        walker, returned = Walker(choose), None
-        if isinstance(self._space, Mapping):
-            for name, distribution in self._space.items():
-                walker.value(name, distribution)
-        else:
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    returned = self._space(walker)  # type: ignore[arg-type]
-            except TrialPruned:
-                return Point(walker.params, walker.distributions, walker.params, forbidden=True)
-        arguments = dict(returned if isinstance(returned, Mapping) else walker.params)
+        walker = Walker(choose)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                arguments = self._fill(walker, as_stored=False)
+        except TrialPruned:
+            return Point(walker.params, walker.distributions, walker.params, forbidden=True)
         return Point(walker.params, walker.distributions, arguments, self.forbids(arguments))
 
     def forbids(self, arguments: Mapping[str, Any]) -> bool:
@@ -183,7 +173,7 @@ class ParameterSource:
         def draw(distribution: BaseDistribution) -> Any:
             return _space.decode(distribution, rng.random())
 
-        for n_draws in range(1, _N_DRAWS + 1):
+        for n_draws in range(1, MOST_DRAWS + 1):
             # Past the first draws every other one stays close, where a rare allowed region is.
             share = n_draws / _N_DRAWS_NEARBY if n_draws % 2 else (n_draws % 50 + 1) / 50
             point = self.walk(partial(choose, share))
@@ -194,15 +184,14 @@ class ParameterSource:
     def some_allowed_point(self, near: Params, rng: np.random.Generator) -> Point:
         if point := self.allowed_near(near, rng):
             return point
-        raise ValueError(
-            f"The whole space seems forbidden: none of {_N_DRAWS:,} random configurations is "
-            "allowed. forbidden must be true, and a space function raise TrialPruned, only for "
-            "those that may not run. If few may, narrow the space or give one as baseline."
-        )
+        raise wholly_forbidden()
 
     def for_run(
         self, params: Params, distributions: Mapping[str, BaseDistribution], seed: int
     ) -> Params:
+        """A copy of the run's own, with its jitter."""
+        if not self._builds_arguments:  # else its objects may be known by their identity
+            params = copy.deepcopy(params)
         for attempt in range(_N_JITTERS):
             moved = jittered(params, self._perturb, distributions, seed + attempt * 2**31)
             if not (self._perturb and self.forbids(moved)):
@@ -220,8 +209,20 @@ class ParameterSource:
                 break
         return found
 
-    def _unless_forbidden(self, arguments: Mapping[str, Any]) -> Params | None:
-        return None if self.forbids(arguments) else dict(arguments)
+    def _fill(self, trial: Any, *, as_stored: bool) -> Params:
+        own: Params = {}  # choices that the trial holds in another form
+        if isinstance(self._space, Mapping):
+            for name, distribution in self._space.items():
+                stored = self.as_stored(name, distribution) if as_stored else distribution
+                _optuna.suggest(trial, name, stored)
+                if stored is not distribution:
+                    own[name] = listed_choice(distribution.choices, trial.params[name])
+            return trial.params | own
+        if as_stored:  # on the object, which must stay a `Trial` for the user's function
+            vars(trial)["suggest_categorical"] = partial(_as_json, trial.suggest_categorical, own)
+        returned = self._space(trial)
+        self._builds_arguments = isinstance(returned, Mapping)
+        return dict(returned) if self._builds_arguments else trial.params | own
 
     def _check_name(self, name: str) -> None:
         if self._on_mysql and name not in self._names:

@@ -15,9 +15,9 @@ from optuna.distributions import (
 from optuna.trial import FixedTrial
 
 from robustune.study import _optuna, _records
+from robustune.study._rehearsal import Chooser, DryTrial
 
 Params = dict[str, Any]
-Chooser = Callable[[str, BaseDistribution], Any]
 
 
 @dataclass(frozen=True)
@@ -44,33 +44,15 @@ class Point:
         ]
 
 
-class Walker(FixedTrial):
+class Walker(DryTrial):
     """Takes each value from `choose`, whether or not its distribution has it."""
 
     def __init__(self, choose: Chooser) -> None:
-        super().__init__({})
-        self._choose = choose
-
-    def value(self, name: str, distribution: BaseDistribution) -> Any:
-        if name not in self.params:
-            value = self._choose(name, distribution)
-            if isinstance(distribution, CategoricalDistribution):
-                value = listed_choice(distribution.choices, value)
-            elif _can_hold(distribution, value):
-                value = int(value) if isinstance(distribution, IntDistribution) else float(value)
-            self.params[name], self.distributions[name] = value, distribution
-        return self.params[name]
-
-    def suggest_float(
-        self, name: str, low: float, high: float, *, step: float | None = None, log: bool = False
-    ) -> float:
-        return self.value(name, FloatDistribution(low, high, log=log, step=step))
+        super().__init__(lambda name, one: _in_own_type(one, choose(name, one)))
 
     def suggest_int(self, name: str, low: int, high: int, step: int = 1, log: bool = False) -> int:
-        return self.value(name, IntDistribution(low, high, log=log, step=step))
-
-    def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any:
-        return self.value(name, CategoricalDistribution(choices))
+        """Optuna's would cast a baseline's None, or round its 2.5."""
+        return self._suggest(name, IntDistribution(low, high, log=log, step=step))
 
 
 def listed_choice(choices: Sequence[Any], value: Any) -> Any:
@@ -80,6 +62,14 @@ def listed_choice(choices: Sequence[Any], value: Any) -> Any:
             return choice
     stored = _records.as_json(value)
     return next((choice for choice in choices if _records.as_json(choice) == stored), value)
+
+
+def _in_own_type(distribution: BaseDistribution, value: Any) -> Any:
+    if isinstance(distribution, CategoricalDistribution):
+        return listed_choice(distribution.choices, value)
+    if not _can_hold(distribution, value):
+        return value
+    return int(value) if isinstance(distribution, IntDistribution) else float(value)
 
 
 def _can_hold(distribution: BaseDistribution, value: Any) -> bool:

@@ -189,7 +189,10 @@ class Session:
     def result(self, stop_reason: str | None) -> Result:
         self.spending.refresh()
         choice = self._choice and self._stored_with_baseline(self._choice)
-        return build_result(self.study, self.settings, stop_reason, self.book.resolve, choice)
+        if choice is None and self._outdated:  # a choice of nothing stands in for the stored one
+            choice = Choice(len(self.spending.trials), (), self.spending.n_spent)
+        admits = self._agenda.parameters.admits
+        return build_result(self.study, self.settings, stop_reason, self.book.resolve, choice, admits)
 
     def _claim(self) -> Visit | None:
         if self._confirmation:
@@ -293,7 +296,7 @@ class Session:
         if budget.n_runs == UNLIMITED:
             foreseen = min(foreseen, n_spent + max(self._clock.n_runs_left(), 0))
         if isinstance(self.study.sampler, EngineSampler):
-            self.study.sampler._set_budget(int(foreseen))
+            self.study.sampler._set_budget(int(foreseen) if foreseen < UNLIMITED / 2 else None)
         return limit, reason
 
     def _n_search_runs_in_time(self, run_times: RunTimes) -> int | None:
@@ -320,7 +323,7 @@ class Session:
         return None if all(self._admits(trials[n]) for n in choice.members) else choice
 
     def _admits(self, trial: FrozenTrial) -> bool:
-        if self.settings.is_baseline(trial) or _optuna.enqueued_params(trial):
+        if self.settings.is_baseline(trial):
             return not self._agenda.parameters.forbids(self.book.point_of(trial).arguments)
         return self._agenda.parameters.admits(trial.params)
 
@@ -340,7 +343,8 @@ class Session:
             n_runs = min(n_runs, n_spent + budget.n_confirm_after(n_searched))
         if n_spent >= n_runs:
             return stored
-        choice = stored or choose(self.spending.trials, self.settings, n_runs)
+        admits = self._agenda.parameters.admits
+        choice = stored or choose(self.spending.trials, self.settings, n_runs, admits)
         if choice is None:
             return None
         return self._stored_with_baseline(replace(choice, n_runs=n_runs, total_run_time=seconds))
