@@ -92,6 +92,8 @@ class Loop:
             job.seed,
             planned.instance,
             job.phase,
+            cap=None if self._tells_cap else job.cap,
+            keywords={"cap": job.cap} if self._tells_cap else {},
         )
 
     def _wait_for_others(self) -> None:

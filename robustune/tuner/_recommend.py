@@ -20,12 +20,12 @@ from robustune.engines.core.noise import is_noise_free
 from robustune.engines.robust.assessment import Assessment, assess
 from robustune.samplers._base import stated_by_sampler, study_settings
 from robustune.study import _optuna
+from robustune.study._choice import Choice, current_choice, spread_members
 from robustune.study._ledger import Ledger
 from robustune.study._records import CONFIRM, Run, Settings, as_failure_value, outside_params
 from robustune.tuner._measuring import candidate_of, measured, with_baseline
 from robustune.tuner.result._result import Result
 from robustune.tuner.result._summary import Candidate, Summary, is_acceptable, unconfirmed
-from robustune.tuner.session._choice import Choice, current_choice, spread_members
 
 Params = dict[str, Any]
 Admits = Callable[[Params], bool]  # of a trial's parameters

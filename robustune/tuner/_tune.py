@@ -124,7 +124,8 @@ def tune(
     asynchronous = flag("asynchronous", asynchronous)
     progress = None if progress is None else flag("progress", progress)
     callbacks = checked_callbacks(callbacks)
-    runner = Runner[tuple[Visit, int]](objective, n_jobs, run_timeout)
+    ends_runs = capping is not False and not tells_cap
+    runner = Runner[tuple[Visit, int]](objective, n_jobs, run_timeout, capped=ends_runs)
     session, opened = open_session(
         space,
         n_workers=runner.n_workers,

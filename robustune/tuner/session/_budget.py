@@ -7,7 +7,6 @@ import time
 from collections import defaultdict
 from dataclasses import dataclass
 
-from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
 from robustune.study._records import Settings
 

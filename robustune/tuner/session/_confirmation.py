@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from functools import partial
 
 from robustune.study._blocks import Block
+from robustune.study._choice import Choice
 from robustune.study._records import CONFIRM, Run
 from robustune.study._space import ConfigurationKey
 from robustune.tuner._pairing import runs_for_baseline
-from robustune.tuner.session._choice import Choice
 from robustune.tuner.session._dealing import blocks_under_way, confirmation_blocks
 from robustune.tuner.session._points import Point
 from robustune.tuner.session._visits import Visit, VisitBook

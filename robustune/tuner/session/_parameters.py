@@ -37,7 +37,6 @@ from robustune.tuner.execution._evaluation import check_signature
 from robustune.tuner.session._points import Params, Point, Walker, listed_choice
 from robustune.tuner.storage import _compatibility
 
-
 SpaceArgument = Mapping[str, Any] | Callable[[Trial], Any]
 Forbidden = Callable[[Params], Any]
 

@@ -14,12 +14,12 @@ from optuna.trial import FrozenTrial
 from robustune.engines.core.noise import is_noise_free
 from robustune.samplers._base import EngineSampler
 from robustune.study import _optuna, _records
+from robustune.study._choice import Choice, current_choice, read_choice, write_choice
 from robustune.study._records import CONFIRM, SEARCH, Run
 from robustune.study._space import ConfigurationKey, configuration_key
 from robustune.tuner._recommend import build_result, choose
 from robustune.tuner.result._result import Result
 from robustune.tuner.session._budget import UNLIMITED, Budget, Clock, RunTimes
-from robustune.tuner.session._choice import Choice, current_choice, read_choice, write_choice
 from robustune.tuner.session._confirmation import Confirmation
 from robustune.tuner.session._dealing import SearchDealer, blocks_under_way
 from robustune.tuner.session._parameters import ParameterSource
@@ -192,7 +192,9 @@ class Session:
         if choice is None and self._outdated:  # a choice of nothing stands in for the stored one
             choice = Choice(len(self.spending.trials), (), self.spending.n_spent)
         admits = self._agenda.parameters.admits
-        return build_result(self.study, self.settings, stop_reason, self.book.resolve, choice, admits)
+        return build_result(
+            self.study, self.settings, stop_reason, self.book.resolve, choice, admits
+        )
 
     def _claim(self) -> Visit | None:
         if self._confirmation:

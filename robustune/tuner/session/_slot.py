@@ -13,11 +13,11 @@ from optuna.trial import FrozenTrial, TrialState
 
 from robustune.criteria import Criterion
 from robustune.study import _optuna, _records
+from robustune.study._choice import read_choice
 from robustune.study._goal import Goal, directions_of, for_optuna
 from robustune.study._queue import read_claim
 from robustune.study._records import Settings
 from robustune.study._seeds import draw_seed
-from robustune.tuner.session._choice import read_choice
 from robustune.tuner.storage._jobs import read_plan, read_tickets
 from robustune.tuner.storage._lease import read_lease
 from robustune.tuner.storage._storage import open_storage
