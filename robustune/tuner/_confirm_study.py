@@ -14,6 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 from robustune import _checks
 from robustune.criteria import CriterionArgument
 from robustune.study import _optuna, _records
+from robustune.study._choice import Choice, current_choice, write_choice
 from robustune.study._dealt import preset_attrs, study_key
 from robustune.study._ledger import Ledger
 from robustune.study._records import Settings, as_json, outside_params, stored_params
@@ -29,7 +30,6 @@ from robustune.tuner._recommend import (
 )
 from robustune.tuner.execution._evaluation import check_signature
 from robustune.tuner.result._result import Result
-from robustune.tuner.session._choice import Choice, current_choice, write_choice
 from robustune.tuner.session._progress import Progress
 
 _DEFAULT_RUNS_EACH, _DEFAULT_MEMBERS = 30, 3
