@@ -123,3 +123,9 @@ def test_text_form_round_trips(criterion):
 def test_bad_input_names_the_cause(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make()
+
+
+@pytest.mark.parametrize("criterion", [Mean(), MeanPlusStd(2), Quantile(0.8), CVaR(0.8)])
+def test_a_criterion_knows_its_place_among_normal_runs(criterion):
+    runs = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
+    assert criterion._spreads_from_mean == pytest.approx(criterion.values(runs)[0], abs=1e-3)

@@ -11,14 +11,9 @@ from optuna import Study
 from optuna.study import StudyDirection
 
 from robustune import _checks
-from robustune._intervals import Sample
-from robustune.criteria import (
-    DEFAULT_CRITERION,
-    DIRECTIONS,
-    Criterion,
-    Estimate,
-    sign_of,
-)
+from robustune.criteria import DEFAULT_CRITERION, Criterion, Estimate
+from robustune.criteria._base import DIRECTIONS, sign_of
+from robustune.criteria._intervals import Sample
 from robustune.engines.core.arrays import Array
 
 MAX_OBJECTIVES = 16

@@ -13,8 +13,9 @@ import numpy as np
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from robustune._intervals import binomial_interval
-from robustune.criteria import CriterionArgument, as_criteria, signed_estimate
+from robustune.criteria import CriterionArgument, as_criteria
+from robustune.criteria._base import signed_estimate
+from robustune.criteria._intervals import binomial_interval
 from robustune.engines.core.blas import single_blas_thread
 from robustune.engines.core.noise import is_noise_free
 from robustune.engines.robust.assessment import Assessment, assess

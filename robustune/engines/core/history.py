@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from robustune.criteria import Criterion, ThresholdProbability
+from robustune.criteria import Criterion
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.domain import Domain
 
@@ -118,8 +118,8 @@ class History:
         any_run = np.full((len(self.x), len(self.criteria)), np.nan)
         any_run[self.owner[finished]] = self.y[finished]
         for criterion, single in zip(self.criteria, any_run.T, strict=True):
-            if isinstance(criterion, ThresholdProbability):
-                single = np.where(np.isnan(single), np.nan, -1.0 * (single <= criterion.threshold))
+            if (threshold := criterion._threshold) is not None:
+                single = np.where(np.isnan(single), np.nan, -1.0 * (single <= threshold))
             columns += [single, 0 * single] if criterion.n_values > 1 else [single]
         losses = np.column_stack(columns)
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
-from robustune import _intervals
-from robustune.criteria import ThresholdProbability
+from robustune.criteria import _intervals
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.history import History
 from robustune.engines.core.noise import shows_noise
@@ -99,11 +98,11 @@ def _with_slopes(part: History, all_runs: Array) -> Array:
     """The losses. A share of a few runs is mostly flat, so the mean run tilts a threshold's."""
     losses, column = part.losses.copy(), 0
     for j, criterion in enumerate(part.criteria):
-        if isinstance(criterion, ThresholdProbability):
-            first_misses = np.abs(all_runs[:_N_FOR_SCALE, j] - criterion.threshold)
+        if (threshold := criterion._threshold) is not None:
+            first_misses = np.abs(all_runs[:_N_FOR_SCALE, j] - threshold)
             first_misses = first_misses[first_misses > 0]
             scale = np.median(first_misses) if len(first_misses) else 1.0
-            tilts = np.nan_to_num(np.arcsinh((part.y[:, j] - criterion.threshold) / scale))
+            tilts = np.nan_to_num(np.arcsinh((part.y[:, j] - threshold) / scale))
             losses[:, column] += _TILT * np.bincount(part.owner, tilts) / part.n_runs
         column += criterion.n_values
     return losses

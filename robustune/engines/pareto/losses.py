@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from robustune.criteria import Criterion, ThresholdProbability
+from robustune.criteria import Criterion
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.history import History
 
@@ -26,10 +26,10 @@ def run_moments(history: History, runs: Array) -> tuple[Array, Array]:
     return means, np.column_stack(squares)
 
 
-def threshold_score(criterion: ThresholdProbability, mean: Array, variance: Array) -> Array:
+def threshold_score(threshold: float, mean: Array, variance: Array) -> Array:
     """Falls as a normal run's chance rises, and still slopes where that is 0 or 1."""
     floor = 0.1 * float(np.median(variance)) or 1e-6 * float(mean.var()) or 1.0
-    return np.arcsinh((mean - criterion.threshold) / np.sqrt(variance + floor))
+    return np.arcsinh((mean - threshold) / np.sqrt(variance + floor))
 
 
 def observed_losses(history: History) -> tuple[Array, Array]:
@@ -42,7 +42,7 @@ def observed_losses(history: History) -> tuple[Array, Array]:
     objectives = [j for j, c in enumerate(history.criteria) for _ in range(c.n_values)]
     errors = errors[:, objectives]
     for column, j in enumerate(objectives):
-        if isinstance(criterion := history.criteria[j], ThresholdProbability):
-            losses[:, column] = threshold_score(criterion, means[:, j], variances[:, j])
+        if (threshold := history.criteria[j]._threshold) is not None:
+            losses[:, column] = threshold_score(threshold, means[:, j], variances[:, j])
             errors[:, column] = (pooled[j] > 0) / (2 * counts[:, 0])
     return losses, errors

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp, ndtri
+from scipy.special import logsumexp
 
-from robustune.criteria import Criterion, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
+from robustune.criteria import Criterion
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.engine import Proposal
 from robustune.engines.core.history import History
@@ -150,7 +150,7 @@ def scalarised_indicator(
 ) -> tuple[Array, Array]:
     """As published: the (n,) criterion of the scalarised runs, and the (n, values) places."""
     history, weights = evidence.history, weights_towards(direction)
-    ks = {_spreads_from_mean(criterion) for criterion in history.criteria}
+    ks = {criterion._spreads_from_mean for criterion in history.criteria}
     if len(ks) > 1 or (k := ks.pop()) is None:  # no statistic of one number stands for these
         losses = indicators(evidence, radius)
         return chebyshev(losses, weights), losses
@@ -184,18 +184,9 @@ def density_error(x: Array, sampled: Array) -> Array:
     return np.arctan(np.exp(np.minimum(-log_density, 50))) * 2 / math.pi
 
 
-def _spreads_from_mean(criterion: Criterion) -> float | None:
-    """k, if the criterion is mean + k standard deviations under a normal distribution."""
-    if isinstance(criterion, MeanStd | ThresholdProbability):
-        return None
-    if isinstance(criterion, Quantile):
-        return float(ndtri(criterion.level))
-    return criterion.k if isinstance(criterion, MeanPlusStd) else 0.0
-
-
 def _normal_losses(criterion: Criterion, mean: Array, variance: Array) -> Array:
-    if isinstance(criterion, ThresholdProbability):
-        return threshold_score(criterion, mean, variance)
-    if (k := _spreads_from_mean(criterion)) is not None:
+    if criterion._threshold is not None:
+        return threshold_score(criterion._threshold, mean, variance)
+    if (k := criterion._spreads_from_mean) is not None:
         return mean + k * np.sqrt(variance)
     return np.column_stack([mean, np.sqrt(variance)])

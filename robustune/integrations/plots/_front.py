@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from robustune.criteria import Estimate, MeanStd, signed_estimate
+from robustune.criteria import Estimate, MeanStd
+from robustune.criteria._base import signed_estimate
 from robustune.engines.core.arrays import Array, Mask
 from robustune.engines.core.blas import single_blas_thread
 from robustune.engines.core.noise import is_noise_free

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy import special
 
-from robustune import _intervals
-from robustune._intervals import TAIL, Array, Interval, Rows, Sample, Statistic
+from robustune.criteria import _intervals
+from robustune.criteria._intervals import TAIL, Array, Interval, Rows, Sample, Statistic
 
 _Z = float(special.ndtri(1 - TAIL))
 

@@ -1,0 +1,277 @@
+"""The six criteria."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from robustune import _checks
+from robustune.criteria import _gains, _intervals, _moments
+from robustune.criteria._base import Criterion, sign_of
+from robustune.criteria._intervals import UNBOUNDED, Array, Interval, Sample
+
+
+@dataclass(frozen=True)
+class Mean(Criterion):
+    """The expected finished run.
+
+    The interval is a studentised bootstrap, never narrower than Student's. It allows for skew, but
+    cannot know of a tail that the runs have not shown.
+    """
+
+    _keyword = "mean"
+    _one_run_estimates_it = True
+
+    @property
+    def _spreads_from_mean(self) -> float:
+        return 0.0
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        return ("mean",)
+
+    def _claim(self, value: str, direction: str, *, finite: bool) -> str:
+        return f"a run gives {value} on average"
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        return (_moments.of_runs(runs)[0],)
+
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
+        return (_moments.weighted(sample)[0],)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        finished = sample.finished
+        within = _intervals.stratified_interval(finished, finished.runs) if len(finished) else None
+        return (within or _moments.interval(sample, 1, 0, self.n_runs_needed),)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        halves = answer.runs / 2, baseline.runs / 2  # whose sum and difference cannot overflow
+        if not np.isnan(sizes := halves[0] + halves[1]).any():
+            gains = Sample(halves[1] - halves[0], answer.instances)
+            if within := _intervals.stratified_interval(gains, sizes):
+                return 2 * within[0], 2 * within[1]
+        return _gains.of_statistic(answer, baseline, _intervals.moment_sum(1, 0))
+
+
+@dataclass(frozen=True)
+class MeanStd(Criterion):
+    """Two objectives, the mean and the standard deviation of the finished runs: a front.
+
+    Each has its own interval, made as for `Mean`.
+    """
+
+    _keyword = "mean_std"
+
+    @property
+    def n_runs_needed(self) -> int:
+        return 10
+
+    def _signs(self, direction: str) -> tuple[float, ...]:
+        return (sign_of(direction), 1.0)
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        return ("mean", "standard deviation")
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        return _moments.of_runs(runs)
+
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
+        return _moments.weighted(sample)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        low, high = _moments.interval(sample, 0, 1, self.n_runs_needed)
+        return (*Mean()._intervals(sample), (max(low, 0.0), high))
+
+
+@dataclass(frozen=True)
+class MeanPlusStd(Criterion):
+    """The mean of the finished runs, moved `k` standard deviations to the bad side.
+
+    The interval is made as for `Mean`.
+    """
+
+    k: float = 1.0
+    _keyword = "mean_plus_std"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "k", _checks.finite_number("k", self.k))
+        if self.k < 0:
+            raise ValueError(f"k must be at least 0 (the direction picks the side), got {self.k}.")
+
+    @property
+    def n_runs_needed(self) -> int:
+        return 10
+
+    @property
+    def _spreads_from_mean(self) -> float:
+        return self.k
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        return (f"mean {'+' if direction == 'minimize' else '-'} {self.k:g} sd",)
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        mean, std = _moments.of_runs(runs)
+        return (mean + self.k * std,)
+
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
+        mean, std = _moments.weighted(sample)
+        return (mean + self.k * std,)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        return (_moments.interval(sample, 1, self.k, self.n_runs_needed),)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        return _gains.of_statistic(answer, baseline, _intervals.moment_sum(1, self.k))
+
+
+@dataclass(frozen=True)
+class Quantile(Criterion):
+    """The value that a share `level` of the runs match or beat. A failed run beats nothing.
+
+    The interval is a pair of order statistics. It holds for any distribution of the runs.
+    """
+
+    level: float = 0.9
+    _keyword = "quantile"
+    _ranks_runs = _one_run_estimates_it = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", _checks.share("The quantile's level", self.level))
+
+    @property
+    def n_runs_needed(self) -> int:
+        return _intervals.runs_to_bound(self.level)
+
+    @property
+    def _spreads_from_mean(self) -> float:
+        return float(special.ndtri(self.level))
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        if direction == "minimize":
+            return (f"{100 * self.level:g}% quantile",)
+        return (f"value that {100 * self.level:g}% of runs reach",)
+
+    def _claim(self, value: str, direction: str, *, finite: bool) -> str:
+        if not finite:
+            return f"too many runs failed to name a value that {100 * self.level:g}% of them reach"
+        return f"{100 * self.level:g}% of runs give {value} {_or_better(direction)}"
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        return (_intervals.quantile(np.where(np.isnan(runs), np.inf, runs), self.level),)
+
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
+        if (ranked := sample.ranked).is_even:
+            return self._losses(sample.runs)
+        return (float(_intervals.weighted_quantiles(ranked.runs, ranked.weights, self.level)),)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        return (_intervals.quantile_interval(sample.ranked, self.level),)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        return _gains.of_quantile(answer.ranked, baseline.ranked, self.level)
+
+
+@dataclass(frozen=True)
+class CVaR(Criterion):
+    """The mean of the finished runs beyond the `level` quantile.
+
+    The estimate has its bootstrap bias removed, and the interval is a studentised bootstrap. With
+    fewer than about seven runs in the tail only the good side is bounded, by the quantile's bound.
+    """
+
+    level: float = 0.9
+    _keyword = "cvar"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", _checks.share("CVaR's level", self.level))
+
+    @property
+    def n_runs_needed(self) -> int:
+        return 2 * Quantile(max(self.level, 0.5)).n_runs_needed
+
+    @property
+    def _spreads_from_mean(self) -> float:
+        return float(stats.norm.pdf(special.ndtri(self.level))) / (1 - self.level)
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        return (f"mean of the worst {100 * (1 - self.level):.6g}%",)
+
+    def _claim(self, value: str, direction: str, *, finite: bool) -> str:
+        return f"the worst {100 * (1 - self.level):.6g}% of runs give {value} on average"
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        return self._estimated_losses(Sample(runs), unbiased=False)
+
+    def _estimated_losses(self, sample: Sample, *, unbiased: bool = True) -> tuple[float, ...]:
+        if len(finished := sample.finished) < 2 or finished.runs.min() == finished.runs.max():
+            return (_moments.of_runs(sample.runs)[0],)
+        return (_intervals.value_of(finished, _intervals.tail_mean(self.level), unbiased=unbiased),)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        if len(finished := sample.finished) == 0:
+            return (UNBOUNDED,)
+        if len(finished) < self.n_runs_needed:
+            return ((_intervals.quantile_interval(finished, self.level)[0], math.inf),)
+        if finished.runs.min() == finished.runs.max():
+            return ((float(finished.runs[0]),) * 2,)
+        return (_intervals.bootstrap_t_interval(finished, _intervals.tail_mean(self.level)),)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        return _gains.of_statistic(answer, baseline, _intervals.tail_mean(self.level))
+
+
+@dataclass(frozen=True)
+class ThresholdProbability(Criterion):
+    """The chance that a run is at least as good as `threshold`; always maximised.
+
+    A failed run misses. The interval is Clopper and Pearson's, exact for any distribution.
+    """
+
+    threshold: float
+    _keyword = "threshold_probability"
+    _is_probability = _ranks_runs = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "threshold", _checks.finite_number("threshold", self.threshold))
+
+    @property
+    def n_runs_needed(self) -> int:
+        return 1
+
+    def _signs(self, direction: str) -> tuple[float, ...]:
+        return (-1.0,)
+
+    def _minimising(self, direction: str) -> Criterion:
+        return ThresholdProbability(sign_of(direction) * self.threshold)
+
+    def _labels(self, direction: str) -> tuple[str, ...]:
+        return (f"chance of a run {'<=' if direction == 'minimize' else '>='} {self.threshold:g}",)
+
+    @property
+    def _threshold(self) -> float:
+        return self.threshold
+
+    def _claim(self, value: str, direction: str, *, finite: bool) -> str:
+        return f"about {value} of runs give {self.threshold:g} {_or_better(direction)}"
+
+    def _losses(self, runs: Array) -> tuple[float, ...]:
+        return (-float(np.mean(runs <= self.threshold)),)
+
+    def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
+        weights = None if sample.ranked.is_even else sample.ranked.weights
+        return (-float(np.average(sample.runs <= self.threshold, weights=weights)),)
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        chance, n = -self._estimated_losses(sample)[0], sample.ranked.effective_size
+        low, high = _intervals.binomial_interval(chance * n, n)
+        return ((-high, -low),)
+
+    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        ours, theirs = (1.0 * (sample.runs <= self.threshold) for sample in (answer, baseline))
+        return _gains.of_chance(ours, theirs, answer.ranked)
+
+
+def _or_better(direction: str) -> str:
+    return "or less" if direction == "minimize" else "or more"
