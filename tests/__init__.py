@@ -1,0 +1,1 @@
+"""A regular package, or one that some installed library ships as `tests` would shadow it."""
