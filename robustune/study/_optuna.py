@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import math
 import sys
@@ -9,16 +10,18 @@ import threading
 import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from numpy.random import RandomState
 from optuna import Study, Trial
 from optuna.distributions import BaseDistribution
+from optuna.exceptions import StorageInternalError
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import BaseStorage, GrpcStorageProxy, JournalStorage, _CachedStorage
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import BaseTrial, FrozenTrial, TrialState, create_trial
+from sqlalchemy.exc import SQLAlchemyError
 
 _HAS_NAMED_CONSTRAINTS = hasattr(Trial, "set_constraint")  # from Optuna 5
 _NAMED, _LISTED = "constraints:", "constraints"  # a prefix of system attrs, and a key
@@ -34,7 +37,8 @@ _ANNOUNCING_LOGGERS = (
 def all_trials(study: Study) -> list[FrozenTrial]:
     """Uncopied and ordered by number. Unlike `get_trials` it sees past a Hyperband bracket."""
     if isinstance(study._storage, _CachedStorage):
-        _fill_cache_by_pages(study._storage, study._study_id)
+        with suppress(SQLAlchemyError, StorageInternalError):  # the plain call takes up the rest
+            _fill_cache_by_pages(study._storage, study._study_id)
     trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
     if isinstance(study._storage, GrpcStorageProxy):
         _sort_parameters(trials)
@@ -242,6 +246,21 @@ def journal_path(storage: BaseStorage) -> str | None:
     if isinstance(storage, JournalStorage) and isinstance(storage._backend, JournalFileBackend):
         return storage._backend._file_path
     return None
+
+
+def lock_path(journal_lock: Any) -> str:
+    return journal_lock._lock_file
+
+
+def storage_id(trial: FrozenTrial) -> int:
+    return trial._trial_id
+
+
+def through(study: Study, wrap: Callable[[BaseStorage], BaseStorage]) -> Study:
+    """The same study, reached by way of a wrapper around its storage."""
+    view = copy.copy(study)
+    view._storage = wrap(study._storage)
+    return view
 
 
 @contextmanager

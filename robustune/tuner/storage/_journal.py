@@ -6,18 +6,21 @@ skips half a line at the end, but can never read the file again once more has be
 
 from __future__ import annotations
 
+import json
 import os
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from optuna.storages import BaseStorage
+from optuna.storages.journal import JournalFileOpenLock, JournalFileSymlinkLock
 
 from robustune.study import _optuna
+from robustune.tuner.storage._owner import Owner, this_process
 
-STALE_SECONDS = 3.0  # a live process holds the lock for one append
-_POLL_SECONDS = 0.002
+_FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.001, 0.02
 _BLOCK = 1 << 16
 
 
@@ -34,10 +37,11 @@ def mending(storage: BaseStorage) -> Iterator[None]:
 
 class _MendingLock:
     def __init__(self, lock: Any, path: str) -> None:
+        if type(lock) in (JournalFileSymlinkLock, JournalFileOpenLock):
+            lock = _SignedLock(path, _optuna.lock_path(lock), lock.grace_period)
         self._lock, self._path = lock, path
 
     def acquire(self) -> bool:
-        _outwait(f"{self._path}.lock")
         self._lock.acquire()
         try:
             _drop_unfinished_line(self._path)
@@ -47,21 +51,79 @@ class _MendingLock:
         return True
 
     def release(self) -> None:
-        with suppress(RuntimeError):  # the append was so slow that the lock was taken for stale
-            self._lock.release()
+        self._lock.release()
 
 
-def _outwait(lock_path: str) -> None:
-    """Until the lock is free. Its age is watched here, since a file server's clock may be off."""
-    holder, since = None, 0.0
-    with suppress(FileNotFoundError):
+class _SignedLock:
+    """Optuna's lock file with its holder written in it, so that a dead one is not waited for.
+
+    Any other holder keeps it for the grace period, as under Optuna.
+    """
+
+    def __init__(self, journal: str, path: str, grace_period: float | None) -> None:
+        self._journal, self._path, self._grace_period = journal, path, grace_period
+
+    def acquire(self) -> None:
+        signature = json.dumps(this_process()).encode()
         while True:
-            status = os.lstat(lock_path)
-            if holder != (status.st_ino, status.st_mtime_ns):
-                holder, since = (status.st_ino, status.st_mtime_ns), time.monotonic()
-            elif time.monotonic() - since > STALE_SECONDS:
-                os.unlink(lock_path)
-            time.sleep(_POLL_SECONDS)
+            with suppress(FileExistsError):
+                file = os.open(self._path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o644)
+                break
+            with suppress(FileNotFoundError):
+                self._outwait()
+        try:
+            with suppress(OSError):  # unsigned, it is still a lock
+                os.write(file, signature)
+        finally:
+            os.close(file)
+        self._held = self._identity()
+
+    def release(self) -> None:
+        with suppress(FileNotFoundError):
+            if self._identity() == self._held:  # else the append outlasted the grace period
+                os.unlink(self._path)
+
+    def _outwait(self) -> None:
+        """Its age is watched here, since a file server's clock may be off."""
+        watched, since, pause = self._identity(), time.monotonic(), _FIRST_POLL_SECONDS
+        while self._identity() == watched:
+            age = time.monotonic() - since
+            if self._holder_is_dead() or age > (self._grace_period or age):
+                with _one_at_a_time(self._journal):  # or a second remover takes the first's lock
+                    if self._identity() == watched:
+                        os.unlink(self._path)
+                return
+            time.sleep(pause)
+            pause = min(2 * pause, _LONGEST_POLL_SECONDS)
+
+    def _identity(self) -> tuple[int, int, bytes]:
+        """With the signature, since an inode is used again within one tick of the files' clock."""
+        status = os.lstat(self._path)
+        return status.st_ino, status.st_mtime_ns, self._signature()
+
+    def _signature(self) -> bytes:
+        if os.path.islink(self._path):
+            return b""
+        with suppress(PermissionError), open(self._path, "rb") as file:
+            return file.read(1000)
+        return b""
+
+    def _holder_is_dead(self) -> bool:
+        try:
+            return Owner(*json.loads(self._signature())).is_dead
+        except (TypeError, ValueError):
+            return False
+
+
+@contextmanager
+def _one_at_a_time(path: str) -> Iterator[None]:
+    with open(path, "rb+") as file:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # not every file system has such locks
+                fcntl.flock(file, fcntl.LOCK_EX)
+        yield
 
 
 def _drop_unfinished_line(path: str) -> None:

@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-import os
-import socket
 import threading
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import psutil
 from optuna import Study, Trial
 from optuna.trial import FrozenTrial
 
 from robustune.study import _optuna, _records
 from robustune.study._records import LEASE_KEY
+from robustune.tuner.storage._owner import Owner, this_process
 
 TERM_SECONDS = 60.0
 _RENEWALS_A_TERM = 4
-_START_TOLERANCE_SECONDS = 5.0  # a process's start time moves when the clock is set
 
 
 @dataclass(frozen=True)
 class Lease:
     host: str
     process: int
-    process_start: float  # tells the owner from a later process with its number
+    process_start: float
     expires: float
     n_runs: int
     phase: str
@@ -38,16 +35,8 @@ class Lease:
     @property
     def lapsed(self) -> bool:
         """The death of an owner on this host shows at once; elsewhere it takes the term."""
-        if time.time() > self.expires:
-            return True
-        if self.host != _this_host():
-            return False
-        try:
-            owner = psutil.Process(self.process)
-            is_another = abs(owner.create_time() - self.process_start) > _START_TOLERANCE_SECONDS
-            return is_another or owner.status() == psutil.STATUS_ZOMBIE
-        except psutil.Error as error:
-            return isinstance(error, psutil.NoSuchProcess)
+        owner = Owner(self.host, self.process, self.process_start)
+        return time.time() > self.expires or owner.is_dead
 
 
 def read_lease(trial: FrozenTrial) -> Lease | None:
@@ -72,7 +61,7 @@ class LeaseKeeper:
 
     def __init__(self, study: Study, *, renewing: bool) -> None:
         self._study = study
-        self._owner = _this_host(), os.getpid(), psutil.Process().create_time()
+        self._owner = this_process()
         self._held: dict[int, tuple[Trial, Lease]] = {}
         self._lock, self._stopped = threading.Lock(), threading.Event()
         self._thread: threading.Thread | None = None
@@ -113,11 +102,3 @@ class LeaseKeeper:
                     trial, lease = self._held[number]
                     renewed = replace(lease, expires=time.time() + TERM_SECONDS)
                     _optuna.set_trial_attr(self._study, trial, LEASE_KEY, renewed.record)
-
-
-def _this_host() -> str:
-    """Containers can share a name, but not the meaning of a process number."""
-    try:
-        return f"{socket.gethostname()}/{os.stat('/proc/self/ns/pid').st_ino}"
-    except OSError:
-        return socket.gethostname()

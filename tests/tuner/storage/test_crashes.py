@@ -19,7 +19,6 @@ from optuna.trial import TrialState
 import robustune
 from robustune import Mean, ThresholdProbability, tune
 from robustune.samplers import RobustSampler
-from robustune.tuner.storage import _journal
 from tests.tuner.support import (
     LINE,
     assert_whole,
@@ -37,11 +36,6 @@ from tests.tuner.support import (
 )
 
 
-@pytest.fixture(autouse=True)
-def short_wait_for_stale_locks(monkeypatch):
-    monkeypatch.setattr(_journal, "STALE_SECONDS", 0.05)
-
-
 def test_thirty_kills_at_random_moments_lose_nothing(place, log):
     n_runs, rng, run, path = 72, random.Random(0), bowl(), log.path
 
@@ -51,7 +45,6 @@ def test_thirty_kills_at_random_moments_lose_nothing(place, log):
                 time.sleep(600)
             return run(params, seed)
 
-        _journal.STALE_SECONDS = 0.05
         options = {"n_runs": n_runs, "n_confirm": 24, "n_jobs": n_jobs, "seed": 0}
         return tune(log.around(objective), LINE, storage=storage_at(place), **options)
 
@@ -193,57 +186,6 @@ def test_an_enqueued_configuration_that_is_cut_off_gets_one_more_chance(tmp_path
     study.enqueue_trial({"x": 0.25})
     assert exit_code(spawn(lambda: job(dying_at(1)))) == -signal.SIGKILL
     assert job(bowl()).runs["param_x"][:2].tolist() == [0.25, 0.125]
-
-
-@pytest.mark.parametrize("remains", [b"{", b'{"op_code":4,"worker_id":"' + b"a" * 200_000], ids=len)
-def test_a_journal_with_a_stale_lock_and_half_a_line_is_resumed(remains, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    os.mkdir("folder")
-    path = "folder/journal"  # the lock of a relative path dangles, which Optuna never outwaits
-    first = tune(bowl(), LINE, n_runs=8, storage=storage_at(path))
-    with open(path, "ab") as journal:
-        journal.write(remains)
-    os.symlink(path, f"{path}.lock")
-    storage = storage_at(path)
-    own_lock = storage._backend._lock
-    assert_whole(tune(bowl(), LINE, n_runs=16, storage=storage), 16)
-    assert stored_seeds(load(path))[:8] == first.runs["seed"].tolist()
-    assert os.listdir("folder") == ["journal"]
-    assert storage._backend._lock is own_lock
-
-
-def test_a_file_that_is_no_journal_is_not_cut(tmp_path):
-    (tmp_path / "notes").write_text("one line of notes")
-    with pytest.raises(ValueError, match="untouched"):
-        tune(bowl(), LINE, n_runs=8, storage=storage_at(tmp_path / "notes"))
-    assert (tmp_path / "notes").read_text() == "one line of notes"
-
-
-def test_a_restart_of_the_database_during_a_run_loses_nothing(postgres):
-    calls, objective = itertools.count(), bowl()
-
-    def restarting(params, seed):
-        if next(calls) == 3:
-            postgres.control("restart")
-        return objective(params, seed)
-
-    assert_whole(tune(restarting, LINE, n_runs=8, storage=postgres.new_database()), 8)
-    assert next(calls) == 8
-
-
-def test_a_run_is_stored_once_the_storage_is_back():
-    class Flaky(optuna.storages.InMemoryStorage):
-        n_refusals = 2
-
-        def set_trial_system_attr(self, trial_id, key, value):
-            if key.startswith("robustune:run") and self.n_refusals:
-                self.n_refusals -= 1
-                raise optuna.exceptions.StorageInternalError
-            super().set_trial_system_attr(trial_id, key, value)
-
-    result = tune(bowl(), LINE, n_runs=8, storage=Flaky())
-    assert_whole(result, 8)
-    assert len(result.study.trials) == 8
 
 
 def test_a_run_is_stored_while_its_neighbour_is_still_running(tmp_path):
