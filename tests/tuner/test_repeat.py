@@ -21,6 +21,7 @@ from robustune import (
 )
 from robustune.samplers import RobustSampler
 from robustune.study._optuna import constraints, set_constraint
+from robustune.study._records import recorded_runs
 from tests.tuner.support import LINE, bowl, retry_callback
 
 
@@ -100,6 +101,14 @@ def test_a_run_can_prune_its_trial():
     study = optuna.create_study()
     study.optimize(repeating(run), 1)
     assert study.trials[0].state == optuna.trial.TrialState.PRUNED
+    assert [run.pruned for run in recorded_runs(study.trials[0])] == [True]
+
+
+def test_repeat_counts_failed_runs_as_the_studys_failure_value():
+    options = {"criterion": Mean(), "n_repeats": 2}
+    sampler = optuna.samplers.RandomSampler(0)
+    study = tune(bowl(), LINE, n_runs=8, sampler=sampler, failure_value=10, **options).study
+    assert repeat(study.ask(LINE), lambda seed: 1 / 0, **options) == 10
 
 
 def test_repeat_reports_constraints_to_optuna_and_takes_those_set_around_it():

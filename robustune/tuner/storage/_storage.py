@@ -10,6 +10,7 @@ import optuna
 from optuna.storages import BaseStorage, RDBStorage
 
 from robustune.study import _optuna
+from robustune.tuner.storage._outages import patient
 from robustune.tuner.storage._redaction import redacted
 
 MAX_FILE_BYTES = 4 * 2**30
@@ -21,7 +22,7 @@ _EXAMPLES = "'sqlite:///tuning.db' or 'postgresql+psycopg://user@host/database'"
 
 
 def open_storage(storage: str | BaseStorage | None) -> BaseStorage:
-    """No error from here holds the URL's password, or a cause that might."""
+    """It outlasts outages once it is open. No error from here holds the URL's password."""
     if isinstance(storage, str):
         _check_size(_sqlite_path(storage))
         storage = _connect(storage)
@@ -34,7 +35,7 @@ def open_storage(storage: str | BaseStorage | None) -> BaseStorage:
             f"storage must be an Optuna storage or a URL such as {_EXAMPLES}, "
             f"got a {type(storage).__name__}."
         )
-    return optuna.storages.get_storage(storage)
+    return patient(optuna.storages.get_storage(storage))
 
 
 def _connect(url: str) -> RDBStorage:
