@@ -165,6 +165,7 @@ class Domain:
         n_values = np.where(self.categorical, self.n_values, 1)
         category = np.arange(len(of)) - np.searchsorted(of, of)
         taken = np.clip(np.round(wide * n_values[of] - 0.5), 0, n_values[of] - 1) == category
+        taken &= wide > -_ROUNDING  # a baseline may have none of the categories
         return np.where(self.categorical[of], taken * math.sqrt(0.5), wide)
 
     @cached_property

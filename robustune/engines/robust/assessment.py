@@ -44,7 +44,7 @@ def assess(history: History) -> Assessment:
     low = (forecast.means - _Z95 * forecast.stds).min(axis=0)
     high = (forecast.means + _Z95 * forecast.stds).max(axis=0)
     loss, low, high = map(model.losses, (forecast.mean, low, high))
-    front = _front(cautious(forecast), eligible(history, log_feasible))
+    front = _front(cautious(forecast), eligible(history, log_feasible, _on_offer(history)))
     return Assessment(positions, loss, low, high, front, _nearest_miss(history, log_feasible))
 
 
@@ -53,19 +53,25 @@ def cautious(forecast: Forecast) -> Array:
     return forecast.mean + _CAUTION * forecast.std
 
 
-def eligible(history: History, log_feasible: Array) -> Mask:
+def eligible(history: History, log_feasible: Array, offered: Mask | None = None) -> Mask:
     """Configurations that may be the answer: the surest tier of feasibility that is not empty."""
     candidates = _has_value(history) & (history.acceptable_share > 0)
     likely = candidates & (log_feasible >= math.log(0.75))
     plausible = candidates & history.feasible & (log_feasible >= math.log(0.1))
-    tiers = (likely & history.in_bounds, plausible & history.in_bounds, likely, plausible)
+    offered = history.in_bounds if offered is None else offered
+    tiers = (likely & offered, plausible & offered, likely, plausible)
     return next((tier for tier in tiers if tier.any()), plausible)
+
+
+def _on_offer(history: History) -> Mask:
+    """The user can keep the baseline, even where the search could not have proposed it."""
+    return history.in_bounds | (np.arange(len(history.x)) == history.baseline)
 
 
 def _as_observed(history: History) -> Assessment:
     feasible = history.feasible & _has_value(history)
-    if (feasible & history.in_bounds).any():
-        feasible &= history.in_bounds
+    if (feasible & _on_offer(history)).any():
+        feasible &= _on_offer(history)
     nearest_miss = _nearest_miss(history, history.acceptable_share)
     loss, positions = history.losses, np.arange(len(history.x))
     return Assessment(positions, loss, loss, loss, _front(loss, feasible), nearest_miss)

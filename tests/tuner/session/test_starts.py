@@ -69,6 +69,15 @@ def test_a_baseline_outside_the_space_is_run_as_given(outside, tmp_path):
     )
 
 
+@pytest.mark.parametrize("today", [3.0, None])
+def test_a_baseline_outside_the_space_stays_the_answer_if_nothing_beats_it(today):
+    def objective(params, seed):
+        return float(params["x"] != today)
+
+    result = tune(objective, LINE, n_runs=24, criterion=Mean(), baseline={"x": today}, seed=0)
+    assert result.best_params == {"x": today} and result.improvement.value == 0
+
+
 def test_a_baseline_may_be_in_the_terms_that_a_space_function_returns():
     calls = []
 
