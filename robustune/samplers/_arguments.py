@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator, MappingView, Set
+from collections.abc import Callable, Iterator, Set, ValuesView
 from typing import Any, Self
 
 
@@ -42,7 +42,7 @@ def _remembering(constructor: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(constructor)
     def construct(self: BuiltFromArguments, *misplaced: Any, **given: Any) -> None:
         arguments = {
-            name: tuple(value) if isinstance(value, Iterator | MappingView) else value
+            name: tuple(value) if isinstance(value, Iterator | ValuesView) else value
             for name, value in given.items()
         }
         added = set(self._added_attributes())
