@@ -125,6 +125,8 @@ class FitObjective(Supervised):
             n_confirm=0 if self._deterministic else None,
             n_repeats=n_repeats,
             instances=range(n_splits) or None,
+            share_seeds=not self._deterministic,  # a seed also draws the default split
+            baseline=space.baseline.stored if space.baseline else None,
             progress=progress,
         )
 

@@ -26,14 +26,14 @@ from robustune.samplers._base import EngineSampler
 from robustune.study import _optuna, _records
 from robustune.study._records import Run, Settings
 from robustune.study._seeds import run_seed
-from robustune.tuner._measuring import measured
+from robustune.tuner._measuring import measured, with_baseline
+from robustune.tuner._pairing import gain
 from robustune.tuner._recommend import build_result, read_ledger
 from robustune.tuner._tune import tune
 from robustune.tuner.result._result import Result
 from robustune.tuner.result._summary import Candidate, Summary
-from robustune.tuner.session._parameters import ParameterSource
+from robustune.tuner.session._closing import close_trial
 from robustune.tuner.session._slot import StudySlot
-from robustune.tuner.session._visits import Visit, close_visit
 
 _SPARE_TRIALS = 8  # for the repeats by which a sampler learns that there is no noise
 
@@ -77,6 +77,7 @@ class AllSplitsObjective:
                 seed=self._settings.seed,
                 n_confirm=0,
                 n_repeats=None if sampler is None or isinstance(sampler, EngineSampler) else 1,
+                baseline=space.baseline.stored if space.baseline else None,
                 storage=storage,
                 callbacks=[watch],
                 progress=progress,
@@ -117,49 +118,72 @@ def result_of_fits(
     n_splits: int,
 ) -> Result:
     """A result with a run for each fit. Configurations that met every split need no model."""
-    by_key, resolve = defaultdict(list), ParameterSource(space, None).resolve
-    for fit in fits:
-        by_key[params_key(fit.params)].append(fit)
-    settings = replace(settings, pooled=True)
-    slot = StudySlot(None, searched.study.study_name)
-    study = slot.open(settings, optuna.samplers.RandomSampler())
-    for original in _optuna.all_trials(searched.study):
-        if own := by_key.pop(params_key(resolve(original.params)), None):
-            template = optuna.trial.create_trial(
-                state=optuna.trial.TrialState.RUNNING,
-                params=original.params,
-                distributions=original.distributions,
-            )
-            runs = dict(enumerate(map(_as_run, own)))
-            visit = Visit(_optuna.start_trial(study, template), [], runs)
-            for position, run in visit.runs.items():
-                _records.write_run(study, visit.trial, position, run)
-            close_visit(study, settings, visit)
-
+    baseline = searched.summary.settings.baseline
+    settings = replace(settings, pooled=True, baseline=baseline, n_instances=n_splits)
+    study = _study_of_fits(fits, searched, space, settings)
     ledger = read_ledger(trials := _optuna.all_trials(study), settings)
     if any(len(configuration.runs) < n_splits for configuration in ledger.configurations):
-        return build_result(study, settings, "n_runs", resolve)
+        return build_result(study, settings, "n_runs", space.meaning)
     judged = {
-        position: _unconfirmed(resolve(configuration.trial.params), configuration.runs, settings)
+        position: _unconfirmed(space.params_of(configuration.trial), configuration.runs, settings)
         for position, configuration in enumerate(ledger.configurations)
     }
     nearest_miss = min(judged, key=lambda position: judged[position].failure_rate)
-    front = _front(judged, settings)
-    return Result(study, Summary.of(ledger, trials, judged, front, nearest_miss, "n_runs"))
+    summary = Summary.of(ledger, trials, judged, _front(judged, settings), nearest_miss, "n_runs")
+    if baseline is not None:
+        summary = _with_gain_on_splits(with_baseline(summary, 0))  # it was run first
+    return Result(study, summary)
 
 
-def unconfirm_if_seeds_changed_nothing(
-    result: Result, fits: Sequence[Fit], settings: Settings
-) -> Result:
+def unconfirm_if_seeds_changed_nothing(result: Result) -> Result:
     """An estimator may take a seed and ignore it. Its fresh runs are then old ones over again."""
-    judged = dict(result.summary.judged)
-    for position, candidate in zip(result.summary.front, result.front, strict=True):
-        own = [fit for fit in fits if params_key(fit.params) == params_key(candidate.params)]
-        by_split = {fit.split: fit for fit in own}
-        if len({(fit.split, repr(fit.score)) for fit in own}) == len(by_split) < len(own):
-            runs = [_as_run(fit) for fit in by_split.values()]
-            judged[position] = _unconfirmed(candidate.params, runs, settings)
-    return Result(result.study, replace(result.summary, judged=judged))
+    summary = result.summary
+    unconfirmed = {}
+    for position in summary.judged.keys() & {*summary.front, summary.baseline}:
+        runs = summary.configurations[position].runs
+        once = _one_on_each_split(runs)
+        if len({(run.instance, run.values) for run in runs}) == len(once) < len(runs):
+            params = summary.judged[position].params
+            unconfirmed[position] = _unconfirmed(params, once, summary.settings)
+    summary = replace(summary, judged={**summary.judged, **unconfirmed})
+    if unconfirmed.keys() & summary.front:
+        summary = _with_gain_on_splits(summary)
+    return Result(result.study, summary)
+
+
+def _study_of_fits(
+    fits: Sequence[Fit], searched: Result, space: SearchSpace, settings: Settings
+) -> optuna.Study:
+    """A trial for each configuration, which holds its fits."""
+    by_key = defaultdict(list)
+    for fit in fits:
+        by_key[params_key(fit.params)].append(fit)
+    study = StudySlot(None, searched.study.study_name).open(
+        settings, optuna.samplers.RandomSampler()
+    )
+    for original in searched.summary.first_trials:
+        if runs := list(map(_as_run, by_key.pop(params_key(space.params_of(original)), []))):
+            attrs = _records.outside_attrs(_records.outside_params(original))
+            trial = _optuna.start_trial(study, _optuna.running_like(original, attrs))
+            for position, run in enumerate(runs):
+                _records.write_run(study, trial, position, run)
+            close_trial(study, settings, trial, runs)
+    return study
+
+
+def _with_gain_on_splits(summary: Summary) -> Summary:
+    """Paired by split. The answer was chosen on these splits, so the gain may flatter."""
+    if summary.improvement is None or summary.baseline is None:
+        return summary
+    improvement = summary.improvement  # zero, if the baseline is the answer
+    if (answer := summary.front[0]) != summary.baseline:
+        ours, theirs = (summary.configurations[p].runs for p in (answer, summary.baseline))
+        improvement = gain(summary.goal, _one_on_each_split(ours), _one_on_each_split(theirs))
+    return replace(summary, improvement=replace(improvement, confirmed=False))
+
+
+def _one_on_each_split(runs: Sequence[Run]) -> list[Run]:
+    return list({run.instance: run for run in runs}.values())
 
 
 def _as_run(fit: Fit) -> Run:

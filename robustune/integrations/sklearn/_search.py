@@ -20,8 +20,9 @@ from sklearn.utils._param_validation import Interval
 from sklearn.utils.metadata_routing import MethodMapping
 from sklearn.utils.validation import _check_method_params, _num_samples
 
-from robustune.criteria import Criterion, as_criteria
+from robustune.criteria import Criterion, Estimate, as_criteria
 from robustune.integrations.sklearn import _fixed_folds, _seeding
+from robustune.integrations.sklearn._baseline import baseline_of
 from robustune.integrations.sklearn._fits import ONLY_METRIC, Fit, FitObjective, Fitter
 from robustune.integrations.sklearn._space import SearchSpace
 from robustune.integrations.sklearn._splits import FreshSplits, Split, request_for_groups
@@ -38,7 +39,8 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
     """A search for the parameters whose score is dependably good over splits and seeds.
 
     It stands where `RandomizedSearchCV` does. A run is one fit on one split with one seed, which
-    becomes every `random_state` in the estimator. The interval of the answer describes splits and
+    becomes every `random_state` in the estimator. Configurations are compared on the same splits
+    and seeds, and the answer is then measured on fresh ones. Its interval describes splits and
     seeds of this data set, not new data.
 
     Args:
@@ -48,6 +50,8 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         n_runs: Fits in all, apart from the refit.
         criterion: What to maximise. By default the sampler's, else `Quantile(0.9)`: the score that
             nine runs in ten reach.
+        baseline: True for the estimator as it is, or a dict of searched parameters to set on it.
+            It is tried first and measured beside the answer, even if it lies outside the space.
         scoring: As in scikit-learn. Of several metrics, the one that `refit` names is searched,
             or else the first.
         cv: By default every run holds out a fresh fifth of the data, stratified for a classifier,
@@ -69,13 +73,28 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         cv_results_: Equal-length columns with a row for each configuration.
         result_: The `Result`, with the interval in `result_.estimate` and every fit in
             `result_.runs`.
+
+    Example:
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.tree import DecisionTreeClassifier
+        >>> from robustune import Mean
+        >>> from robustune.integrations.sklearn import RobustSearchCV
+        >>> stump, space = DecisionTreeClassifier(max_depth=1), {"max_depth": range(1, 7)}
+        >>> search = RobustSearchCV(
+        ...     stump, space, n_runs=60, criterion=Mean(), baseline=True, random_state=0
+        ... ).fit(*load_iris(return_X_y=True))
+        >>> search.best_score_ > 0.9, search.improvement_.low > 0
+        (True, True)
     """
+
+    baseline: Mapping[str, Any] | bool | None = None  # for a pickle from before this argument
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **BaseSearchCV._parameter_constraints,
         "param_distributions": [Mapping, list, tuple],
         "n_runs": [Interval(numbers.Integral, 8, None, closed="left")],
         "criterion": [Criterion, None],
+        "baseline": ["boolean", Mapping, None],
         "sampler": [BaseSampler, None],
         "random_state": ["random_state"],
     }
@@ -87,6 +106,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         *,
         n_runs: int = 200,
         criterion: Criterion | None = None,
+        baseline: Mapping[str, Any] | bool | None = None,
         scoring: Any = None,
         cv: Any = None,
         sampler: BaseSampler | None = None,
@@ -101,6 +121,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.param_distributions = param_distributions
         self.n_runs = n_runs
         self.criterion = criterion
+        self.baseline = baseline
         self.scoring = scoring
         self.cv = cv
         self.sampler = sampler
@@ -115,6 +136,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search, and refit. `params` reach the estimator, scorer and splitter as usual."""
         settings, space = self._settings(), SearchSpace(self.param_distributions)
+        space.baseline = baseline_of(self.estimator, self.baseline, space)
         scorers, _ = self._get_scorers()
         X, y = indexable(X, y)
         routed = self._get_routed_params_for_fit(_check_method_params(X, params=params))
@@ -134,13 +156,23 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
             delattr(self, name)  # of an earlier fit
         self.result_ = result
         self.scorer_ = getattr(scorers, "_scorers", scorers)
-        self.n_splits_ = fitter.n_fixed_splits or len(fits)
-        metric = self._tabulate(fits, fitter.n_fixed_splits)
+        self.n_splits_ = fitter.n_fixed_splits or len({fit.seed for fit in fits})
+        metric = self._tabulate(fits, space, fitter.n_fixed_splits)
         if callable(self.refit) or settings.goal.criteria[0].n_values == 1:
             self._choose(metric)
         if self.refit:
             self._refit(X, y, routed.estimator.fit, settings.seed or 0)
         return self
+
+    @property
+    def improvement_(self) -> Estimate | None:
+        """The answer's gain over the baseline, with its interval; None without a baseline."""
+        return self.result_.improvement
+
+    @property
+    def baseline_index_(self) -> int | None:
+        """The baseline's row of `cv_results_`; None without a baseline."""
+        return self.result_.summary.baseline
 
     def get_metadata_routing(self) -> Any:
         """As for `RandomizedSearchCV`, except that the default splitter takes `groups`."""
@@ -197,9 +229,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         if deterministic:
             result = _fixed_folds.result_of_fits(objective.fits, result, space, settings, n_splits)
         elif n_splits:
-            result = _fixed_folds.unconfirm_if_seeds_changed_nothing(
-                result, objective.fits, settings
-            )
+            result = _fixed_folds.unconfirm_if_seeds_changed_nothing(result)
         return result, objective.fits
 
     def _report_failures(self, fits: Sequence[Fit]) -> None:
@@ -207,14 +237,14 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         outcomes = [{"fit_error": fit.error} for fit in fits]
         _warn_or_raise_about_fit_failures(outcomes, self.error_score)
 
-    def _tabulate(self, fits: Sequence[Fit], n_splits: int) -> str:
+    def _tabulate(self, fits: Sequence[Fit], space: SearchSpace, n_splits: int) -> str:
         """Fill `cv_results_`, and name the metric that was searched."""
         columns = min(fits, key=lambda fit: fit.error is not None).scores
         metrics = [name.removeprefix("test_") for name in columns if name.startswith("test_")]
         self.multimetric_ = metrics != [ONLY_METRIC] or isinstance(self.scorer_, dict)
         metric = self.refit if self.refit in metrics else metrics[0]
         error_score = math.nan if isinstance(self.error_score, str) else self.error_score
-        self.cv_results_ = cv_results(self.result_, fits, metric, n_splits, error_score)
+        self.cv_results_ = cv_results(self.result_, fits, space, metric, n_splits, error_score)
         for name, column in self.cv_results_.items():
             if name.startswith("param_"):  # the study may hold a label or a rank in their place
                 self.result_.runs[name] = _by_run(column, self.result_)
@@ -236,5 +266,8 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
 
 
 def _by_run(column: Any, result: Result) -> Any:
-    values = np.where(column.mask, None, column.data) if np.ma.is_masked(column) else column.data
+    values = column.data
+    if np.ma.is_masked(column):
+        values = values.astype(object)
+        values[column.mask] = None
     return values[result.runs["configuration"]]

@@ -12,19 +12,27 @@ from scipy.stats import rankdata
 from sklearn.model_selection._search import _yield_masked_array_for_each_param
 
 from robustune.engines.core.arrays import Array, Indices
-from robustune.integrations.sklearn._fits import Fit
+from robustune.integrations.sklearn._fits import Fit, params_key
+from robustune.integrations.sklearn._space import SearchSpace
 from robustune.tuner.result._result import Result
 
 
 def cv_results(
-    result: Result, fits: Sequence[Fit], metric: str, n_splits: int, error_score: float
+    result: Result,
+    fits: Sequence[Fit],
+    space: SearchSpace,
+    metric: str,
+    n_splits: int,
+    error_score: float,
 ) -> dict[str, Any]:
     """Row i is configuration i of `result.runs`; `metric` is the one that was searched."""
-    row_of_seed = dict(zip(result.runs["seed"], result.runs["configuration"], strict=True))
-    rows: list[list[Fit]] = [[] for _ in range(max(row_of_seed.values()) + 1)]
-    for fit in fits:
-        rows[row_of_seed[fit.seed]].append(fit)
-    params = [row[0].params for row in rows]
+    by_run: dict[Any, Fit] = {(params_key(fit.params), fit.seed): fit for fit in fits}
+    configurations = result.summary.configurations
+    params = [space.params_of(configuration.trial) for configuration in configurations]
+    rows = [
+        [by_run[params_key(own), run.seed] for run in configuration.runs]
+        for own, configuration in zip(params, configurations, strict=True)
+    ]
 
     table: dict[str, Any] = {}
     for name in ("fit_time", "score_time"):

@@ -31,7 +31,9 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from robustune import Mean, MeanStd, Quantile
 from robustune.integrations.sklearn import RobustSearchCV
+from robustune.integrations.sklearn._baseline import baseline_of
 from robustune.integrations.sklearn._seeding import seeded, uses_seed
+from robustune.integrations.sklearn._space import SearchSpace
 from robustune.integrations.sklearn._splits import FreshSplits
 from robustune.samplers import RobustSampler
 
@@ -96,11 +98,20 @@ def test_the_criterion_decides_between_a_high_mean_and_a_safe_score():
     assert safe.result_.estimate.confirmed
 
 
-def test_every_run_is_one_fit_with_a_fresh_split_and_seed():
-    fitted = search(DeafSpy()).fit(ROWS, TARGET)
+def test_rivals_share_splits_and_seeds_and_the_confirmation_takes_new_ones():
+    fitted = search(Gambler(), n_runs=40, criterion=Mean()).fit(ROWS, TARGET)
     *runs, refit = FITS
-    assert len({fit["rows"] for fit in runs}) == len(runs) == 24
     assert [fit["seed"] for fit in runs] == fitted.result_.runs["seed"].tolist()
+    assert len({(fit["a"], fit["rows"]) for fit in runs}) == len(runs) == 40
+    by_phase = {"search": [], "confirm": []}
+    for fit, phase in zip(runs, fitted.result_.runs["phase"], strict=True):
+        by_phase[phase].append((fit["rows"], fit["seed"]))
+    searched, confirmed = map(dict, by_phase.values())
+    assert len(searched) == len(set(by_phase["search"])) <= len(by_phase["search"]) / 2
+    assert len(confirmed) == len(by_phase["confirm"]) > 0
+    assert searched.keys().isdisjoint(confirmed)
+    assert set(searched.values()).isdisjoint(confirmed.values())
+    assert fitted.n_splits_ == len(searched) + len(confirmed)
     assert len(refit["rows"]) == 60
 
 
@@ -115,6 +126,78 @@ def test_the_table_has_a_row_a_configuration_and_ranks_the_answer_first():
     best = table.loc[fitted.best_index_]
     assert (best["rank_test_score"], best["estimate"]) == (1, fitted.best_score_)
     assert best["params"] == fitted.best_params_ == fitted.result_.best_params
+
+
+@pytest.mark.parametrize(
+    ("estimator", "cv", "confirmed"),
+    [(Spy, None, True), (DeafSpy, 4, False), (Spy, 4, False)],
+)
+@pytest.mark.parametrize("given", [True, {"a": 0.9}])
+def test_the_gain_over_the_baseline_is_free_of_the_splits_luck(estimator, cv, confirmed, given):
+    own = estimator(0.9 if given is True else 0.1)
+    fitted = search(own, baseline=given, cv=cv, n_runs=60, criterion=Mean()).fit(ROWS, TARGET)
+    assert FITS[0]["a"] == 0.9
+    assert fitted.result_.baseline.params == {"a": 0.9}
+    assert fitted.cv_results_["params"][fitted.baseline_index_] == {"a": 0.9}
+    gain, truth = fitted.improvement_, 0.6**2 - (fitted.best_params_["a"] - 0.3) ** 2
+    assert (gain.low, gain.value, gain.high) == pytest.approx((truth,) * 3)
+    assert truth > 0.3 and gain.confirmed == confirmed
+
+
+@pytest.mark.parametrize("cv", [None, 3, ShuffleSplit(20, random_state=0)])
+@pytest.mark.parametrize("listed", [[0.8, 0.9], [2, 3, 4], list(np.geomspace(1, 9, 7)), UNIT["a"]])
+def test_a_baseline_outside_the_space_is_tried_as_it_is_and_can_win(listed, cv):
+    space = {"a": stats.uniform(0.8, 0.2) if listed is UNIT["a"] else listed}
+    fitted = search(Spy(0.3), space, baseline=True, cv=cv, criterion=Mean()).fit(ROWS, TARGET)
+    assert fitted.best_params_ == {"a": 0.3} == fitted.result_.best_params
+    assert fitted.best_index_ == fitted.baseline_index_ and fitted.best_estimator_.a == 0.3
+    assert fitted.improvement_.value == 0
+    assert fitted.result_.runs["param_a"][0] == 0.3
+
+
+@pytest.mark.parametrize("n_jobs", [None, pytest.param(2, marks=pytest.mark.slow)])
+def test_defaults_that_no_range_can_hold_make_a_baseline(n_jobs):
+    space = {"max_depth": range(1, 4), "ccp_alpha": stats.loguniform(1e-3, 1)}
+    space |= {"max_features": [1, 2], "class_weight": [{0: 1, 1: 2, 2: 1}, "balanced"]}
+    tree = DecisionTreeClassifier(max_features=1.0)
+    fitted = search(tree, space, baseline=True, n_jobs=n_jobs).fit(*IRIS)
+    own = {"max_depth": None, "ccp_alpha": 0.0, "max_features": 1.0, "class_weight": None}
+    assert repr(fitted.cv_results_["params"][fitted.baseline_index_]) == repr(own)
+    assert repr(pickle.loads(pickle.dumps(fitted)).result_.baseline.params) == repr(own)
+    assert fitted.cv_results_["n_runs"].sum() == 24
+
+
+def test_the_baseline_of_a_pipeline_is_placed_in_the_nearest_dict():
+    def placed(last, given=True):
+        space = SearchSpace(
+            [
+                {"last": [SVC()], "last__gamma": [0.1, 1.0]},
+                {"last": [Ridge(), Ridge(fit_intercept=False)], "last__tol": [1e-4, 0.1]},
+            ]
+        )
+        return baseline_of(Pipeline([("last", last)]), given, space)
+
+    inside = placed(Ridge(fit_intercept=False))
+    assert inside.stored == {
+        "grid": 1,
+        "last[1]": "1: Ridge(fit_intercept=False)",
+        "last__tol": 1e-4,
+    }
+    assert not inside.is_outside
+    assert placed(SVC(), {"last__gamma": 0.1}).stored["grid"] == 0
+    stranger = placed(last := KNeighborsClassifier(3))
+    assert stranger.is_outside and repr(stranger.params) == repr({"last": last})
+
+
+def test_without_a_baseline_there_is_no_gain():
+    fitted = search(baseline=False, n_runs=8).fit(ROWS, TARGET)
+    assert fitted.improvement_ is fitted.baseline_index_ is None
+
+
+def test_a_baseline_that_cannot_be_fitted_is_no_answer():
+    with pytest.warns(FitFailedWarning, match="a is too large"):
+        fitted = search(Spy(2, fails_above=1), baseline=True).fit(ROWS, TARGET)
+    assert fitted.best_params_["a"] <= 1 and fitted.result_.baseline.failure_rate == 1
 
 
 def test_the_seed_reaches_nested_estimators_listed_ones_and_inner_splitters():
@@ -298,6 +381,9 @@ def test_failed_fits_follow_error_score(cv):
         ({"criterion": "mean"}, "criterion"),
         ({"criterion": Mean(), "sampler": RobustSampler(criterion=Quantile())}, "one place"),
         ({"cv": []}, "no splits"),
+        ({"baseline": "yes"}, "baseline"),
+        ({"baseline": {"b": 1}}, "Invalid parameter 'b'"),
+        ({"baseline": {"fails_above": 3}}, "baseline changes 'fails_above'"),
     ],
 )
 def test_a_mistake_is_named_before_any_fit(options, message):
