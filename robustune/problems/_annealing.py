@@ -29,6 +29,7 @@ class SANN:
 
     @property
     def space(self) -> dict[str, BaseDistribution]:
+        """The ranges to tune in, for `tune`."""
         return {"temp": FloatDistribution(1, 100), "tmax": IntDistribution(1, 100)}
 
     @property

@@ -35,11 +35,13 @@ class Problem:
 
     @property
     def space(self) -> dict[str, BaseDistribution]:
+        """The inputs' ranges, for `tune`."""
         bounds = enumerate(zip(self.lower, self.upper, strict=True))
         return {f"x{i}": FloatDistribution(low, high) for i, (low, high) in bounds}
 
     @property
     def directions(self) -> list[str]:
+        """For `optuna.create_study`."""
         return ["minimize"] * self.n_objectives
 
     def evaluate(self, x: ArrayLike, seed: int | None = None) -> Array:

@@ -29,6 +29,7 @@ class ES:
 
     @property
     def space(self) -> dict[str, BaseDistribution]:
+        """The ranges to tune in, for `tune`."""
         return {
             "mu": IntDistribution(2, 10),
             "nu": FloatDistribution(2, 10),

@@ -21,6 +21,16 @@ class RobustSampler(EngineSampler):
         n_repeats: Fixes the runs that each visit to a configuration gets.
         n_startup_trials: Trials spent on a Latin hypercube before the models take over.
         seed: Makes a sequential study repeat exactly.
+
+    Example:
+        >>> import random, optuna, robustune
+        >>> def objective(trial):
+        ...     noise = random.Random(robustune.suggest_seed(trial)).gauss(0, 0.05)
+        ...     return trial.suggest_float("x", -1, 3) ** 2 + noise
+        >>> study = optuna.create_study(sampler=robustune.samplers.RobustSampler(seed=0))
+        >>> study.optimize(objective, n_trials=40)
+        >>> abs(robustune.recommend(study).best_params["x"]) < 0.5
+        True
     """
 
     def _make_engine(self) -> Engine:

@@ -60,10 +60,12 @@ class Result:
 
     @property
     def best_params(self) -> dict[str, Any]:
+        """The answer's parameters. It raises for a front, and where there is no answer."""
         return dict(self._answer("best_params").params)
 
     @property
     def estimate(self) -> Estimate:
+        """The criterion's value for the answer, with its interval. It raises as `best_params`."""
         return self._answer("estimate").estimates[0]
 
     @property
@@ -76,6 +78,7 @@ class Result:
 
     @property
     def n_failed(self) -> int:
+        """Runs that raised, timed out or gave no finite value."""
         return self.summary.n_failed
 
     @property
