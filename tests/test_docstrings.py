@@ -1,33 +1,36 @@
-"""The examples in the docstrings of the public names run, and print what they show."""
+"""Every public name is in the reference, and its examples print what they show."""
 
 import doctest
-import inspect
 
 import pytest
 
-from tests.release.record import public_names
+from scripts import reference
 
 OPTIONS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+DOCSTRINGS = {name: reference.docstring(thing) for name, thing in reference.documented()}
+ENTRY_POINTS = "tune Tuner confirm confirm_study recommend repeat RobustSampler RobustSearchCV"
 
 
-def docstrings():
-    for name, thing in public_names():
-        yield name, thing.__doc__ if callable(thing) or inspect.ismodule(thing) else None
-        if inspect.isclass(thing):
-            for member, value in vars(thing).items():
-                if not member.startswith("_"):
-                    yield f"{name}.{member}", value.__doc__ if hasattr(value, "__get__") else None
+def test_the_reference_is_up_to_date():
+    is_current = reference.PAGE.read_text("utf-8") == reference.page()
+    assert is_current, "Rebuild it: python scripts/reference.py"
 
 
-WITH_EXAMPLES = {name: text for name, text in docstrings() if ">>>" in (text or "")}
+def test_every_public_name_has_a_docstring():
+    assert [name for name, text in DOCSTRINGS.items() if not text] == []
+
+
+def test_the_main_entry_points_have_examples():
+    shown = {name.rpartition(".")[2] for name, text in DOCSTRINGS.items() if ">>>" in text}
+    assert set(ENTRY_POINTS.split()) - shown == set()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", WITH_EXAMPLES)
+@pytest.mark.parametrize("name", [name for name, text in DOCSTRINGS.items() if ">>>" in text])
 def test_the_example_runs_as_shown(name, tmp_path, monkeypatch):
     """Each starts with no names, as it does for a reader who pastes it."""
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(WITH_EXAMPLES[name], {}, name, None, None)
+    example = doctest.DocTestParser().get_doctest(DOCSTRINGS[name], {}, name, None, None)
     report = []
     outcome = doctest.DocTestRunner(optionflags=OPTIONS).run(example, out=report.append)
     assert not outcome.failed, "".join(report)
