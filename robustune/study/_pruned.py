@@ -149,9 +149,9 @@ class _Regression:
         # Far beyond the worst value a line says only "poor": a loss has no limit, an accuracy has.
         extent = (self._worst - self._best) / self._scale
         excess = np.maximum(y / extent - 2, 0)
-        tamed = np.where(excess > 0, extent * (2 + np.log1p(excess)), np.maximum(y, 0))
-        error *= np.divide(tamed, y, out=np.ones_like(y), where=excess > 0)
-        return self._best + self._scale * tamed, self._scale * error
+        compressed = np.where(excess > 0, extent * (2 + np.log1p(excess)), np.maximum(y, 0))
+        error *= np.divide(compressed, y, out=np.ones_like(y), where=excess > 0)
+        return self._best + self._scale * compressed, self._scale * error
 
     def _standardised(self, reports: Array) -> Array:
         reach = _FARTHEST * self._spread

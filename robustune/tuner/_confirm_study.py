@@ -90,7 +90,7 @@ def confirm_study(
     extended = -1 if choice.baseline is None else choice.baseline
     if baseline is None and ledger.position_of_trial(extended) is not None:
         baseline = _params(known := trials[extended])  # of the call that this one extends
-    plan = _Plan(ledger, choice, members, baseline, known)
+    plan = _Entrants(ledger, choice, members, baseline, known)
     n_runs = n_runs or each * len(plan.configurations)
     choice = replace(
         choice, n_runs=len(ledger.log) + n_runs, baseline=None if known is None else known.number
@@ -102,7 +102,7 @@ def confirm_study(
     return build_result(study, settings, stop_reason, choice=choice)
 
 
-class _Plan:
+class _Entrants:
     """The configurations to confirm, a separate baseline last, and the runs that each has had."""
 
     def __init__(
@@ -142,7 +142,7 @@ def _make(
     objective: Callable[[Trial], Any],
     settings: Settings,
     choice: Choice,
-    plan: _Plan,
+    plan: _Entrants,
     n_runs: int,
     bar: Progress,
 ) -> tuple[Choice, str]:

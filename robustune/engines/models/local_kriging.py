@@ -75,7 +75,7 @@ def local_kriging(
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _LocalFit:
     """The first two are (..., o), the others (..., 1)."""
 
     mean: Array
@@ -119,7 +119,7 @@ def _most_likely(between: Array, reach: Array, y: Array, noise: Array) -> Indice
     return np.where(varies.any(axis=0), (cost * varies).sum(axis=1).argmin(axis=0), cautious)
 
 
-def _fit(between: Array, reach: Array, y: Array, theta: Array, nugget: Array) -> _Fit:
+def _fit(between: Array, reach: Array, y: Array, theta: Array, nugget: Array) -> _LocalFit:
     """Eq. 2.4.15 to 2.4.25, from squared distances; the leading axes broadcast.
 
     numpy has no batched triangular solve. But the Cholesky factor of [[C, B], [B', huge]] holds
@@ -143,7 +143,7 @@ def _fit(between: Array, reach: Array, y: Array, theta: Array, nugget: Array) ->
     residual = y - trend[..., None] * one
     unexplained = 1 - np.vecdot(c, c) + (1 - np.vecdot(one, c)) ** 2 / weight
     log_determinant = 2 * np.log(np.einsum("...ii->...i", factor)[..., :k]).sum(-1, keepdims=True)
-    return _Fit(
+    return _LocalFit(
         mean=trend + np.vecdot(c, residual),
         variance=np.vecdot(residual, residual) / (k - 1),
         unexplained=np.maximum(unexplained, _JITTER),

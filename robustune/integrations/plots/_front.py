@@ -100,7 +100,7 @@ def _mean_and_std(summary: Summary) -> dict[int, tuple[Estimate, ...]]:
         )
         if position in with_value
     }
-    noise_free = is_noise_free(history)  # then nothing is in doubt, however few the fresh runs
+    noise_free = is_noise_free(history)  # then nothing is uncertain, however few the fresh runs
     for position, candidate in summary.judged.items():
         if candidate.estimates[0].confirmed and not noise_free:
             runs = summary.runs_behind(position)

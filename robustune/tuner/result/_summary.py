@@ -41,7 +41,7 @@ def is_acceptable(run: Run, settings: Settings) -> bool:
     return run.acceptable or (run.failed and settings.failure_value is not None)
 
 
-class Configuration(NamedTuple):
+class ConfigurationRuns(NamedTuple):
     trial: FrozenTrial  # its first, for the parameters and their distributions
     runs: list[Run]
 
@@ -87,8 +87,8 @@ class Summary:
         return [run for *_, run in self.log]
 
     @cached_property
-    def configurations(self) -> list[Configuration]:
-        configurations = [Configuration(trial, []) for trial in self.first_trials]
+    def configurations(self) -> list[ConfigurationRuns]:
+        configurations = [ConfigurationRuns(trial, []) for trial in self.first_trials]
         for _, position, run in self.log:
             configurations[position].runs.append(run)
         return configurations

@@ -89,7 +89,7 @@ def test_effects_show_what_the_answers_own_runs_gave():
     assert seen == pytest.approx([own.mean(), own.std(ddof=1)])
 
 
-def test_without_noise_the_answers_spread_is_not_in_doubt():
+def test_without_noise_the_answers_spread_has_no_interval():
     assert "no bound" not in texts(plot.front(results.constant()))
 
 
