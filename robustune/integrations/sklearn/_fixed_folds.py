@@ -36,6 +36,7 @@ from robustune.tuner.session._closing import close_trial
 from robustune.tuner.session._slot import StudySlot
 
 _SPARE_TRIALS = 8  # for the repeats by which a sampler learns that there is no noise
+_ADVICE = "new seeds change nothing on these splits, but cv=None confirms the answer on fresh ones"
 
 
 class AllSplitsObjective:
@@ -123,7 +124,8 @@ def result_of_fits(
     study = _study_of_fits(fits, searched, space, settings)
     ledger = read_ledger(trials := _optuna.all_trials(study), settings)
     if any(len(configuration.runs) < n_splits for configuration in ledger.configurations):
-        return build_result(study, settings, "n_runs", space.meaning)
+        modelled = build_result(study, settings, "n_runs", space.meaning).summary
+        return Result(study, replace(modelled, advice=_ADVICE))
     judged = {
         position: _unconfirmed(space.params_of(configuration.trial), configuration.runs, settings)
         for position, configuration in enumerate(ledger.configurations)
@@ -132,7 +134,7 @@ def result_of_fits(
     summary = Summary.of(ledger, trials, judged, _front(judged, settings), nearest_miss, "n_runs")
     if baseline is not None:
         summary = _with_gain_on_splits(with_baseline(summary, 0))  # it was run first
-    return Result(study, summary)
+    return Result(study, replace(summary, advice=_ADVICE))
 
 
 def unconfirm_if_seeds_changed_nothing(result: Result) -> Result:
@@ -147,7 +149,7 @@ def unconfirm_if_seeds_changed_nothing(result: Result) -> Result:
             unconfirmed[position] = _unconfirmed(params, once, summary.settings)
     summary = replace(summary, judged={**summary.judged, **unconfirmed})
     if unconfirmed.keys() & summary.front:
-        summary = _with_gain_on_splits(summary)
+        summary = replace(_with_gain_on_splits(summary), advice=_ADVICE)
     return Result(result.study, summary)
 
 

@@ -27,6 +27,7 @@ def _unconfirmed(summary: Summary) -> Iterator[str]:
         direction = ", ".join(map(repr, summary.goal.directions))
         direction = f"[{direction}]" if summary.goal.directions[1:] else direction
         advice = f"robustune.confirm(..., direction={direction}) measures a configuration afresh"
+    advice = summary.advice or advice
     yield f"These are predictions from the runs that led to the choice, and may flatter; {advice}."
 
 

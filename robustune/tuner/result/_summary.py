@@ -61,6 +61,7 @@ class Summary:
     baseline: int | None = None  # one of the judged
     improvement: Estimate | None = None
     unsolved: Sequence[int] = ()  # instances on which every configuration has failed
+    advice: str | None = None  # how to confirm the answer, if not by `confirm` or `confirm_study`
 
     @classmethod
     def of(

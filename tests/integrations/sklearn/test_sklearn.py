@@ -142,6 +142,7 @@ def test_the_gain_over_the_baseline_is_free_of_the_splits_luck(estimator, cv, co
     gain, truth = fitted.improvement_, 0.6**2 - (fitted.best_params_["a"] - 0.3) ** 2
     assert (gain.low, gain.value, gain.high) == pytest.approx((truth,) * 3)
     assert truth > 0.3 and gain.confirmed == confirmed
+    assert ("cv=None confirms" in str(fitted.result_)) != confirmed
 
 
 @pytest.mark.parametrize("cv", [None, 3, ShuffleSplit(20, random_state=0)])
