@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-import numbers
+import math
 from collections.abc import Mapping
+from numbers import Integral, Number, Real
 from typing import Any
 
 from optuna.distributions import CategoricalDistribution, FloatDistribution
+from sklearn.utils._param_validation import Interval
 
 from robustune.integrations.sklearn._seeding import configured
 from robustune.integrations.sklearn._space import (
@@ -34,9 +36,17 @@ def baseline_of(
     changed = {k: v for k, v in given.items() if k not in own or not _same(v, own[k])}
     values = configured(estimator, changed).get_params(deep=True) | changed
 
+    def place(name: str, dimension: Dimension) -> tuple[Any, bool]:
+        if name not in values:
+            return _ABSENT, False
+        owner, _, parameter = name.rpartition("__")
+        spellings = [value := values[name]]
+        if is_number(value) and value == 1 and _is_real(values.get(owner, estimator), parameter):
+            spellings += [1, 1.0]
+        return max((_stored(dimension, one) for one in spellings), key=lambda found: found[1])
+
     def n_outside(index: int) -> int:
-        grid = space.grids[index]
-        return sum(name not in values or not _stored(grid[name], values[name])[1] for name in grid)
+        return sum(not place(*item)[1] for item in space.grids[index].items())
 
     able = [index for index, grid in enumerate(space.grids) if changed.keys() <= grid.keys()]
     if not able:
@@ -47,7 +57,7 @@ def baseline_of(
         )
     index = min(able, key=n_outside)
     grid = space.grids[index]
-    stored = {k: _stored(grid[k], values[k])[0] if k in values else _ABSENT for k in grid}
+    stored = {name: place(name, dimension)[0] for name, dimension in grid.items()}
     params: Params = {name: values[name] for name in grid if name in values}
     return Baseline(space.in_study(index, stored), params, n_outside(index) > 0)
 
@@ -60,10 +70,10 @@ def _stored(dimension: Dimension, value: Any) -> tuple[Any, bool]:
     elif listed is not None:
         pairs = list(listed.items())
     else:
-        is_float = isinstance(distribution, FloatDistribution)
-        if is_number(value) and (is_float or isinstance(value, numbers.Integral)):
-            number = float(value) if is_float else int(value)
-            return number, _optuna.contains(distribution, number)
+        if is_number(value) and math.isfinite(value):
+            number = float(value) if isinstance(distribution, FloatDistribution) else int(value)
+            if _same(number, value):
+                return number, _optuna.contains(distribution, number)
         pairs = []
     for stored, choice in pairs:
         if _same(choice, value):
@@ -71,13 +81,21 @@ def _stored(dimension: Dimension, value: Any) -> tuple[Any, bool]:
     return f"baseline: {label_of(value)}", False
 
 
+def _is_real(estimator: Any, parameter: str) -> bool:
+    """Whether scikit-learn declares that it takes a number, and makes nothing of its type."""
+    constraints = getattr(estimator, "_parameter_constraints", {}).get(parameter, ())
+    kinds = (one.type if isinstance(one, Interval) else one for one in constraints)
+    numeric = {kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Number)}
+    return numeric == {Real}
+
+
 def _same(first: Any, second: Any) -> bool:
-    """1, 1.0 and True differ, as they do for `max_features`. Estimators go by their parameters."""
+    """1 may be a count and 1.0 a share, as in `max_features`. Estimators go by their parameters."""
     if first is second:
         return True
     if is_number(first) and is_number(second):
-        whole = [isinstance(number, numbers.Integral) for number in (first, second)]
-        return bool(first == second) and whole[0] == whole[1]
+        whole = [isinstance(number, Integral) for number in (first, second)]
+        return bool(first == second) and (first != 1 or whole[0] == whole[1])
     if type(first) is not type(second):
         return False
     if hasattr(first, "get_params") and not isinstance(first, type):

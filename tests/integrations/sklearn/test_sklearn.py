@@ -190,6 +190,25 @@ def test_the_baseline_of_a_pipeline_is_placed_in_the_nearest_dict():
     assert stranger.is_outside and repr(stranger.params) == repr({"last": last})
 
 
+@pytest.mark.parametrize(
+    ("estimator", "name", "searched", "is_outside"),
+    [
+        (SVC(C=1.0), "C", [0.1, 1, 10], False),
+        (SVC(C=1.0), "C", range(1, 9), False),
+        (SVC(C=1), "C", stats.loguniform(0.1, 10), False),
+        (Pipeline([("last", SVC(C=1.0))]), "last__C", [0.1, 1, 10], False),
+        (Spy(0), "a", stats.uniform(0, 1), False),
+        (Spy(2.5), "a", range(9), True),
+        (DecisionTreeClassifier(max_features=1), "max_features", stats.uniform(0.5, 0.5), True),
+        (DecisionTreeClassifier(max_features=1.0), "max_features", range(1, 4), True),
+    ],
+)
+def test_a_whole_number_is_its_float_unless_it_may_be_a_count(
+    estimator, name, searched, is_outside
+):
+    assert baseline_of(estimator, True, SearchSpace({name: searched})).is_outside == is_outside
+
+
 def test_without_a_baseline_there_is_no_gain():
     fitted = search(baseline=False, n_runs=8).fit(ROWS, TARGET)
     assert fitted.improvement_ is fitted.baseline_index_ is None
