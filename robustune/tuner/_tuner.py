@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 from optuna import Study, Trial, TrialPruned
 from optuna.exceptions import UpdateFinishedTrialError
@@ -120,6 +120,12 @@ class Tuner:
         )
         self._spending, self._lock = self._session.spending, threading.RLock()
         self._progress = Progress(progress, self.n_runs, self._spending.n_spent, "tuning")
+
+    def __getstate__(self) -> NoReturn:
+        raise TypeError(
+            "A Tuner cannot be pickled or copied. Give it a storage, such as "
+            "'sqlite:///tuning.db': a new Tuner with the same arguments then goes on from there."
+        )
 
     @property
     def study(self) -> Study:

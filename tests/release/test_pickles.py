@@ -247,3 +247,29 @@ def test_a_users_subclass_keeps_its_own_attributes():
 def test_a_search_of_today_pickles_under_public_names():
     search = RobustSearchCV(record.SGDRegressor(), {"alpha": [1e-3, 1.0]}, n_runs=12)
     assert record.facts(again(search.fit(record.X, record.Y))) == record.facts(search)
+
+
+def test_a_tuner_points_to_a_storage_and_its_jobs_and_results_pickle():
+    tuner = robustune.Tuner(record.SQUARE, n_runs=8)
+    tuner.tell(again(tuner.ask()), 1.0)
+    assert again(tuner.result()).runs["value"].tolist() == [1.0]
+    with pytest.raises(TypeError, match="Give it a storage"):
+        pickle.dumps(tuner)
+
+
+@pytest.mark.parametrize("sampler", [None, optuna.samplers.RandomSampler()], ids=["ours", "other"])
+def test_a_result_pickles_without_the_functions_that_made_it(sampler):
+    result = robustune.tune(
+        lambda params, seed, instance: robustune.Outcome(params["x"] + seed % 2, info={"n": 1}),
+        lambda trial: {"x": trial.suggest_float("x", 0, 1)},
+        n_runs=16,
+        sampler=sampler,
+        n_repeats=2,
+        instances=["a", "b"],
+        share_seeds=True,
+        baseline={"x": 2.0},
+        forbidden=lambda params: params["x"] < 0.1,
+    )
+    twin = again(result)
+    assert (str(twin), twin.improvement) == (str(result), result.improvement)
+    assert twin.best_trial == result.best_trial and twin.runs.keys() == result.runs.keys()
