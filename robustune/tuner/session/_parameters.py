@@ -30,9 +30,9 @@ from optuna.storages import BaseStorage
 from robustune import _checks
 from robustune.engines.core.domain import INACTIVE
 from robustune.study import _optuna, _space
-from robustune.study._configspace import converted
 from robustune.study._ledger import check_n_parameters
 from robustune.study._rehearsal import MOST_DRAWS, Chooser, StatedSpace, wholly_forbidden
+from robustune.tuner._configspace import converted
 from robustune.tuner.execution._evaluation import check_signature
 from robustune.tuner.session._points import Params, Point, Walker, listed_choice
 from robustune.tuner.storage import _compatibility

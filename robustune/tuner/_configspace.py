@@ -11,6 +11,7 @@ import numpy as np
 from optuna import Trial
 
 from robustune.engines.core.arrays import Array
+from robustune.samplers._suggest import suggest_ordered
 
 
 class ConvertedSpace:
@@ -71,7 +72,7 @@ def _suggest(trial: Trial, hyperparameter: Any) -> Any:
     if hasattr(one, "choices"):
         return trial.suggest_categorical(name, list(map(_plain, one.choices)))
     if hasattr(one, "sequence"):
-        return trial.suggest_categorical(name, list(map(_plain, one.sequence)))
+        return suggest_ordered(trial, name, list(map(_plain, one.sequence)))
     if not hasattr(one, "lower"):
         return trial.suggest_categorical(name, [_plain(one.value)])
     if isinstance(_plain(one.lower), int):
