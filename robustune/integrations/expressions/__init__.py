@@ -1,0 +1,21 @@
+"""Conditions and bounds written as text. They are parsed into a small tree, and never executed."""
+
+from robustune.integrations.expressions._evaluation import COMPARE, evaluate
+from robustune.integrations.expressions._parser import parse
+from robustune.integrations.expressions._tree import Constant, Name, Node, Operation, names, written
+from robustune.integrations.expressions._types import Domain, Kind, checked
+
+__all__ = [
+    "COMPARE",
+    "Constant",
+    "Domain",
+    "Kind",
+    "Name",
+    "Node",
+    "Operation",
+    "checked",
+    "evaluate",
+    "names",
+    "parse",
+    "written",
+]
