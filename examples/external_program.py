@@ -30,6 +30,13 @@ solver = Command(
 )
 instances = sorted((FOLDER / "instances").absolute().glob("*.cnf"))
 result = robustune.tune(
-    solver, space, n_runs=80, criterion=robustune.Quantile(0.8), instances=instances, seed=0
+    solver,
+    space,
+    n_runs=80,
+    criterion=robustune.Quantile(0.8),
+    instances=instances,
+    share_seeds=True,
+    seed=0,
 )
 print(result)
+print(*solver.arguments(result.best_params))

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import os
-import re
 import shutil
 import signal
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from robustune import _checks
 from robustune.integrations.command import _process, _template
-from robustune.integrations.command._output import Tail
+from robustune.integrations.command._command_line import NO_INSTANCE, CommandLine
+from robustune.integrations.command._measurement import Measurement
+from robustune.integrations.command._secrets import masking, redacted_arguments
 from robustune.tuner.execution._evaluation import Outcome
+from robustune.tuner.storage._redaction import quoted
 
 _STDERR_KEPT = 1000  # characters
-_MEASURES = ("output", "duration")
-_NO_INSTANCE: Any = ...
 
 
 class CommandError(RuntimeError):
@@ -26,20 +26,29 @@ class CommandError(RuntimeError):
     Attributes:
         exit_code: Minus the signal's number if one ended it; None if it timed out or never began.
         stderr: The end of what it wrote there.
+        duration: The seconds that it took, if they are known.
     """
 
-    def __init__(self, message: str, exit_code: int | None = None, stderr: str = "") -> None:
+    def __init__(
+        self,
+        message: str,
+        exit_code: int | None = None,
+        stderr: str = "",
+        duration: float | None = None,
+    ) -> None:
         super().__init__(message)
         self.exit_code = exit_code
         self.stderr = stderr
+        self.duration = duration
 
 
 class Command:
     """An objective for `tune` and `confirm` that runs a program, without a shell.
 
     Args:
-        command: The program and its arguments. `{name}` stands for a parameter, `{seed}` and
-            `{instance}` for the run's own, and `{{name}}` for the literal text `{name}`.
+        command: The program and its arguments. `{name}` stands for a parameter, `{*name}` for its
+            words (none, if it is an empty text) and `{{name}}` for the literal text `{name}`.
+            `{seed}`, `{instance}`, `{worker}` and `{cap}` are the run's own.
         measure: "output" reads the last line of stdout: a number, several, or JSON such as
             `{"value": 1.5, "constraints": {"memory": -3}}`. "duration" is the run's wall time in
             seconds. A list of both gives both, in its order.
@@ -51,6 +60,20 @@ class Command:
         exit_codes: Those that mean success.
         cwd: The folder to run in, and to find a program like "./solver" in.
         env: Environment variables to add; their values may hold placeholders.
+        cutoff: Says that the value is a running time, and that a run which takes this many seconds
+            has failed. Under `tune(capping=True)` a run may get a lower cap. A program that prints
+            its own time and is told its `{cap}` must stop itself; any other is ended at the cap.
+        cap_digits: The decimal places to which `{cap}` is rounded up.
+        protocol: "irace" or "smac" reads the answer of their target runners and wrappers.
+            "duration" is then the time that they report.
+
+    Example:
+        >>> import sys
+        >>> from robustune.integrations.command import Command
+        >>> code = "import sys; print('cost', 2 * float(sys.argv[1]))"
+        >>> program = Command([sys.executable, "-c", code, "{x}"], pattern=r"cost (\\S+)")
+        >>> program({"x": 1.5}, seed=0)
+        3.0
     """
 
     def __init__(
@@ -64,121 +87,101 @@ class Command:
         exit_codes: Sequence[int] = (0,),
         cwd: str | os.PathLike[str] | None = None,
         env: Mapping[str, str] | None = None,
+        cutoff: float | None = None,
+        cap_digits: int = 3,
+        protocol: str | None = None,
     ) -> None:
-        self._groups = _template.grouped(command)
-        self._measures = list(measure) if isinstance(measure, list | tuple) else [measure]
-        for one in self._measures or [measure]:
-            _checks.one_of("measure", one, _MEASURES)
-        self._pattern = _compiled(pattern)
-        if self._pattern and "output" not in self._measures:
-            raise ValueError("pattern reads the output, which measure leaves out. Drop one.")
-        self._conditional = [conditional] if isinstance(conditional, str) else list(conditional)
-        self._timeout = None if timeout is None else _checks.positive_number("timeout", timeout)
+        self._line = CommandLine(command, env, conditional, exponents=protocol != "irace")
+        self._measurement = Measurement(measure, pattern, protocol, timeout, cutoff, cap_digits)
         if not isinstance(exit_codes, list | tuple) or not exit_codes:
             raise TypeError(f"exit_codes must be a list such as [10, 20], got {exit_codes!r}.")
         self._exit_codes = [_checks.whole_number("exit_codes", code, 0) for code in exit_codes]
         self._cwd = Path(cwd or "").absolute()  # a reused worker may stand in another folder
         if not self._cwd.is_dir():
             raise ValueError(f"cwd must be a folder, but there is none at {str(self._cwd)!r}.")
-        self._env = _checked_env({} if env is None else env)
-        if "{" not in (program := self._groups[0][0]):
-            self._locate(program, self._env)
+        if "{" not in (program := self._line.texts[0]):
+            self._locate(program, self._line.env)
 
     def __call__(
-        self, params: Mapping[str, Any], seed: int, instance: Any = _NO_INSTANCE
+        self,
+        params: Mapping[str, Any],
+        seed: int,
+        instance: Any = NO_INSTANCE,
+        *,
+        cap: float | None = None,
     ) -> float | tuple[float, ...] | Outcome:
-        """Make one run. Raises a `CommandError` if it fails."""
-        (program, *arguments), env = self._filled(params, seed, instance)
-        stdout, stderr = Tail(self._pattern), Tail()
-
-        def failure(what: str, exit_code: int | None) -> CommandError:
-            end = stderr.text.strip()[-_STDERR_KEPT:]
-            message = f"{program} {what}" + (f". Its stderr ends: {end}" if end else "")
-            return CommandError(message, exit_code, end)
-
+        """Make one run. Raises a `CommandError` if it fails; one that reaches `cap` returns it."""
+        measurement = self._measurement
+        limit, timeout = measurement.limit(cap), measurement.timeout
+        (program, *arguments), env = self._line.filled(params, seed, instance, limit or timeout)
+        # The clock on the wall must not cut short a program that counts its CPU time.
+        stops_itself = measurement.by_the_program and self._line.tells_cap(params)
+        by_clock = None if stops_itself or (timeout and limit and timeout < limit) else limit
+        stdout, stderr = measurement.tails()
+        exit_code, duration = None, None
         try:
             ending = _process.run(
                 [self._locate(program, env), *arguments],
                 cwd=self._cwd,
                 env=os.environ | env,
-                timeout=self._timeout,
+                timeout=by_clock or timeout,
                 stdout=stdout.write,
                 stderr=stderr.write,
             )
+            exit_code, duration = ending.exit_code, ending.duration
+            if exit_code is None and by_clock:
+                return measurement.at_limit(by_clock, duration)
+            if exit_code not in self._exit_codes:
+                raise ValueError(self._in_words(exit_code))
+            reading = measurement.read(stdout, stderr, limit)
+            duration = duration if reading.duration is None else reading.duration
+            return measurement.returned(reading, duration, limit)
         except OSError as error:
-            raise failure(f"could not start ({error.strerror or error})", None) from error
-        if ending.exit_code not in self._exit_codes:
-            raise failure(self._in_words(ending.exit_code), ending.exit_code)
-        try:
-            output, constraints = stdout.reading() if "output" in self._measures else ([], {})
+            what = f"could not start ({error.strerror or error})"
         except ValueError as error:
-            raise failure(str(error), ending.exit_code) from None
-        measured = {"output": output, "duration": [ending.duration]}
-        values = tuple(value for measure in self._measures for value in measured[str(measure)])
-        value = values[0] if len(values) == 1 else values
-        return Outcome(value, constraints) if constraints else value
+            what = str(error)
+        masked = masking([program, *arguments], env)
+        end = masked(stderr.text.strip())[-_STDERR_KEPT:]
+        message = masked(f"{program} {what}") + (f". Its stderr ends: {end}" if end else "")
+        raise CommandError(message, exit_code, end, duration)
+
+    def arguments(self, params: Mapping[str, Any]) -> list[str]:
+        """Those that pass a configuration, without the program's name, the seed or the instance."""
+        return self._line.switches(params)
 
     def __repr__(self) -> str:
-        return f"Command({[text for group in self._groups for text in group]!r})"
+        return f"Command({redacted_arguments(self._line.texts)!r})"
 
-    def _placeholders(self, known: Collection[str]) -> set[str]:
-        """The names in use. Raises if one is not known."""
-        texts = [text for group in [*self._groups, self._env.values()] for text in group]
-        _template.check_placeholders(texts, known)
-        return set(_template.placeholders(texts, known))
-
-    def _filled(
-        self, params: Mapping[str, Any], seed: int, instance: Any
-    ) -> tuple[list[str], dict[str, str]]:
-        own = {"seed": seed} | ({} if instance is _NO_INSTANCE else {"instance": instance})
-        if clash := own.keys() & params.keys():
-            raise ValueError(f"{{{clash.pop()}}} is the run's own. Rename that parameter.")
-        values = {**params, **own}
-        absent = [name for name in self._conditional if name not in values]
-        self._placeholders([*values, *absent])
-        arguments = [text for g in self._groups for text in _template.fill(g, values, absent)]
-        env = {k: t for k, v in self._env.items() for t in _template.fill([v], values, absent)}
-        return arguments, env
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_groups" in state:  # as version 0.1 pickled it
+            pattern = state["_pattern"] and state["_pattern"].pattern
+            line = CommandLine(
+                state["_groups"], state["_env"], state["_conditional"], exponents=True
+            )
+            measurement = Measurement(state["_measures"], pattern, timeout=state["_timeout"])
+            state = {name: state[name] for name in ("_exit_codes", "_cwd")}
+            state |= {"_line": line, "_measurement": measurement}
+        vars(self).update(state)
 
     def _locate(self, program: str, env: Mapping[str, str]) -> str:
-        here = self._cwd / program
+        here, shown = self._cwd / program, quoted(program)
         if not os.path.dirname(program):
             if found := shutil.which(program, path=env.get("PATH")):
                 return os.path.abspath(found)
             hint = f" Write './{program}' for the file of that name." if here.is_file() else ""
             hint += " Give each argument as an item of its own." if " " in program else ""
-            raise FileNotFoundError(f"command: there is no program {program!r} on the PATH.{hint}")
+            raise FileNotFoundError(f"command: there is no program {shown} on the PATH.{hint}")
         if found := shutil.which(here):
             return str(found)
         if here.is_file():
             raise PermissionError(
-                f"command: {program!r} is not executable. Use chmod +x, or name its interpreter."
+                f"command: {shown} is not executable. Use chmod +x, or name its interpreter."
             )
-        raise FileNotFoundError(f"command: there is no program {program!r} in {self._cwd}.")
+        raise FileNotFoundError(f"command: there is no program {shown} in {self._cwd}.")
 
     def _in_words(self, exit_code: int | None) -> str:
         if exit_code is None:
-            return f"timed out (the timeout is {self._timeout:g} s)"
+            return f"timed out (the timeout is {self._measurement.timeout:g} s)"
         if exit_code < 0:
             return f"was ended by signal {-exit_code} ({signal.strsignal(-exit_code)})"
         return f"ended with exit code {exit_code}"
-
-
-def _compiled(pattern: str | None) -> re.Pattern[str] | None:
-    if pattern is None:
-        return None
-    if not isinstance(pattern, str) or not pattern:
-        raise TypeError(f"pattern must be a regular expression, as text; got {pattern!r}.")
-    try:
-        return re.compile(pattern, re.MULTILINE)
-    except re.error as error:
-        raise ValueError(f"pattern {pattern!r} is not a regular expression: {error}.") from None
-
-
-def _checked_env(env: Mapping[str, str]) -> dict[str, str]:
-    if not isinstance(env, Mapping):
-        raise TypeError("env must map the names of variables to their values.")
-    for name, value in env.items():
-        if not isinstance(value, str | int | float | os.PathLike) or not name or "=" in name:
-            raise TypeError(f"env must map names without '=' to texts or numbers; see {name!r}.")
-    return {name: _template.as_text(value) for name, value in env.items()}

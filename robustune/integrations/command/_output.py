@@ -1,76 +1,91 @@
-"""Reading a run's value from a program's output, in bounded memory."""
+"""A program's output as a terminal would show it, in bounded memory and time."""
 
 from __future__ import annotations
 
-import json
 import re
+import time
 from collections import deque
-from typing import Any
+
+import regex
 
 _KEPT = 2**20  # bytes
-_COLOUR_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
-_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
+_BRIEF_SEARCH, _LONGEST_SEARCH = 0.05, 10.0  # seconds
+_FILLER = re.compile(r"[^\d\n]{200,}")  # such as progress dots: no value stands in it
+_FILLER_KEPT = 60  # characters at each end
 
-Reading = tuple[list[float], dict[str, float]]  # values and constraints
+# The sequences of ECMA-48.
+_TO_LINE_START = re.compile(r"\x1b(?:\[(?:[01]?G|\d*(?:;[01]?)?[Hf]|\d*[EF]|u)|[8cE])")
+_TO_THE_LEFT = re.compile(r"\x1b\[(\d{0,4})D")
+_CONTROL = re.compile(
+    r"(?:\x1b\[|\x9b)[0-?]*+[ -/]*+[@-~]"  # colours, the cursor, erasing
+    r"|\x1b[\]PX^_][^\x07\x1b\x9c\n]*+(?:\x07|\x1b\\|\x9c)"  # titles, links
+    r"|\x1b[ -/]*+[0-~]"  # character sets, keypad modes
+    r"|[\x00\x07\x0e\x0f]"
+)
 
 
 class Tail:
     """The end of a stream, and the last match of a pattern anywhere in it."""
 
-    def __init__(self, pattern: re.Pattern[str] | None = None) -> None:
-        self._pattern = pattern
+    def __init__(self, pattern: regex.Pattern | None = None, timeout: float | None = None) -> None:
+        self.pattern = pattern
+        self._deadline = None if timeout is None else time.monotonic() + timeout
         self._buffer = bytearray()
-        self._match: re.Match[str] | None = None
+        self._match: regex.Match | None = None
+        self._too_slow = False
 
     def write(self, chunk: bytes) -> None:
         self._buffer += chunk
         if len(self._buffer) > 2 * _KEPT:
-            self.last_match()  # one that this chunk cuts short is found again in what is kept
+            self._search()  # a match that this chunk cuts short is found again in what is kept
             line_end = self._buffer.find(b"\n", -_KEPT, -_KEPT // 2)
             del self._buffer[: line_end + 1 if line_end >= 0 else -_KEPT]
 
     @property
     def text(self) -> str:
-        text = _COLOUR_CODE.sub("", self._buffer.decode("utf-8-sig", errors="replace"))
-        return text.replace("\r\n", "\n").replace("\r", "\n")
+        return _as_shown(self._buffer.decode("utf-8-sig", errors="replace"))
 
-    def last_match(self) -> re.Match[str] | None:
-        if self._pattern and (found := deque(self._pattern.finditer(self.text), maxlen=1)):
-            self._match = found[0]
+    def last_match(self) -> regex.Match | None:
+        """Raises a TimeoutError if the pattern has taken too long."""
+        self._search()
+        if self._too_slow:
+            raise TimeoutError
         return self._match
 
-    def reading(self) -> Reading:
-        """Raises a ValueError whose message goes on from the program's name."""
-        line = self.text.rstrip().rpartition("\n")[2].strip()
-        if not line and not self._match:
-            raise ValueError("printed nothing on stdout")
-        if self._pattern is None:
-            return _parse(line, "ended its stdout with")
-        match = self.last_match()
-        if match is None:
-            raise ValueError(
-                f"printed nothing that matches the pattern {self._pattern.pattern!r}; its last "
-                f"line was {line!r:.200}"
-            )
-        groups = [group for group in match.groups() if group is not None] or [match[0]]
-        return _parse(" ".join(groups).strip(), "printed, where the pattern matches,")
+    def _search(self) -> None:
+        if self.pattern is None or self._too_slow:
+            return
+        text = self.text
+        try:
+            try:
+                found = deque(self.pattern.finditer(text, timeout=_BRIEF_SEARCH), maxlen=1)
+            except TimeoutError:  # (\S+) takes a time that grows with the square of a line's length
+                text = _FILLER.sub(lambda m: m[0][:_FILLER_KEPT] + m[0][-_FILLER_KEPT:], text)
+                found = deque(self.pattern.finditer(text, timeout=self._time_left()), maxlen=1)
+        except TimeoutError:
+            self._too_slow = True
+        else:
+            self._match = found[0] if found else self._match
+
+    def _time_left(self) -> float:
+        if self._deadline is None:
+            return _LONGEST_SEARCH
+        return min(max(self._deadline - time.monotonic(), _BRIEF_SEARCH), _LONGEST_SEARCH)
 
 
-def _parse(text: str, source: str) -> Reading:
-    try:
-        if not text.startswith(("{", "[")):
-            return [float(word) for word in _SEPARATOR.split(text)], {}
-        data = json.loads(text)
-        record = data if isinstance(data, dict) else {"value": data}
-        value = record["value"] if "value" in record else record["values"]
-        values = [_number(one) for one in (value if value and isinstance(value, list) else [value])]
-        return values, {name: _number(g) for name, g in record.get("constraints", {}).items()}
-    except (AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError):
-        raise ValueError(
-            f"{source} {text!r:.200}, which is not a number, several numbers or JSON like "
-            '{"value": 1.5}'
-        ) from None
+def _as_shown(text: str) -> str:
+    """Without control sequences. What overwrites a line becomes a line of its own."""
+    text = _TO_LINE_START.sub("\n", text)
+    text = _TO_THE_LEFT.sub(lambda move: "\b" * min(int(move[1] or 1), 200), text)
+    text = _CONTROL.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+    return "\n".join(map(_backspaced, text.split("\n"))) if "\b" in text else text
 
 
-def _number(value: Any) -> float:
-    return float("nan" if value is None else value)  # JSON writes NaN as null
+def _backspaced(line: str) -> str:
+    kept: list[str] = []
+    for character in line.rstrip("\b"):
+        if character != "\b":
+            kept.append(character)
+        elif kept:
+            kept.pop()
+    return "".join(kept)

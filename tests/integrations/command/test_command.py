@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import warnings
 
 import psutil
 import pytest
@@ -242,3 +243,35 @@ def test_no_program_outlives_a_tuning_that_is_ended(tmp_path, text, n_jobs, name
 def test_a_bad_argument_is_named_before_any_run(command, options, message):
     with pytest.raises((TypeError, ValueError, FileNotFoundError), match=message):
         Command(command, **options)
+
+
+def test_a_starred_placeholder_gives_its_words_and_an_empty_text_stays_an_argument(arguments_of):
+    params = {"none": "", "two": "-a 'b c'"}
+    assert arguments_of(["{*none}", "--x={*two}", "{*other}"], params) == [
+        "--x=-a",
+        "b c",
+        "{*other}",
+    ]
+    with pytest.warns(UserWarning, match=r'write "\{\*none\}"'):
+        assert arguments_of(["{none}", "{two}"], params) == ["", "-a 'b c'"]
+
+
+def test_an_option_that_may_go_by_mistake_gets_one_warning(arguments_of):
+    with pytest.warns(UserWarning, match=r'write "--quiet", \["\{x\}"\]') as caught:
+        assert arguments_of(["--quiet", "{x}", "-v", "{y}"], {}, conditional=["x", "y"]) == []
+    assert len(caught) == 1
+    with warnings.catch_warnings(action="error"):
+        template = ["--quiet", ["{x}"], ["-v", "{x}"], "--max-depth", "{depth}", "-d", "{depth}"]
+        assert arguments_of(template, {}, conditional=["x", "depth"]) == ["--quiet"]
+
+
+def test_a_parameter_keeps_a_name_that_a_run_has_too(arguments_of):
+    assert arguments_of(["{worker}", "{cap}"], {}, timeout=90) == ["0", "90"]
+    assert arguments_of(["{worker}", "{cap}"], {"worker": 5}, conditional=["cap"]) == ["5"]
+
+
+def test_arguments_are_those_of_the_configuration_alone():
+    template = ["-q", "--seed", "{seed}", "--x", "{x}", "--y={y}", "{instance}"]
+    command = Command([sys.executable, *template], conditional=["y"], protocol="irace")
+    assert command.arguments({"x": 1e-5}) == ["--x", "0.00001"]
+    assert command.arguments({"x": 0.1 + 0.2, "y": 2.0}) == ["--x", "0.3", "--y=2"]

@@ -1,0 +1,129 @@
+"""What a program is given for one run: its arguments and its environment."""
+
+from __future__ import annotations
+
+import os
+import warnings
+import zlib
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from robustune.integrations.command import _template
+from robustune.integrations.command._secrets import redacted_arguments
+from robustune.integrations.command._template import Instance
+from robustune.tuner.execution._worker_index import worker_index
+
+NO_INSTANCE: Any = ...
+
+
+class CommandLine:
+    """A parameter called "cap" or "worker" keeps its name; only "seed" and "instance" are taken."""
+
+    def __init__(
+        self,
+        command: _template.Arguments,
+        env: Mapping[str, str] | None,
+        conditional: Iterable[str],
+        *,
+        exponents: bool,
+    ) -> None:
+        self._groups = _template.grouped(command)
+        self.texts = [text for group in self._groups for text in group]
+        self.env = _checked_env({} if env is None else env)
+        self._conditional = [conditional] if isinstance(conditional, str) else list(conditional)
+        self._exponents = exponents
+        self._known_as_empty: set[str] = set()
+        if pair := next(_template.doubtful_pairs(command, self._conditional), None):
+            option, argument = redacted_arguments(list(pair))
+            warnings.warn(
+                f'Where "{argument}" is left out, "{option}" before it goes too. To keep it, write '
+                f'"{option}", ["{argument}"]; if both should go, ["{option}", "{argument}"].',
+                stacklevel=3,
+            )
+
+    def filled(
+        self, params: Mapping[str, Any], seed: int, instance: Any, cap: float | None
+    ) -> tuple[list[str], dict[str, str]]:
+        own = _runs_own(params, seed, instance, cap)
+        if clash := own.keys() & params.keys() & {"seed", "instance"}:
+            raise ValueError(f"{{{clash.pop()}}} is the run's own. Rename that parameter.")
+        absent = [name for name in self._conditional if name not in params]
+        values = {k: v for k, v in own.items() if k not in absent} | self._as_passed(params)
+        self._checked([*values, *absent])
+        self.warn_of_empty(name for name, v in params.items() if isinstance(v, str) and not v)
+        arguments = [text for g in self._groups for text in _template.fill(g, values, absent)]
+        words = {name: _template.fill([text], values, absent) for name, text in self.env.items()}
+        return arguments, {name: " ".join(texts) for name, texts in words.items() if texts}
+
+    def switches(self, params: Mapping[str, Any]) -> list[str]:
+        absent = [name for name in self._conditional if name not in params]
+        values = self._as_passed(params)
+        groups = [g for g in self._groups if params.keys() & _template.placeholders(g, params)]
+        return [text for group in groups for text in _template.fill(group, values, absent)]
+
+    def checked_names(self, parameters: Collection[str], *, instance: bool, cap: bool) -> list[str]:
+        """Those in use. Raises if one is not known."""
+        own = _runs_own({}, 0, "" if instance else NO_INSTANCE, float(cap))
+        return self._checked([*parameters, *own])
+
+    def tells_cap(self, parameters: Collection[str]) -> bool:
+        return "cap" not in [*parameters, *self._conditional] and "cap" in self._names(())
+
+    def warn_of_empty(self, names: Iterable[str]) -> None:
+        """Once for each of these parameters, if its empty text is an argument of its own."""
+        for name in names:
+            if name not in self._known_as_empty and f"{{{name}}}" in self.texts:
+                self._known_as_empty.add(name)
+                warnings.warn(
+                    f'The choice "" of {name} reaches the program as an empty argument. To pass '
+                    f'nothing for it, write "{{*{name}}}" in command.',
+                    stacklevel=2,
+                )
+
+    def _checked(self, known: Collection[str]) -> list[str]:
+        names = self._names(known)
+        if unknown := [name for name in names if name not in known]:
+            shown = redacted_arguments([*self.texts, *map("=".join, self.env.items())])
+            if unknown[0] not in _template.placeholders(shown, known):
+                raise ValueError("command has braces in a password. Double them, as in {{this}}.")
+            raise _template.unknown_name(unknown[0], known)
+        return names
+
+    def _names(self, known: Collection[str]) -> list[str]:
+        return list(_template.placeholders([*self.texts, *self.env.values()], known))
+
+    def _as_passed(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        floats = (
+            {} if self._exponents else {k: v for k, v in params.items() if isinstance(v, float)}
+        )
+        return {**params, **{name: _template.without_exponent(v) for name, v in floats.items()}}
+
+
+def _runs_own(
+    params: Mapping[str, Any], seed: int, instance: Any, cap: float | None
+) -> dict[str, Any]:
+    own: dict[str, Any] = {"seed": seed, "worker": worker_index()}
+    own["configuration_id"] = _number_for(repr(sorted(map(repr, params.items()))))
+    if cap:
+        own["cap"] = _template.without_exponent(cap)
+    if instance is not NO_INSTANCE:
+        listed, text = isinstance(instance, Instance), _template.as_text(instance)
+        name, *specifics = instance.words if listed else [text]
+        own["instance"], own["instance_name"] = instance, name
+        own["instance_specifics"] = " ".join(specifics) or "0"  # SMAC's word for none
+        own["instance_id"] = instance.number if listed else _number_for(text)
+    return own
+
+
+def _number_for(text: str) -> int:
+    """The same in every process, so that a program can name its files by it."""
+    return 1 + zlib.crc32(text.encode(errors="backslashreplace")) % (2**31 - 1)
+
+
+def _checked_env(env: Mapping[str, str]) -> dict[str, str]:
+    if not isinstance(env, Mapping):
+        raise TypeError("env must map the names of variables to their values.")
+    for name, value in env.items():
+        if not isinstance(value, str | int | float | os.PathLike) or not name or "=" in name:
+            raise TypeError(f"env must map names without '=' to texts or numbers; see {name!r}.")
+    return {name: _template.as_text(value) for name, value in env.items()}

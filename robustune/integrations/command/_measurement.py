@@ -1,0 +1,138 @@
+"""From a program's output and duration to what an objective returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import regex
+
+from robustune import _checks
+from robustune.integrations.command import _values
+from robustune.integrations.command._output import Tail
+from robustune.integrations.command._protocols import PROTOCOLS
+from robustune.integrations.command._values import Reading
+from robustune.tuner.execution._evaluation import Outcome
+
+Returned = float | tuple[float, ...] | Outcome
+
+_MEASURES = ("output", "duration")
+_LONGEST_PATTERN, _MOST_REPETITIONS = 10_000, 100_000
+_MOST_CAP_DIGITS = 9
+
+
+class _Values(tuple[float, ...]):
+    """Several values, with the advice for `tune` to give if it expects another number of them."""
+
+    advice = ""
+
+
+class Measurement:
+    """Where a run has failed, a method raises a ValueError that goes on from the program's name."""
+
+    def __init__(
+        self,
+        measure: str | Sequence[str] = "output",
+        pattern: str | None = None,
+        protocol: str | None = None,
+        timeout: float | None = None,
+        cutoff: float | None = None,
+        cap_digits: int = 3,
+    ) -> None:
+        self._measures = list(measure) if isinstance(measure, list | tuple) else [measure]
+        for one in self._measures or [measure]:
+            _checks.one_of("measure", one, _MEASURES)
+        self._pattern = _compiled(pattern)
+        if self._pattern and "output" not in self._measures:
+            raise ValueError("pattern reads the output, which measure leaves out. Drop one.")
+        if protocol is not None:
+            _checks.one_of("protocol", protocol, PROTOCOLS)
+            if self._pattern:
+                raise ValueError("pattern and protocol both say how to read the output. Drop one.")
+        self._protocol = protocol
+        self.timeout = None if timeout is None else _checks.positive_number("timeout", timeout)
+        self.cutoff = None if cutoff is None else _checks.positive_number("cutoff", cutoff)
+        if self.cutoff and len(self._measures) > 1:
+            raise ValueError("cutoff needs one measure: the running time. Use a timeout instead.")
+        self._cap_digits = min(_checks.whole_number("cap_digits", cap_digits, 0), _MOST_CAP_DIGITS)
+
+    @property
+    def by_the_program(self) -> bool:
+        """Whether the program gives the value, or the clock does."""
+        return self._protocol is not None or "output" in self._measures
+
+    @property
+    def needs_clock(self) -> bool:
+        return self._protocol is None and "duration" in self._measures
+
+    def tails(self) -> tuple[Tail, Tail]:
+        """For the stdout and stderr of a run that starts now."""
+        return Tail(self._pattern, self.timeout), Tail()
+
+    def limit(self, cap: float | None) -> float | None:
+        """The value at which a run is over: its cap, rounded up, or the cutoff."""
+        if cap is None:
+            return self.cutoff
+        scale = 10**self._cap_digits
+        return min(math.ceil(cap * scale) / scale, self.cutoff or math.inf)
+
+    def read(self, stdout: Tail, stderr: Tail, limit: float | None) -> Reading:
+        if self._protocol is None:
+            reading = _values.read(stdout) if self.by_the_program else Reading([])
+        else:
+            reading = PROTOCOLS[self._protocol](stdout.text, stderr.text)
+            if reading.duration is None and "duration" in self._measures and not reading.failure:
+                raise ValueError("reported no running time")
+        return self.timed(reading, limit)
+
+    def timed(self, reading: Reading, limit: float | None) -> Reading:
+        """Under a cutoff the value is the run's time."""
+        if self.cutoff and reading.duration is None and reading.values[:1] >= [0]:
+            # At its limit a program may print a penalty in place of its time.
+            return replace(reading, duration=min(reading.values[0], limit or self.cutoff))
+        return reading
+
+    def returned(self, reading: Reading, elapsed: float, limit: float | None) -> Returned:
+        if reading.failure:
+            raise ValueError(reading.failure)
+        duration = elapsed if reading.duration is None else reading.duration
+        measured = {"output": reading.values, "duration": [duration]}
+        values = _Values(value for measure in self._measures for value in measured[str(measure)])
+        if limit is not None and (reading.timed_out or (len(values) == 1 and values[0] >= limit)):
+            return self.at_limit(limit, duration)
+        if reading.timed_out and "duration" in self._measures:
+            raise ValueError("timed out")
+        values.advice = reading.advice
+        value = values[0] if len(values) == 1 else values
+        if reading.constraints or reading.info or reading.duration is not None:
+            return Outcome(value, reading.constraints, reading.info or None, reading.duration)
+        return value
+
+    def at_limit(self, limit: float, duration: float | None) -> Outcome:
+        """A run at the cutoff has failed; one at a lower cap is only known to take that long."""
+        if limit == self.cutoff:
+            raise ValueError(f"timed out (the cutoff is {limit:g} s)")
+        return Outcome(limit, duration=duration)
+
+
+def _compiled(pattern: str | None) -> regex.Pattern | None:
+    """`regex` takes the patterns of `re`, and can end a search at a deadline."""
+    if pattern is None:
+        return None
+    if not isinstance(pattern, str) or not pattern:
+        raise TypeError(f"pattern must be a regular expression, as text; got {pattern!r:.200}.")
+    if len(pattern) > _LONGEST_PATTERN:
+        raise ValueError(f"pattern is longer than the limit of {_LONGEST_PATTERN:,} characters.")
+    # Unlike `re`, it writes out each repetition that must be there.
+    counts = regex.findall(r"\{(\d+)[,}]", pattern)
+    if math.prod(max(int(count[:9]), 1) for count in counts) > _MOST_REPETITIONS and (
+        regex.search(r"\)\{\d|\{\d{6}", pattern)
+    ):
+        raise ValueError(f"pattern demands more than {_MOST_REPETITIONS:,} repetitions.")
+    try:
+        return regex.compile(pattern, regex.MULTILINE | regex.VERSION0)
+    except (regex.error, OverflowError, RecursionError, ValueError) as error:
+        raise ValueError(
+            f"pattern {pattern!r:.200} is not a regular expression: {error}."
+        ) from None
