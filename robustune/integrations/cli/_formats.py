@@ -1,4 +1,4 @@
-"""A result as JSON for programs, and its runs as CSV for spreadsheets."""
+"""A result as text, as JSON for programs, and its runs as CSV for spreadsheets."""
 
 from __future__ import annotations
 
@@ -7,39 +7,70 @@ import dataclasses
 import io
 import json
 import math
+import shlex
+import subprocess
+import sys
 from typing import Any
 
-from robustune.integrations.cli._storage import PROGRAM_KEY
-from robustune.tuner.result._result import Result
+from robustune.integrations.cli import _program
+from robustune.integrations.command._command_line import CommandLine
+from robustune.integrations.command._secrets import redacted_arguments
+from robustune.tuner.result._result import Candidate, Result
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def as_json(result: Result) -> str:
-    front = [dataclasses.asdict(candidate) for candidate in result.front]
+def as_json(record: Any, indent: int | None = 2) -> str:
+    return json.dumps(_finite(record), indent=indent, allow_nan=False)
+
+
+def as_record(result: Result, line: CommandLine | None) -> dict[str, Any]:
+    front: list[dict[str, Any]] = [
+        dataclasses.asdict(candidate) | {"arguments": line and _arguments(line, candidate)}
+        for candidate in result.front
+    ]
     answer = front[0] if front and len(result.summary.goal.labels) == 1 else None
-    record = {
+    return {
         "best_params": answer and answer["params"],
+        "arguments": answer and answer["arguments"],
         "estimate": answer and answer["estimates"][0],
+        "baseline": result.baseline and dataclasses.asdict(result.baseline),
+        "improvement": result.improvement and dataclasses.asdict(result.improvement),
         "front": front,
         "labels": result.summary.goal.labels,
         "n_runs": len(result.runs["failed"]),
         "n_failed": result.n_failed,
+        "n_pruned": result.n_pruned,
         "stop_reason": result.stop_reason,
     }
-    return json.dumps(_finite(record), indent=2, allow_nan=False)
+
+
+def as_text(result: Result, line: CommandLine) -> str:
+    """With a single answer as the program's own arguments, quoted for this system's shell."""
+    arguments = _arguments(line, result.front[0]) if len(result.front) == 1 else []
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return f"{result}\nAs arguments: {join(arguments)}" if arguments else str(result)
 
 
 def as_csv(result: Result) -> str:
     columns = {name: column.tolist() for name, column in result.runs.items()}
     if "value_0" in columns:
         del columns["value"]
-    if instances := result.study.user_attrs.get(PROGRAM_KEY, {}).get("instances"):
-        columns["instance_name"] = list(map(dict(enumerate(instances)).get, columns["instance"]))
+    for name, digits in _program.digits(result.study).items():
+        if values := columns.get(f"param_{name}"):
+            columns[f"param_{name}"] = [value and round(value, digits) for value in values]
+    listed: dict[int | None, Any] = dict(enumerate(_program.instances(result.study)))
+    names = [run.instance_name or listed.get(run.instance) for run in result.summary.runs]
+    if any(name is not None for name in names):
+        columns["instance_name"] = names
     text = io.StringIO()
     rows = [list(columns), *zip(*columns.values(), strict=True)]
     csv.writer(text).writerows(map(_cell, row) for row in rows)
     return text.getvalue()
+
+
+def _arguments(line: CommandLine, candidate: Candidate) -> list[str]:
+    return redacted_arguments(line.switches(candidate.params))
 
 
 def _finite(value: Any) -> Any:

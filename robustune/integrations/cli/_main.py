@@ -18,24 +18,26 @@ from types import FrameType
 from typing import Any
 
 from robustune._version import __version__
-from robustune.integrations.cli import _formats
+from robustune.integrations.cli import _formats, _program, _tuning_file
 from robustune.integrations.cli._run import NothingFinished, run
 from robustune.integrations.cli._storage import Location, StorageError
-from robustune.integrations.cli._tuning_file import TuningFile
+from robustune.integrations.cli._text import FileError
 from robustune.integrations.report._report import report
-from robustune.tuner._recommend import recommend
+from robustune.tuner._recommend import build_result, stated_settings
 from robustune.tuner.result._result import Result
 from robustune.tuner.result._wording import why_no_answer
 from robustune.tuner.storage._redaction import redacted
 
-_NO_ANSWER, _MISTAKE, _INTERRUPTED = 1, 2, 130
+_NO_ANSWER, _MISTAKE, _NO_JOB_YET, _NO_MORE_JOBS, _INTERRUPTED = 1, 2, 3, 4, 130
+_LONGEST_MESSAGE = 2000  # characters
 _DEFAULT_FILE = "tuning.toml"
 _SQLITE_HEADER = b"SQLite format 3\0"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
-    arguments = _parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else list(argv)
+    arguments = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -53,16 +55,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(str(error))
         return _NO_ANSWER
     except (ImportError, OSError, StorageError, TypeError, ValueError) as error:
-        place, what = arguments.file, str(error)
+        what = str(error) if isinstance(error, FileError) else f"{arguments.file}: {error}"
         if isinstance(error, OSError) and error.filename:
-            place, what = error.filename, str(error.strerror)
-        _say(redacted(f"{place}: {' '.join(what.splitlines())}", arguments.file))
+            what = f"{error.filename}: {error.strerror}"
+        _say(redacted(" ".join(what.splitlines()), arguments.file)[:_LONGEST_MESSAGE])
         return _MISTAKE
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    result = run(TuningFile(Path(arguments.file)), quiet=arguments.quiet)
-    print(_formats.as_json(result) if arguments.json else result)
+    with _tuning_file.opened(Path(arguments.file)) as file:
+        command = file.command()
+        result = run(file, command, quiet=arguments.quiet)
+    if arguments.json:
+        print(_formats.as_json(_formats.as_record(result, command._line)))
+    else:
+        print(_formats.as_text(result, command._line))
     if arguments.json and not result.front:
         _say(why_no_answer(result.summary))
     if result.stop_reason == "interrupted":
@@ -76,8 +83,8 @@ def _init(arguments: argparse.Namespace) -> int:
     if path.exists():
         raise FileExistsError("the file exists already. Name another one, or remove it.")
     starter = resources.files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
-    python = json.dumps(sys.executable, ensure_ascii=False)
-    path.write_text(starter.replace("@PYTHON@", python), encoding="utf-8")
+    text = starter.replace("@PYTHON@", json.dumps(sys.executable, ensure_ascii=False))
+    path.write_text(text, encoding="utf-8")
     print(f"Wrote {path}. Try it with: robustune run {path}")
     return 0
 
@@ -110,12 +117,20 @@ def _stored_result(arguments: argparse.Namespace, output: str) -> Iterator[Resul
     if "://" in source or _is_sqlite(Path(source)):
         location = Location.of(source, Path.cwd())
     else:
-        file = TuningFile(Path(source))
-        location, name = file.location, name or file.study_name
+        with _tuning_file.opened(Path(source)) as file:
+            location, name = file.location, name or file.study_name
     if Path(output).resolve() in [Path(one).resolve() for one in (source, location.file) if one]:
         raise ValueError(f"the output would overwrite {output}. Name another file.")
     with location.stored_study(name) as study:
-        yield recommend(study)
+        digits = _program.digits(study)
+
+        def as_run(params: dict[str, Any]) -> dict[str, Any]:
+            return params | {k: round(params[k], digits[k]) for k in params.keys() & digits.keys()}
+
+        result = build_result(study, stated_settings(study, None), resolve=as_run)
+        if not result.summary.log:
+            raise ValueError(f"no run has finished in {location} yet.")
+        yield result
 
 
 def _is_sqlite(path: Path) -> bool:
@@ -132,13 +147,14 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, dest="subcommand")
 
-    def add(action: Any, summary: str, file: str) -> argparse.ArgumentParser:
+    def add(action: Any, summary: str, file: str | None) -> argparse.ArgumentParser:
         command = commands.add_parser(action.__name__[1:], help=summary, description=summary)
-        command.add_argument("file", nargs="?", default=_DEFAULT_FILE, help=f"{file} (%(default)s)")
-        command.set_defaults(action=action)
+        if file:
+            command.add_argument("file", nargs="?", help=f"{file} (%(default)s)")
+        command.set_defaults(action=action, file=_DEFAULT_FILE)
         return command
 
-    add(_init, "write a commented tuning file that runs as it is", "the file to write")
+    command = add(_init, "write a commented tuning file that runs as it is", "the file to write")
     command = add(_run, "tune the program of a tuning file, or resume", "the tuning file")
     command.add_argument("--json", action="store_true", help="print the result as JSON")
     command.add_argument("-q", "--quiet", action="store_true", help="show no progress on stderr")

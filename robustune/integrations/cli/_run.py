@@ -14,10 +14,11 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from robustune import _checks
+from robustune.integrations.cli import _program
 from robustune.integrations.cli._sampler import build_sampler
-from robustune.integrations.cli._storage import PROGRAM_KEY, find_study, set_aside
+from robustune.integrations.cli._storage import find_study, set_aside
 from robustune.integrations.cli._tuning_file import TuningFile
-from robustune.integrations.command import _process
+from robustune.integrations.command import Command, _process
 from robustune.study import _optuna
 from robustune.study._records import recorded_runs
 from robustune.tuner._tune import tune
@@ -31,18 +32,15 @@ class NothingFinished(RuntimeError):
     """The program has not given one value."""
 
 
-def run(file: TuningFile, *, quiet: bool) -> Result:
-    options, program, command = file.tune_options(), file.program(), file.command()
-    n_runs = _checks.whole_number("n_runs", options["n_runs"], 1)
-    space = file.space if file.space.conditions else file.space.distributions
+def run(file: TuningFile, command: Command, *, quiet: bool) -> Result:
+    options, program = file.tune_options(), file.program()
+    n_runs = _checks.optional_whole_number("n_runs", options.get("n_runs"), 1)
     show, on_terminal = file.progress and not quiet, sys.stderr.isatty()
 
     with file.location.opened() as storage:
         earlier = _earlier_runs(storage, file, program)
         if file.sampler is not None:
-            # Under its old seed one of Optuna's samplers would replay its proposals on a resume.
-            seed = None if file.seed is None else (file.seed + earlier) % 2**32
-            options["sampler"] = build_sampler(file.sampler, seed)
+            options["sampler"] = build_sampler(file.sampler, file.seed, earlier)
         if show and earlier:
             print(f"Resuming after {earlier} runs stored in {file.location}", file=sys.stderr)
         watcher = _Watcher(program, n_runs, earlier, print_lines=show and not on_terminal)
@@ -50,7 +48,7 @@ def run(file: TuningFile, *, quiet: bool) -> Result:
             with joblib.parallel_config(backend="threading"):  # the workers only wait
                 return tune(
                     command,
-                    space,
+                    file.space.for_tune(),
                     storage=storage,
                     study_name=file.study_name,
                     callbacks=[watcher],
@@ -77,9 +75,8 @@ def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any
             stacklevel=1,
         )
         return 0
-    _check_kinds(trials, file)
-    stored = study.user_attrs.get(PROGRAM_KEY, program)
-    if changed := [key for key in program if stored.get(key) != program[key]]:
+    check_kinds(trials, file)
+    if changed := _program.changed_keys(study, program):
         warnings.warn(
             f"{' and '.join(changed)} changed since the runs in {file.location} were made, and "
             "those still count. To start afresh, set another study_name.",
@@ -88,10 +85,11 @@ def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any
     return sum(len(recorded_runs(trial)) for trial in trials)
 
 
-def _check_kinds(trials: list[FrozenTrial], file: TuningFile) -> None:
+def check_kinds(trials: list[FrozenTrial], file: TuningFile) -> None:
     """Optuna would refuse these changes at the first trial, without naming the parameter."""
     stored = {name: one for trial in trials for name, one in trial.distributions.items()}
-    for name, distribution in file.space.distributions.items():
+    for name, parameter in file.space.parameters.items():
+        distribution = parameter.distribution
         try:
             check_distribution_compatibility(stored.get(name, distribution), distribution)
         except ValueError:
@@ -115,7 +113,7 @@ class _Watcher:
     """Notes the program in the study, and prints progress in lines where a bar would not do."""
 
     def __init__(
-        self, program: dict[str, Any], n_runs: int, n_done: int, *, print_lines: bool
+        self, program: dict[str, Any], n_runs: int | None, n_done: int, *, print_lines: bool
     ) -> None:
         self._program: dict[str, Any] | None = program
         self._n_runs, self._n_done, self._print_lines = n_runs, n_done, print_lines
@@ -123,13 +121,17 @@ class _Watcher:
 
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
         if self._program is not None:
-            study.set_user_attr(PROGRAM_KEY, self._program)
+            _program.note(study, self._program)
             self._program = None
-        runs, tenth = recorded_runs(trial), 10 * self._n_done // self._n_runs
+        runs, tenths = recorded_runs(trial), self._tenths()
         self._n_done += len(runs)
         self._n_failed += sum(run.failed for run in runs)
         due = time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
-        if self._print_lines and (due or 10 * self._n_done // self._n_runs > tenth):
+        if self._print_lines and (due or self._tenths() > tenths):
             failed = f", {self._n_failed} failed" if self._n_failed else ""
-            print(f"{self._n_done}/{self._n_runs} runs{failed}", file=sys.stderr, flush=True)
+            total = f"/{self._n_runs}" if self._n_runs else ""
+            print(f"{self._n_done}{total} runs{failed}", file=sys.stderr, flush=True)
             self._last_line = time.monotonic()
+
+    def _tenths(self) -> int:
+        return 10 * self._n_done // self._n_runs if self._n_runs else 0

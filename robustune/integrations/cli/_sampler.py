@@ -13,9 +13,10 @@ from robustune.integrations.cli import _toml
 from robustune.samplers._base import EngineSampler
 
 _OPTUNAS = ("TPE", "Random", "CmaEs", "GP", "QMC", "NSGAII", "NSGAIII")
+_LARGEST_COUNT = 100_000
 
 
-def build_sampler(given: Any, seed: int | None) -> BaseSampler:
+def build_sampler(given: Any, seed: int | None, n_earlier: int) -> BaseSampler:
     entry = given if isinstance(given, dict) else {"name": given}
     options = {key.lower(): value for key, value in entry.items()}
     kinds = {_short(name): getattr(optuna.samplers, f"{name}Sampler") for name in _OPTUNAS}
@@ -24,8 +25,12 @@ def build_sampler(given: Any, seed: int | None) -> BaseSampler:
     _checks.one_of("sampler", name, kinds)
     accepted = inspect.signature(kinds[name]).parameters
     _toml.table(options, "sampler", [key for key in accepted if key != "criterion"])
+    for key, value in options.items():
+        if key != "seed" and isinstance(value, int) and value > _LARGEST_COUNT:
+            raise ValueError(f"sampler.{key} is beyond the limit of {_LARGEST_COUNT:,}.")
     if not issubclass(kinds[name], EngineSampler):  # ours take the seed from `tune`
-        options.setdefault("seed", seed)
+        # Under its old seed it would replay its proposals on a resume.
+        options.setdefault("seed", None if seed is None else (seed + n_earlier) % 2**32)
     try:
         return kinds[name](**options)
     except (TypeError, ValueError) as error:

@@ -1,133 +1,148 @@
-"""The [space] table of a tuning file."""
+"""The [space] table of a tuning file, with the configurations that it forbids or names."""
 
 from __future__ import annotations
 
 import graphlib
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from optuna import Trial
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
 from robustune import _checks
-from robustune.integrations.cli import _toml
+from robustune.integrations import expressions
+from robustune.integrations.cli import _parameter, _toml
+from robustune.integrations.cli._parameter import Parameter
+from robustune.integrations.expressions import Node
 from robustune.study import _optuna
+from robustune.study._ledger import check_n_parameters
 
-_KEYS = ("type", "low", "high", "log", "step", "choices", "when")
-_TYPES = ("float", "int", "categorical")
-
-Condition = dict[str, list[Any]]  # each of these parameters must have one of its values
+Params = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class FileSpace:
     """Called with a trial, it suggests the parameters whose conditions hold."""
 
-    distributions: dict[str, BaseDistribution]  # each after those that it depends on
-    conditions: dict[str, Condition]
+    parameters: dict[str, Parameter]  # each after those that it depends on
+    forbidden: dict[str, Node]  # by its text
+    defaults: Params
 
-    def __call__(self, trial: Trial) -> None:
-        for name, distribution in self.distributions.items():
-            params, condition = trial.params, self.conditions.get(name, {})
-            if all(other in params and params[other] in condition[other] for other in condition):
-                _optuna.suggest(trial, name, distribution)
+    def __call__(self, trial: Trial) -> Params:
+        params: Params = {}
+        for name, parameter in self.parameters.items():
+            if parameter.is_active(params):
+                params[name] = parameter.suggest(trial, params)
+        return params
+
+    def for_tune(self) -> FileSpace | dict[str, BaseDistribution]:
+        """A plain dict where that says it all, since it lets a resume add a parameter."""
+        parameters = self.parameters.values()
+        if any(p.when or p.bounds or p.ordered or p.digits is not None for p in parameters):
+            return self
+        return {parameter.name: parameter.distribution for parameter in parameters}
+
+    @property
+    def conditional(self) -> list[str]:
+        found: list[str] = []
+        for name, parameter in self.parameters.items():
+            if parameter.when or any(other in found for other in parameter.bounded_by):
+                found.append(name)
+        return found
+
+    def forbids(self, params: Mapping[str, Any]) -> bool:
+        return any(expressions.evaluate(rule, params) for rule in self.forbidden.values())
+
+    def baseline(self) -> Params | None:
+        """The defaults, if any is given."""
+        if not self.defaults:
+            return None
+        params: Params = {}
+        for name, parameter in self.parameters.items():
+            if parameter.is_active(params):
+                params[name] = self._default(parameter, params)
+        self._check_allowed("default values", params)
+        return params
+
+    def configuration(self, where: str, given: Any) -> Params:
+        """One to try first. It may be partial."""
+        if not isinstance(given, dict) or not given:
+            raise TypeError(f"{where} must be a table such as {{ x = 1 }}, got {given!r:.200}.")
+        for name, value in given.items():
+            _checks.one_of(f"each key of {where}", name, self.parameters)
+            _check_kind(f"{where}.{name}", self.parameters[name], value)
+        for name, value in given.items():
+            parameter = self.parameters[name]
+            if all(other in given for other in parameter.bounded_by):
+                one = parameter.range_at(given)
+                if one is None or not _optuna.contains(one, value):
+                    raise ValueError(f"{where}.{name} is {value!r}, which {name} cannot be.")
+        self._check_allowed(where, given)
+        return given
+
+    def _default(self, parameter: Parameter, params: Params) -> Any:
+        if parameter.name in self.defaults:
+            return self.defaults[parameter.name]
+        one = parameter.range_at(params)
+        if one is None or not one.single():
+            raise ValueError(
+                f"space.{parameter.name} has no default, though others have. The defaults are the "
+                "configuration to beat, so each needs one. For a partial one, use initial."
+            )
+        return one.choices[0] if isinstance(one, CategoricalDistribution) else vars(one)["low"]
+
+    def _check_allowed(self, what: str, params: Params) -> None:
+        for text, rule in self.forbidden.items():
+            if expressions.evaluate(rule, params):
+                raise ValueError(f"{what} cannot be run: {text!r:.200} forbids that.")
 
 
-def read_space(given: Any) -> FileSpace:
+def read_space(given: Any, forbidden: Any = ()) -> FileSpace:
     if not isinstance(given, dict) or not given:
         raise ValueError('[space] needs a parameter such as x = {type="float", low=0, high=1}.')
+    check_n_parameters(len(given))
     for name in ("seed", "instance"):
         if name in given:
             raise ValueError(f"space.{name}: {{{name}}} is the run's own. Rename the parameter.")
-    tables = {name: _toml.table(entry, f"space.{name}", _KEYS) for name, entry in given.items()}
-    distributions = {name: _distribution(f"space.{name}", entry) for name, entry in tables.items()}
-    conditions = {
-        name: _condition(f"space.{name}.when", entry["when"], distributions)
-        for name, entry in tables.items()
-        if "when" in entry
-    }
-    graph = {name: list(conditions.get(name, ())) for name in distributions}
+    entries = {n: _toml.table(entry, f"space.{n}", _parameter.KEYS) for n, entry in given.items()}
+    domains = {n: _parameter.domain_of(f"space.{n}", entry) for n, entry in entries.items()}
+    parameters = {n: _parameter.read_parameter(n, entry, domains) for n, entry in entries.items()}
+    for name, entry in entries.items():
+        where = f"space.{name}"
+        if "when" in entry:
+            when = _parameter.read_condition(f"{where}.when", entry["when"], parameters, domains)
+            parameters[name] = replace(parameters[name], when=when)
+        if "default" in entry:
+            _check_kind(f"{where}.default", parameters[name], entry["default"])
+    rules = {}
+    texts = forbidden if isinstance(forbidden, list | tuple) else [forbidden]
+    for position, text in enumerate(texts):
+        where = f"forbidden[{position}]" if texts is forbidden else "forbidden"
+        rules[text] = _parameter.expression(where, _toml.text(where, text), domains, "condition")
+    defaults = {name: entry["default"] for name, entry in entries.items() if "default" in entry}
+    return FileSpace({name: parameters[name] for name in _in_order(parameters)}, rules, defaults)
+
+
+def _in_order(parameters: Mapping[str, Parameter]) -> list[str]:
+    graph = {name: parameter.parents for name, parameter in parameters.items()}
     try:
-        order = list(graphlib.TopologicalSorter(graph).static_order())
+        return list(graphlib.TopologicalSorter(graph).static_order())
     except graphlib.CycleError as error:
         circle = error.args[1]
+        key = "" if parameters[circle[0]].bounds else ".when"
         raise ValueError(
-            f"space.{circle[0]}.when goes in a circle: {' -> '.join(circle)}."
+            f"space.{circle[0]}{key} goes in a circle: {' -> '.join(circle)}."
         ) from None
-    return FileSpace({name: distributions[name] for name in order}, conditions)
 
 
-def _distribution(where: str, entry: dict[str, Any]) -> BaseDistribution:
-    if "type" not in entry and "choices" not in entry:
-        raise ValueError(f'{where} needs type = "float" or "int" with low and high, or choices.')
-    kind = _toml.words(entry.get("type", "categorical"))
-    _checks.one_of(f"{where}.type", kind, _TYPES)
-    needed = ["choices"] if kind == "categorical" else ["low", "high"]
-    allowed = [*needed, "type", "when", *([] if kind == "categorical" else ["log", "step"])]
-    for key in entry:
-        if key not in allowed:
-            raise ValueError(f"{where}.{key} does not go with a parameter of type {kind!r}.")
-    for key in needed:
-        if key not in entry:
-            raise ValueError(f"{where}.{key} is missing.")
-    if kind == "categorical":
-        return CategoricalDistribution(_choices(f"{where}.choices", entry["choices"]))
-    return _range(where, entry, whole=kind == "int")
-
-
-def _range(where: str, entry: dict[str, Any], *, whole: bool) -> BaseDistribution:
-    numbers = {key: entry[key] for key in ("low", "high", "step") if key in entry}
-    for key, value in numbers.items():
-        if not _checks.finite_number(f"{where}.{key}", value).is_integer() and whole:
-            raise ValueError(f'{where}.{key} must be whole for type "int", got {value}.')
-    low, high, step = numbers["low"], numbers["high"], numbers.get("step")
-    log = _toml.flag(f"{where}.log", entry.get("log", False))
-    if low > high:
-        raise ValueError(f"{where}.low ({low}) is above {where}.high ({high}).")
-    if log and low <= 0:
-        raise ValueError(f"{where}.low must be above 0 when log = true, got {low}.")
-    if step is not None:
-        _checks.positive_number(f"{where}.step", step)
-        if log and not (whole and step == 1):
-            raise ValueError(f"{where}.step does not go with log = true. Drop one.")
-    if whole:
-        return IntDistribution(int(low), int(high), log=log, step=int(step or 1))
-    return FloatDistribution(low, high, log=log, step=step)
-
-
-def _choices(where: str, choices: Any) -> list[Any]:
-    if not isinstance(choices, list) or not choices:
-        raise TypeError(f'{where} must be a list such as ["fast", "exact"], got {choices!r:.200}.')
-    for position, choice in enumerate(choices):
-        if not isinstance(choice, str | int) and not (
-            isinstance(choice, float) and math.isfinite(choice)
-        ):
-            raise TypeError(f"{where} may hold texts, numbers, true and false; not {choice!r:.99}.")
-        if choice in choices[:position]:
-            raise ValueError(f"{where} has {choice!r} twice (1, 1.0 and true count as equal).")
-    return choices
-
-
-def _condition(where: str, given: Any, distributions: dict[str, BaseDistribution]) -> Condition:
-    if not isinstance(given, dict) or not given:
-        raise TypeError(f'{where} must be a table like {{ mode = "exact" }}, got {given!r:.200}.')
-    condition = {
-        name: one if isinstance(one, list) and one else [one] for name, one in given.items()
-    }
-    for name, values in condition.items():
-        _checks.one_of(f"each key of {where}", name, distributions)
-        parent = distributions[name]
-        if isinstance(parent, FloatDistribution):
-            raise ValueError(f"{where}.{name} must name a parameter with choices, or an int.")
-        for value in values:
-            if isinstance(parent, CategoricalDistribution):
-                _checks.one_of(f"{where}.{name}", value, parent.choices)
-            elif not isinstance(value, int) or not _optuna.contains(parent, value):
-                raise ValueError(f"{where}.{name} is {value!r}, a value that {name} never takes.")
-    return condition
+def _check_kind(where: str, parameter: Parameter, value: Any) -> None:
+    """A number may lie outside the range, as what is in use today can."""
+    if isinstance(parameter.distribution, CategoricalDistribution):
+        _checks.one_of(where, value, parameter.distribution.choices)
+        return
+    number = _checks.finite_number(where, value)
+    if not isinstance(parameter.distribution, FloatDistribution) and not number.is_integer():
+        raise ValueError(f'{where} must be whole for type "int", got {value}.')
+    if parameter.digits is not None and round(number, parameter.digits) != number:
+        raise ValueError(f"{where} ({value}) has more decimal places than digits allows.")

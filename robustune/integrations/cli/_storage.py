@@ -21,7 +21,6 @@ from robustune.tuner.storage._storage import open_storage
 
 _SET_ASIDE = "-failed-"
 IN_MEMORY = ":memory:"
-PROGRAM_KEY = "robustune:program"  # a study's user attr: the command and instances of its runs
 
 
 class StorageError(RuntimeError):

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from robustune import _checks
+from robustune.integrations.cli import _text
+from robustune.integrations.cli._text import FileError
 
-_MARKS = (  # UTF-32's first, since one of them begins like UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+MAX_NESTING = 32  # of lists and tables, and of a dotted key
+_LONGEST_WORD = 300  # characters of a bare key or a number; a longer number overflows a float
+
+_TOKEN = re.compile(
+    r"""#[^\n]*+|"{3}(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|'{3}(?:[^']++|'(?!''))*+'{0,5}"""
+    r"""|"(?:[^"\\\n]++|\\[^\n])*+"?|'[^'\n]*+'?|[\w-]++|[][{}=.,\n]""",
+    re.DOTALL,
 )
 _HINTS = (
     (r"^\s*```", "Remove the lines of the code fence (```)."),
@@ -30,13 +33,26 @@ _HINTS = (
 )
 
 
-def read(path: Path) -> dict[str, Any]:
-    text = _decoded(path.read_bytes())
-    text = re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+def read(path: Path) -> tuple[dict[str, Any], str]:
+    """Its table, and its text."""
+    text = _text.read(path)
+    _check_limits(path, text)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text), text
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(_explained(str(error), text)) from None
+        raise FileError(path, None, _explained(str(error), text)) from None
+
+
+def line_of(message: str, text: str) -> int | None:
+    """The line of the key, such as `space.x.low` or `forbidden[2]`, that a message begins with."""
+    lines = dict(_key_lines(text))
+    return lines.get(max(keys_that_begin(message, lines), key=len, default=""))
+
+
+def keys_that_begin(message: str, keys: Iterable[str]) -> list[str]:
+    subject = re.sub(r"^(unknown key '|each key of )", "", message).lower()
+    begin = (key for key in keys if subject.startswith(key.lower()))
+    return [key for key in begin if not re.match(r"[\w-]", subject[len(key) :])]
 
 
 def table(given: Any, where: str, known: Collection[str]) -> dict[str, Any]:
@@ -47,7 +63,7 @@ def table(given: Any, where: str, known: Collection[str]) -> dict[str, Any]:
     for key, value in given.items():
         if key.lower() not in known:
             hint = _checks.near_miss(key, known) or f" The keys are {', '.join(known)}."
-            raise ValueError(f"unknown key {prefix + key!r}.{hint}")
+            raise ValueError(f"unknown key {prefix + key!r:.200}.{hint}")
         if key.lower() in folded:
             raise ValueError(f"{prefix}{key.lower()} is given twice, in different letter case.")
         folded[key.lower()] = value
@@ -63,7 +79,7 @@ def words(value: Any) -> Any:
 
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
-        raise TypeError(f"{name} must be true or false, without quotes; got {value!r}.")
+        raise TypeError(f"{name} must be true or false, without quotes; got {value!r:.200}.")
     return value
 
 
@@ -73,18 +89,47 @@ def text(name: str, value: Any) -> str:
     return value
 
 
-def _decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:  # TOML begins with an ASCII character
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise ValueError(
-            f"line {line} is not in the {encoding.upper()} encoding (byte "
-            f"0x{data[error.start]:02x}). Save the file as UTF-8."
-        ) from None
+def _check_limits(path: Path, text: str) -> None:
+    """tomllib's time grows with the square of a key's parts, and its stack with the nesting."""
+    depth = n_dots = 0
+    for token in _TOKEN.finditer(text):
+        word = token[0]
+        if word in "[{]}=,\n":
+            depth, n_dots = depth + (word in "[{") - (word in "]}"), 0
+        n_dots += word == "."
+        if depth > MAX_NESTING or n_dots >= MAX_NESTING:
+            cause = f"it is nested deeper than the limit of {MAX_NESTING} levels."
+        elif len(word) > _LONGEST_WORD and word[0] not in "#'\"":
+            cause = f"a number or key is longer than the limit of {_LONGEST_WORD} characters."
+        else:
+            continue
+        raise FileError(path, text.count("\n", 0, token.start()) + 1, cause)
+
+
+def _key_lines(text: str) -> Iterator[tuple[str, int]]:
+    """Each table, each key outside braces and each item of its list, in lower case."""
+    section: list[str] = []
+    parts: list[str] = []
+    line, depth, in_value, n_items = 1, 0, False, 0
+    previous = ""
+    for word in _TOKEN.findall(text):
+        if word == "\n":
+            if not depth:
+                parts, in_value = [], False
+        elif in_value and word[0] != "#":
+            if depth == 1 and previous in "[,":
+                yield f"{'.'.join(section + parts)}[{n_items}]", line
+                n_items += 1
+            depth, previous = depth + (word in "[{") - (word in "]}"), word
+        elif word == "]":
+            section = parts
+            yield ".".join(section), line
+        elif word == "=":
+            in_value, n_items = True, 0
+            yield ".".join(section + parts), line
+        elif word[0] not in "[.#":
+            parts.append(word.strip("'\"").lower())
+        line += word.count("\n")
 
 
 def _explained(message: str, text: str) -> str:
@@ -92,5 +137,5 @@ def _explained(message: str, text: str) -> str:
     place = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     key = re.match(r"\s*([\w.-]+)\s*[=:]", line)
-    hint = next((f" {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
-    return f"not valid TOML{f' at {key[1]}' if key else ''}: {message}.{hint}"
+    hint = next((f" {hint}" for pattern, hint in _HINTS if re.search(pattern, line[:2000])), "")
+    return f"not valid TOML{f' at {key[1]:.99}' if key else ''}: {message:.300}.{hint}"

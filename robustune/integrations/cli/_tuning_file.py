@@ -2,72 +2,138 @@
 
 from __future__ import annotations
 
-import glob
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from optuna.distributions import CategoricalDistribution
+
 from robustune import _checks
 from robustune.criteria import criterion_from_text
-from robustune.integrations.cli import _toml
+from robustune.integrations.cli import _instances, _toml
 from robustune.integrations.cli._space import read_space
 from robustune.integrations.cli._storage import Location
+from robustune.integrations.cli._text import FileError
 from robustune.integrations.command import Command
+from robustune.integrations.command._command_line import CommandLine
+from robustune.integrations.command._measurement import Measurement
+from robustune.integrations.command._template import OF_AN_INSTANCE
 
-_FOR_COMMAND = ("measure", "pattern", "exit_codes", "env")
-_FOR_TUNE = ("n_runs", "n_jobs", "n_confirm", "n_repeats", "reliability", "timeout", "perturb")
+_BUDGETS = ("n_runs", "total_run_time", "timeout")
+_FOR_TUNER = (*_BUDGETS, "n_confirm", "n_repeats", "reliability", "perturb", "failure_value")
 _KEYS = (
-    *("command", "space", "criterion", "direction", "sampler", "seed", "instances"),
-    *("asynchronous", "storage", "study_name", "run_timeout", "progress"),
-    *_FOR_TUNE,
-    *_FOR_COMMAND,
+    *("command", "space", "forbidden", "initial", "criterion", "direction", "sampler", "seed"),
+    *("share_seeds", "capping", "n_jobs", "asynchronous", "job_timeout", "storage", "study_name"),
+    *("measure", "pattern", "protocol", "run_timeout", "cutoff", "cap_digits"),
+    *("exit_codes", "env", "cwd", "progress"),
+    *_FOR_TUNER,
+    *_instances.KEYS,
 )
+_LARGEST = {"n_runs": 10**15, "n_confirm": 10**6, "n_repeats": 10**5, "n_jobs": 10**4}
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[TuningFile]:
+    """Within it, a mistake whose message begins with a key of the file gets that key's line."""
+    table, text = _toml.read(path)
+    try:
+        yield TuningFile(path, table)
+    except FileError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise FileError(path, _toml.line_of(str(error), text), str(error)) from None
 
 
 class TuningFile:
     """Raises a ValueError or TypeError that names the key. `tune` checks the keys that it takes."""
 
-    def __init__(self, path: Path) -> None:
-        self.folder = path.absolute().parent
-        self._table = table = _toml.table(_toml.read(path), "", _KEYS)
+    def __init__(self, path: Path, given: dict[str, Any]) -> None:
+        self._path, self.folder = path, path.absolute().parent
+        self._table = table = _toml.table(given, "", _KEYS)
         for key, value in table["space"].items() if isinstance(table.get("space"), dict) else ():
             if key.lower() in _KEYS and not isinstance(value, dict):
                 raise ValueError(
-                    f"{key} stands below [space], which makes it a parameter. Move it above, or "
-                    "give it a table in braces."
+                    f"space.{key}: {key} stands below [space], which makes it a parameter. Move it "
+                    "above, or give it a table in braces."
                 )
-        for key in ("command", "n_runs", "space"):
-            if key not in table:
-                raise ValueError(f"{key} is missing. `robustune init` writes an example file.")
-        self.space = read_space(table["space"])
+        self._need("space")
+        if not any(key in table for key in _BUDGETS):
+            raise ValueError(
+                "n_runs is missing. Give it, or a budget in seconds: total_run_time or timeout."
+            )
+        for key, largest in _LARGEST.items():
+            if isinstance(table.get(key), int) and abs(table[key]) > largest:
+                raise ValueError(f"{key} is beyond the limit of {largest:,}.")
+        self.space = read_space(table["space"], table.get("forbidden", []))
         self.seed = _checks.optional_whole_number("seed", table.get("seed"), 0)
         self.sampler = table.get("sampler")
         self.progress = _toml.flag("progress", table.get("progress", True))
         self.study_name = _toml.text("study_name", table.get("study_name", "robustune"))
         storage = _toml.text("storage", table.get("storage", f"{path.stem}.db"))
         self.location = Location.of(storage, self.folder)
+        self.cwd = self.folder / Path(_toml.text("cwd", table.get("cwd", "."))).expanduser()
 
     def command(self) -> Command:
         table = self._table
-        options = {key: table[key] for key in _FOR_COMMAND if key in table}
-        options["measure"] = _toml.words(options.get("measure", "output"))
-        if "run_timeout" in table:
-            options["timeout"] = _checks.positive_number("run_timeout", table["run_timeout"])
+        self._need("command")
         command = Command(
-            table["command"], conditional=self.space.conditions, cwd=self.folder, **options
+            table["command"],
+            conditional=self.space.conditional,
+            cwd=self.cwd,
+            **{key: table[key] for key in ("exit_codes", "env") if key in table},
+            **self._measuring(),
         )
-        names = [*self.space.distributions, *(["instance"] if "instances" in table else [])]
-        used = command._placeholders([*names, "seed"])
-        for name in names:
-            if name not in used:
-                warnings.warn(f"command has no {{{name}}}, so it has no effect.", stacklevel=1)
+        self._check(command._line)
+        timed = "cutoff" in table or self._measuring().get("measure") == "duration"
+        if table.get("capping") and not timed:
+            raise ValueError(
+                'capping needs a running time as the value. Give cutoff or measure = "duration".'
+            )
         return command
 
+    def command_line(self) -> CommandLine | None:
+        """For runs that are made elsewhere: the program need not be here, nor even named."""
+        if "command" not in self._table:
+            return None
+        table, exponents = self._table, self._measuring().get("protocol") != "irace"
+        conditional = self.space.conditional
+        with warnings.catch_warnings(action="ignore"):  # or they would come with every job
+            line = CommandLine(table["command"], table.get("env"), conditional, exponents=exponents)
+            self._check(line)
+        return line
+
+    def measurement(self) -> Measurement:
+        return Measurement(**self._measuring())
+
     def tune_options(self) -> dict[str, Any]:
-        table = self._table
-        options = {key: table[key] for key in _FOR_TUNE if key in table}
+        asynchronous = _toml.flag("asynchronous", self._table.get("asynchronous", False))
+        n_jobs = self._table.get("n_jobs", 1)
+        return self._common_options() | {"asynchronous": asynchronous, "n_jobs": n_jobs}
+
+    def tuner_options(self) -> dict[str, Any]:
+        return self._common_options() | {"job_timeout": self._table.get("job_timeout")}
+
+    def program(self) -> dict[str, Any]:
+        """What a run's value depends on, apart from `env`, which may hold secrets."""
+        described = {key: self._table.get(key) for key in ("command", "measure", "pattern")}
+        described |= {key: self._table[key] for key in ("protocol", "cutoff") if key in self._table}
+        parameters = self.space.parameters.values()
+        digits = {one.name: one.digits for one in parameters if one.digits is not None}
+        return described | self._instances | ({"digits": digits} if digits else {})
+
+    def check_without_files(self) -> None:
+        """What can be known to be wrong before the program and the instances are in place."""
+        self.measurement()
+        self._starting_points()
+
+    def _common_options(self) -> dict[str, Any]:
+        table, space = self._table, self.space
+        options = {key: table[key] for key in (*_FOR_TUNER, "capping") if key in table}
         options["direction"] = _toml.words(table.get("direction", "minimize"))
-        options["asynchronous"] = _toml.flag("asynchronous", table.get("asynchronous", False))
+        options["share_seeds"] = _toml.flag("share_seeds", table.get("share_seeds", False))
         if "criterion" in table:
             given = table["criterion"]
             texts = given if isinstance(given, list) and given else [given]
@@ -75,24 +141,54 @@ class TuningFile:
         if isinstance(options["direction"], str) and isinstance(table.get("measure"), list):
             n_objectives = max(len(table["measure"]), len(options.get("criterion", ())))
             options["direction"] = [options["direction"]] * n_objectives
-        return options | {"instances": self._instances(), "seed": self.seed}
+        options["forbidden"] = space.forbids if space.forbidden else None
+        return options | self._instances | self._starting_points() | {"seed": self.seed}
 
-    def program(self) -> dict[str, Any]:
-        """What a run's value depends on, apart from `env`, which may hold secrets."""
-        described = {key: self._table.get(key) for key in ("command", "measure", "pattern")}
-        return described | {"instances": self._instances()}
+    def _starting_points(self) -> dict[str, Any]:
+        given = self._table.get("initial", [])
+        initial = [
+            self.space.configuration(f"initial[{position}]", one)
+            for position, one in enumerate(given if isinstance(given, list) else [given])
+        ]
+        return {"baseline": self.space.baseline(), "initial": initial}
 
-    def _instances(self) -> list[Any] | None:
-        given = self._table.get("instances")
-        if isinstance(given, str):
-            if found := sorted(glob.glob(given, root_dir=self.folder, recursive=True)):
-                return found
-            raise ValueError(f"instances: no file in {self.folder} matches {given!r}.")
-        if given is None or (
-            isinstance(given, list) and all(isinstance(one, str | int | float) for one in given)
-        ):
-            return given
-        raise TypeError(
-            'instances must be a list of texts or numbers, or a pattern like "data/*.cnf"; '
-            f"got {given!r:.200}."
+    def _measuring(self) -> dict[str, Any]:
+        table = self._table
+        options: dict[str, Any] = {
+            k: table[k] for k in ("pattern", "cutoff", "cap_digits") if k in table
+        }
+        options |= {key: _toml.words(table[key]) for key in ("measure", "protocol") if key in table}
+        if "run_timeout" in table:
+            options["timeout"] = _checks.positive_number("run_timeout", table["run_timeout"])
+        return options
+
+    def _check(self, line: CommandLine) -> None:
+        parameters, instance = self.space.parameters, self._instances["instances"] is not None
+        cap = "cutoff" in self._table or "run_timeout" in self._table
+        used = line.checked_names(parameters, instance=instance, cap=cap)
+        unused = [name for name in parameters if name not in used]
+        if instance and not any(name in used for name in OF_AN_INSTANCE):
+            unused.append("instance")
+        for name in unused:
+            warnings.warn(f"command has no {{{name}}}, so it has no effect.", stacklevel=1)
+        line.warn_of_empty(
+            name
+            for name, one in parameters.items()
+            if isinstance(one.distribution, CategoricalDistribution)
+            and "" in one.distribution.choices
         )
+
+    @cached_property
+    def _instances(self) -> dict[str, list[Any] | None]:
+        ours = [self._path, self._path.with_suffix(".html")]
+        if database := self.location.file:
+            ours += [Path(f"{database}{suffix}") for suffix in ("", "-journal", "-wal", "-shm")]
+        places = _instances.Places(self.folder, self.cwd, ours)
+        training = _instances.read_instances(self._table, "instances", places)
+        number = len(training or ()) + 1
+        test = _instances.read_instances(self._table, "test_instances", places, number)
+        return {"instances": training} | ({} if test is None else {"test_instances": test})
+
+    def _need(self, key: str) -> None:
+        if key not in self._table:
+            raise ValueError(f"{key} is missing. `robustune init` writes an example file.")

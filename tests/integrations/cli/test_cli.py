@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
@@ -33,36 +32,24 @@ STORED = FILE.replace('storage = ":memory:"\n', "")
 
 
 @pytest.fixture
-def cli(tmp_path, capsys, monkeypatch):
-    """Runs a subcommand on a tuning file that lies in another folder than the current one."""
-    folder = tmp_path / "my project 100%?"
-    folder.mkdir()
-    (folder / "solver.py").write_text(SOLVER)
-    monkeypatch.chdir(tmp_path)
-
-    def call(subcommand, content=None, *options):
-        if content is not None:
-            data = content if isinstance(content, bytes) else content.encode()
-            (folder / "tuning.toml").write_bytes(data)
-        code = main([subcommand, str(folder / "tuning.toml"), *options])
-        out, err = capsys.readouterr()
-        return SimpleNamespace(code=code, out=out, err=err)
-
-    call.folder = folder
-    call.rows = lambda: list(csv.DictReader(io.StringIO(call("export").out)))
-    return call
+def cli(cli):
+    (cli.folder / "solver.py").write_text(SOLVER)
+    return cli
 
 
 def strict_json(text):
     return json.loads(text, parse_constant=pytest.fail)
 
 
+@pytest.mark.slow
 def test_the_starter_file_runs_as_it_is_and_is_never_overwritten(cli):
     assert cli("init").code == 0
     ran = cli("run", None, "--json")
     result = strict_json(ran.out)
     assert ran.code == 0 and result["best_params"]["mode"] == "exact"
     assert result["estimate"]["confirmed"] and result["estimate"]["high"] is not None
+    assert result["baseline"]["params"] == {"temp": 5, "mode": "fast"}
+    assert result["improvement"]["value"] > 0
     assert "150/150 runs" in ran.err and "warning" not in ran.err
     again = cli("init")
     assert again.code == 2 and "exists already" in again.err
@@ -70,7 +57,11 @@ def test_the_starter_file_runs_as_it_is_and_is_never_overwritten(cli):
 
 def test_the_example_file_tunes_its_solver_on_every_instance(cli):
     shutil.copytree(Path(__file__).parents[3] / "examples" / "sat", cli.folder, dirs_exist_ok=True)
-    text = (cli.folder / "tuning.toml").read_text().replace("n_runs = 300", "n_runs = 12")
+    text = (
+        (cli.folder / "tuning.toml")
+        .read_text()
+        .replace("n_runs = 300", "n_runs = 12\nn_confirm = 4")
+    )
     assert cli("run", text.replace('"python3"', f'{json.dumps(sys.executable)}, "-S"')).code == 0
     rows = cli.rows()
     assert len({row["instance_name"] for row in rows}) == 4

@@ -1,0 +1,126 @@
+"""A tuning file's instances: a list, a pattern, a folder or a file that lists them."""
+
+from __future__ import annotations
+
+import glob
+import os
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from robustune.integrations.cli import _text, _toml
+from robustune.integrations.command._template import Instance, split
+
+MAX_INSTANCES = 100_000
+KEYS = tuple(f"{use}instances{way}" for use in ("", "test_") for way in ("", "_file", "_folder"))
+
+_LIST_SUFFIXES = (".txt", ".list", ".lst", "")
+_LINES_LOOKED_AT = 20
+
+
+@dataclass(frozen=True)
+class Places:
+    folder: Path  # the tuning file's
+    cwd: Path  # the program's
+    ours: Collection[Path]  # the tuning file and what is written beside it
+
+
+def read_instances(
+    table: Mapping[str, Any], key: str, places: Places, first_number: int = 1
+) -> list[Any] | None:
+    """From `key`, `key_file` and `key_folder`."""
+    file, folder = (
+        places.folder / Path(_toml.text(name, table[name])).expanduser() if name in table else None
+        for name in (f"{key}_file", f"{key}_folder")
+    )
+    if key in table and (file or folder):
+        raise ValueError(
+            f"{key} and {key}_{'file' if file else 'folder'} are both given. Drop one."
+        )
+    if file:
+        found = _listed(f"{key}_file", file, folder, places)
+    elif folder:
+        found = _below(f"{key}_folder", folder, places)
+    elif isinstance(given := table.get(key), str):
+        found = _matching(key, given, places)
+    elif given is None:
+        return None
+    elif isinstance(given, list) and all(isinstance(one, str | int | float) for one in given):
+        return [
+            Instance.of(one, [one], number) if isinstance(one, str) else one
+            for number, one in enumerate(given, first_number)
+        ]
+    else:
+        raise TypeError(
+            f'{key} must be a list of texts or numbers, or a pattern like "data/*.cnf"; '
+            f"got {given!r:.200}."
+        )
+    return [Instance.of(*one, number) for number, one in enumerate(found, first_number)]
+
+
+def _listed(
+    key: str, file: Path, folder: Path | None, places: Places
+) -> list[tuple[str, list[str]]]:
+    """A line is split into arguments, unless it is a file's name as it stands."""
+    if not file.is_file():
+        raise ValueError(f"{key}: there is no file {file}.")
+    lines = [line for _, line in _text.lines(file, _text.MAX_LIST_BYTES)]
+    if not lines:
+        raise ValueError(f"{key}: {file} lists no instance.")
+    if len(lines) > MAX_INSTANCES:
+        raise ValueError(f"{key} lists {len(lines):,} instances; the limit is {MAX_INSTANCES:,}.")
+    found = []
+    for line in lines:
+        name, *rest = [line] if os.path.exists((folder or places.cwd) / line) else split(line)
+        found.append((line, [os.path.join(folder, name) if folder else name, *rest]))
+    first = found[0][1][0]
+    if not os.path.exists(places.cwd / first) and os.path.exists(file.parent / first):
+        warnings.warn(
+            f"{key} names {first}, which lies beside the list but not where the program runs. Set "
+            f"{key.removesuffix('_file')}_folder to put a folder before each line.",
+            stacklevel=1,
+        )
+    return found
+
+
+def _below(key: str, folder: Path, places: Places) -> list[tuple[str, list[str]]]:
+    ours = {path.resolve() for path in places.ours}
+    names = [
+        name
+        for name in sorted(glob.glob("**", root_dir=folder, recursive=True))
+        if (folder / name).is_file() and (folder / name).resolve() not in ours
+    ]
+    if not names:
+        raise ValueError(f"{key}: there is no file in {folder}.")
+    return [(name, [str(folder / name)]) for name in names]
+
+
+def _matching(key: str, pattern: str, places: Places) -> list[tuple[str, list[str]]]:
+    names = sorted(glob.glob(pattern, root_dir=places.folder, recursive=True))
+    if not names:
+        raise ValueError(f"{key}: no file in {places.folder} matches {pattern!r}.")
+    only = places.folder / names[0] if len(names) == 1 else None
+    if only and (only.is_dir() or _looks_like_a_list(only, places)):
+        what, way = ("files", "folder") if only.is_dir() else ("lines", "file")
+        warnings.warn(
+            f"{key} matches only {names[0]}, so that is the one instance. To run on its {what}, "
+            f'write {key}_{way} = "{names[0]}".',
+            stacklevel=1,
+        )
+    start = "" if places.cwd == places.folder else places.folder
+    return [(name, [os.path.join(start, name)]) for name in names]
+
+
+def _looks_like_a_list(path: Path, places: Places) -> bool:
+    """Its lines begin with the names of files, or it is a text file of single names."""
+    try:
+        lines = [line for _, line in _text.lines(path)][:_LINES_LOOKED_AT] if path.is_file() else []
+    except (OSError, ValueError):
+        return False
+    names = [line.split()[0] for line in lines]
+    if any(os.path.isfile(base / name) for name in names for base in (path.parent, places.cwd)):
+        return True
+    worded = all(any(map(str.isalpha, name)) and len(name) > 1 for name in names)
+    return bool(names) and worded and path.suffix.lower() in _LIST_SUFFIXES

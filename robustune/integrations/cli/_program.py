@@ -1,0 +1,51 @@
+"""What a study notes of the program behind its runs, for commands that have the study alone."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import Any
+
+from optuna import Study
+
+from robustune.integrations.command._secrets import redacted_arguments
+from robustune.integrations.command._template import as_text
+from robustune.tuner.storage._redaction import redacted
+
+_KEY = "robustune:program"  # a user attr
+_LONGEST_ENTRY = 10_000  # characters; MySQL holds 65,535 bytes in an attr
+
+
+def note(study: Study, program: dict[str, Any]) -> None:
+    study.set_user_attr(_KEY, _as_stored(program))
+
+
+def changed_keys(study: Study, program: dict[str, Any]) -> list[str]:
+    noted, present = _as_stored(study.user_attrs.get(_KEY, program)), _as_stored(program)
+    return [key for key in noted | present if noted.get(key) != present.get(key)]
+
+
+def instances(study: Study) -> list[Any]:
+    """For the runs of version 0.1, which hold only a position in this list."""
+    listed = study.user_attrs.get(_KEY, {}).get("instances")
+    return listed if isinstance(listed, list) else []
+
+
+def digits(study: Study) -> dict[str, int]:
+    """A trial holds such a parameter unrounded."""
+    noted = study.user_attrs.get(_KEY, {}).get("digits")
+    return noted if isinstance(noted, dict) else {}
+
+
+def _as_stored(program: dict[str, Any]) -> dict[str, Any]:
+    """With no password, and a digest in place of a long list."""
+    stored = dict(program)
+    if isinstance(items := program.get("command"), list):
+        flat = (one for item in items for one in (item if isinstance(item, list) else [item]))
+        stored["command"] = redacted_arguments(list(map(as_text, flat)))
+    for key, value in stored.items():
+        if isinstance(value, list):
+            stored[key] = [redacted(one) if isinstance(one, str) else one for one in value]
+            if len(text := json.dumps(stored[key])) > _LONGEST_ENTRY:
+                stored[key] = hashlib.sha256(text.encode()).hexdigest()
+    return stored
