@@ -6,6 +6,7 @@ import argparse
 import io
 import json
 import os
+import re
 import signal
 import sys
 import threading
@@ -18,7 +19,7 @@ from types import FrameType
 from typing import Any
 
 from robustune._version import __version__
-from robustune.integrations.cli import _formats, _program, _tuning_file
+from robustune.integrations.cli import _formats, _jobs, _program, _tuning_file
 from robustune.integrations.cli._run import NothingFinished, run
 from robustune.integrations.cli._storage import Location, StorageError
 from robustune.integrations.cli._text import FileError
@@ -37,6 +38,8 @@ _SQLITE_HEADER = b"SQLite format 3\0"
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
     words = sys.argv[1:] if argv is None else list(argv)
+    if words[:1] == ["tell"]:  # argparse takes -1e-3 for an option, unless a space is in it
+        words = [f" {word}" if re.match(r"-(\.?\d|inf$|nan$)", word) else word for word in words]
     arguments = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -86,6 +89,40 @@ def _init(arguments: argparse.Namespace) -> int:
     text = starter.replace("@PYTHON@", json.dumps(sys.executable, ensure_ascii=False))
     path.write_text(text, encoding="utf-8")
     print(f"Wrote {path}. Try it with: robustune run {path}")
+    return 0
+
+
+def _ask(arguments: argparse.Namespace) -> int:
+    with _tuning_file.opened(Path(arguments.file)) as file:
+        jobs, done = _jobs.ask(file, arguments.count)
+    for job in jobs:
+        print(_formats.as_json(job, indent=None))
+    if not jobs:
+        _say("the tuning is done" if done else "no job can start until more have been told")
+    return 0 if jobs else _NO_MORE_JOBS if done else _NO_JOB_YET
+
+
+def _tell(arguments: argparse.Namespace) -> int:
+    words = arguments.words
+    if len(words) > 1 and (Path(words[0]).is_file() or words[0].endswith(".toml")):
+        arguments.file, *words = words
+    job_id, *values = words
+    report = _jobs.Report(
+        " ".join(values).strip() or None,
+        arguments.stdout,
+        arguments.failure,
+        arguments.pruned,
+        arguments.give_up,
+        arguments.duration,
+    )
+    with _tuning_file.opened(Path(arguments.file)) as file:
+        print(_formats.as_json(_jobs.tell(file, job_id, report), indent=None))
+    return 0
+
+
+def _status(arguments: argparse.Namespace) -> int:
+    with _tuning_file.opened(Path(arguments.file)) as file:
+        print(_formats.as_json(_jobs.status(file)))
     return 0
 
 
@@ -167,6 +204,20 @@ def _parser() -> argparse.ArgumentParser:
         output.add_argument("target", nargs="?", help=f"where to write ({default})")
         output.add_argument("-o", "--output", metavar="TARGET", help="the same, as an option")
         command.add_argument("--study-name", help="which study, if the storage holds several")
+    command = add(_ask, "print a run for you to make, as a line of JSON", "the tuning file")
+    command.add_argument("-n", "--count", type=int, default=1, help="up to so many, one a line")
+    command = add(_tell, "store what came of a run that you were asked to make", None)
+    command.usage = "%(prog)s [file] id [value ...] [options]"
+    command.add_argument(
+        "words", nargs="+", metavar="[file] id [value ...]", help="a value is a number, or JSON"
+    )
+    instead = command.add_mutually_exclusive_group()
+    instead.add_argument("--stdout", metavar="FILE", help="read the program's output (- for stdin)")
+    instead.add_argument("--failure", metavar="WHY", help="the run has failed")
+    instead.add_argument("--pruned", action="store_true", help="it was ended as unpromising")
+    instead.add_argument("--give-up", action="store_true", help="it will not be made")
+    command.add_argument("--duration", type=float, metavar="SECONDS", help="the time that it took")
+    add(_status, "print the jobs that are out and the answer so far, as JSON", "the tuning file")
     return parser
 
 
