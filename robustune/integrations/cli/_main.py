@@ -19,7 +19,7 @@ from types import FrameType
 from typing import Any
 
 from robustune._version import __version__
-from robustune.integrations.cli import _formats, _jobs, _program, _tuning_file
+from robustune.integrations.cli import _formats, _jobs, _program, _tuning_file, scenarios
 from robustune.integrations.cli._run import NothingFinished, run
 from robustune.integrations.cli._storage import Location, StorageError
 from robustune.integrations.cli._text import FileError
@@ -85,8 +85,13 @@ def _init(arguments: argparse.Namespace) -> int:
     path = path / _DEFAULT_FILE if path.is_dir() else path
     if path.exists():
         raise FileExistsError("the file exists already. Name another one, or remove it.")
-    starter = resources.files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
-    text = starter.replace("@PYTHON@", json.dumps(sys.executable, ensure_ascii=False))
+    if arguments.scenario:
+        text, notes = scenarios.converted(Path(arguments.scenario), path)
+        for note in notes:
+            _say(note)
+    else:
+        starter = resources.files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
+        text = starter.replace("@PYTHON@", json.dumps(sys.executable, ensure_ascii=False))
     path.write_text(text, encoding="utf-8")
     print(f"Wrote {path}. Try it with: robustune run {path}")
     return 0
@@ -192,6 +197,9 @@ def _parser() -> argparse.ArgumentParser:
         return command
 
     command = add(_init, "write a commented tuning file that runs as it is", "the file to write")
+    command.add_argument(
+        "--from", dest="scenario", help="convert this scenario file of irace, SMAC 2 or AClib"
+    )
     command = add(_run, "tune the program of a tuning file, or resume", "the tuning file")
     command.add_argument("--json", action="store_true", help="print the result as JSON")
     command.add_argument("-q", "--quiet", action="store_true", help="show no progress on stderr")

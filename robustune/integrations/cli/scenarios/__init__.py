@@ -1,0 +1,17 @@
+"""`robustune init --from`: the scenario of another tuner as a tuning file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from robustune.integrations.cli.scenarios import _irace, _smac
+from robustune.integrations.cli.scenarios._draft import Draft
+from robustune.integrations.cli.scenarios._settings import Settings
+
+
+def converted(scenario: Path, target: Path) -> tuple[str, list[str]]:
+    """The text for the tuning file at `target`, and notes on what differs from the scenario."""
+    settings = Settings(scenario)
+    draft = Draft(scenario, target)
+    (_smac if _smac.is_its(settings) else _irace).fill(draft, settings)
+    return draft.text(), draft.notes

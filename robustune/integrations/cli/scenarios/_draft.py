@@ -1,0 +1,152 @@
+"""A tuning file in the making, and its text."""
+
+from __future__ import annotations
+
+import os
+import re
+import textwrap
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from robustune.integrations.cli import _text, _toml
+from robustune.integrations.cli._text import FileError
+from robustune.integrations.cli._tuning_file import TuningFile
+from robustune.integrations.command._template import OF_AN_INSTANCE, without_exponent
+
+Source = tuple[Path, int | None]  # a file and its line
+
+_WIDTH = 100
+_TAKEN = ("seed", "cap", "configuration_id", *OF_AN_INSTANCE)
+_COMMENTS = {
+    "protocol": "how the program's answer is read",
+    "criterion": "over the instances",
+    "share_seeds": "configurations are compared on the same seeds",
+    "n_runs": "the confirmation's included",
+    "total_run_time": "seconds, summed over the runs, the confirmation's included",
+    "timeout": "seconds on the clock",
+    "cutoff": "seconds; a run that takes this long has failed",
+    "failure_value": "what a failed run counts as",
+    "capping": "end a run early once it is far behind the leader",
+    "cap_digits": "decimal places of {cap}",
+}
+
+
+@dataclass
+class Draft:
+    scenario: Path
+    target: Path
+    command: list[Any] = field(default_factory=list)  # the program and the run's own arguments
+    switches: list[Any] = field(default_factory=list)  # these stand where `command` has None
+    settings: dict[str, Any] = field(default_factory=dict)
+    space: dict[str, dict[str, Any]] = field(default_factory=dict)
+    forbidden: list[str] = field(default_factory=list)
+    initial: list[dict[str, Any]] = field(default_factory=list)
+    sources: dict[str, Source] = field(default_factory=dict)  # by key, such as "space.x"
+    notes: list[str] = field(default_factory=list)
+
+    def set(self, **settings: Any) -> None:
+        """Those that have a value. A path is made relative to the tuning file."""
+        for key, value in settings.items():
+            if isinstance(value, Path):
+                if not value.exists():
+                    self.notes.append(f"There is no {value} yet, which {key} names.")
+                value = relative(value, self.target.absolute().parent)
+            if value is not None and (key, value) != ("cwd", "."):
+                self.settings[key] = value
+
+    def add_parameter(self, name: str, entry: dict[str, Any], source: Source) -> None:
+        if name in self.space:
+            raise ValueError(f"the parameter {name} is there twice.")
+        self.space[name], self.sources[f"space.{name}"] = entry, source
+
+    def forbid(self, expression: str, source: Source) -> None:
+        self.sources[f"forbidden[{len(self.forbidden)}]"] = source
+        self.forbidden.append(expression)
+
+    def text(self) -> str:
+        """It is read back, so that a mistake is told now and at its place in the user's files."""
+        text = "\n".join(self._lines()) + "\n"
+        try:
+            if len(text.encode()) > _text.MAX_BYTES:
+                raise ValueError("its tuning file would be larger than the limit of 1 MiB.")
+            TuningFile(self.target, tomllib.loads(text)).check_without_files()
+        except (TypeError, ValueError) as error:
+            cause = str(error)
+            key = max(_toml.keys_that_begin(cause, self.sources), key=len, default="")
+            path, line = self.sources.get(key, (self.scenario, None))
+            raise FileError(path, line, re.sub(r"^space\.", "", cause)) from None
+        return text
+
+    def _lines(self) -> list[str]:
+        lines = []
+        for note in [f"Converted from {self.scenario.name}.", *self.notes]:
+            legible = "".join(c if c.isprintable() else " " for c in note)
+            lines += textwrap.wrap(legible, _WIDTH, initial_indent="# ", subsequent_indent="#   ")
+        place = self.command.index(None)
+        rows = [self.command[:place], *([one] for one in self.switches), self.command[place + 1 :]]
+        lines += ["", *_list("command", [", ".join(map(_value, row)) for row in rows if row])]
+        for key, value in self.settings.items():
+            line = f"{key} = {_value(value)}"
+            lines.append(f"{line:<28}  # {_COMMENTS[key]}" if key in _COMMENTS else line)
+        for key, items in (("forbidden", self.forbidden), ("initial", self.initial)):
+            lines += ["", *_list(key, list(map(_value, items)))] if items else []
+        entries = [f"{_key(name)} = {_value(entry)}" for name, entry in self.space.items()]
+        return [*lines, "", "[space]", *entries]
+
+
+def relative(path: Path, start: Path) -> str:
+    """Absolute, if the two have only the root in common."""
+    path, start = Path(os.path.abspath(path)), start.resolve()
+    near = path.parent.resolve() / path.name
+    return (
+        Path(os.path.relpath(near, start)).as_posix()
+        if near.parts[:2] == start.parts[:2]
+        else str(path)
+    )
+
+
+def literal(text: str) -> str:
+    """As an argument in which nothing is a placeholder."""
+    return re.sub(r"\{[^\W\d][\w.-]*\}", r"{\g<0>}", text)
+
+
+def own_name(name: str) -> str:
+    """A parameter's name, changed if it is that of one of a run's own placeholders."""
+    return f"{name}_" if name in _TAKEN else name
+
+
+def as_choices(texts: list[str]) -> list[Any]:
+    """Numbers, if each reaches the program just as it is written."""
+    try:
+        numbers = [int(text) if text.lstrip("-").isdigit() else float(text) for text in texts]
+        same = all(
+            str(n) == text == without_exponent(n) for n, text in zip(numbers, texts, strict=True)
+        )
+    except (OverflowError, ValueError):
+        return texts
+    return numbers if same else texts
+
+
+def _list(key: str, rows: list[str]) -> list[str]:
+    return [f"{key} = [", *(f"    {row}," for row in rows), "]"]
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(k)} = {_value(one)}" for k, one in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    if not isinstance(value, str):
+        return str(value).lower()
+    if re.search(r'["\\]', value) and "'" not in value and value.isprintable():
+        return f"'{value}'"
+    escaped = (
+        c if c.isprintable() else f"\\U{ord(c):08x}" for c in re.sub(r'["\\]', r"\\\g<0>", value)
+    )
+    return f'"{"".join(escaped)}"'

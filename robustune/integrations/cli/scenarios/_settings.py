@@ -1,0 +1,106 @@
+"""A scenario file's `key = value` lines, which irace and SMAC write much alike."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+from robustune import _checks
+from robustune.integrations import expressions
+from robustune.integrations.cli import _text
+from robustune.integrations.cli._text import FileError
+
+_ASSIGNMENT = re.compile(r"([\w.-]+?)\s*(?:=|<-|:|\s(?![\s=:]|<-))\s*(.*)")
+_QUOTED = re.compile(r""""((?:[^"\\]|\\.)*+)"|'((?:[^'\\]|\\.)*+)'""")
+_STATEMENT = re.compile(r"""(?:"(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?|[^#;"'])++|#.*""")
+_LONGEST = 5000  # characters of a setting
+_UNSET = ("", "NULL", "NA", "NA_integer_", "NA_real_", "NA_character_")
+_TRUTHS = dict.fromkeys(("1", "true", "t", "yes", "on"), True)
+_TRUTHS |= dict.fromkeys(("0", "false", "f", "no", "off"), False)
+
+
+class Settings:
+    """Remembers which keys were asked for, so that none is dropped unnamed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.folder = path, path.absolute().parent
+        self._entries: dict[str, tuple[str, str, int]] = {}  # the key as written, value and line
+        self._taken: dict[str, str] = {}
+        for number, line in enumerate(_text.read(path, any_comments=True).split("\n"), 1):
+            for statement in _STATEMENT.findall(line.replace("\xa0", " ")):
+                if (statement := statement.strip()) and not statement.startswith("#"):
+                    self._add(statement, number)
+        if not self._entries:
+            raise FileError(path, None, "it holds no setting such as maxExperiments = 1000.")
+
+    def __contains__(self, key: str) -> bool:
+        """Whether it has a value."""
+        _, value, _ = self._entries.get(_folded(key), (key, "", 0))
+        return value.strip("\"'") not in _UNSET
+
+    def names(self, key: str) -> bool:
+        """Whether it is there, if only to be empty."""
+        return _folded(key) in self._entries
+
+    def text(self, key: str, *, quoted: bool = True) -> str | None:
+        """R's texts are `quoted`; anything else there is code, which is not run here."""
+        self._taken[_folded(key)] = key
+        if key not in self:
+            return None
+        value = self._entries[_folded(key)][1]
+        if found := _QUOTED.fullmatch(value):
+            return re.sub(r"""\\([\\"'])""", r"\1", found[1] or found[2])
+        if quoted:
+            raise self.error(key, f"must be one text in quotes, not R code; got {value:.99}.")
+        return value
+
+    def number(self, key: str) -> int | float | None:
+        """0 and nothing alike are None. Arithmetic such as 10 * 3600 is worked out."""
+        if (text := self.text(key, quoted=False)) is None:
+            return None
+        try:
+            node = expressions.checked(expressions.parse(text, ()), {}, "number")
+            value = float(expressions.evaluate(node, {}))
+        except (TypeError, ValueError):
+            value = math.nan
+        if not 0 <= value < math.inf:
+            raise self.error(key, f"must be a number of 0 or more, got {text:.99}.")
+        return (int(value) if value.is_integer() else value) or None
+
+    def flag(self, key: str) -> bool | None:
+        text = self.text(key, quoted=False)
+        if text is not None and text.lower().removesuffix("l") not in _TRUTHS:
+            raise self.error(key, f"must be 0 or 1, got {text:.99}.")
+        return None if text is None else _TRUTHS[text.lower().removesuffix("l")]
+
+    def error(self, key: str, cause: str) -> FileError:
+        written, _, line = self._entries.get(_folded(key), (key, "", None))
+        return FileError(self.path, line, f"{written:.99} {cause}")
+
+    def drop(self, keys: Collection[str], why: str, note: Callable[[str], None]) -> None:
+        self._taken |= {_folded(key): key for key in keys}
+        if given := [self._entries[_folded(key)][0] for key in keys if key in self]:
+            note(f"Dropped {', '.join(given)}: {why}.")
+
+    def others(self) -> list[str]:
+        """The keys, as written, that nothing has asked for."""
+        return [key for folded, (key, *_) in self._entries.items() if folded not in self._taken]
+
+    def near_miss(self, key: str) -> str:
+        return _checks.near_miss(key, self._taken.values())
+
+    def _add(self, statement: str, line: int) -> None:
+        found = _ASSIGNMENT.fullmatch(statement) if len(statement) < _LONGEST else None
+        if not found:
+            raise FileError(self.path, line, "this is no setting of the form key = value.")
+        if re.match(r"function\s*\(", found[2]):
+            cause = f"{found[1]:.99} is a function in R, which cannot be run here."
+            raise FileError(self.path, line, cause)
+        self._entries[_folded(found[1])] = found[1], found[2], line
+
+
+def _folded(key: str) -> str:
+    """SMAC takes run_obj, run-obj and runObj alike."""
+    return re.sub(r"[_-]", "", key).lower()

@@ -1,0 +1,120 @@
+"""The settings of a SMAC 2 or AClib scenario."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+
+from robustune.integrations.cli import _text
+from robustune.integrations.cli._text import FileError
+from robustune.integrations.cli.scenarios import _configspace, _pcs
+from robustune.integrations.cli.scenarios._draft import Draft, literal
+from robustune.integrations.cli.scenarios._settings import Settings
+from robustune.integrations.command._template import split
+
+_SPELLINGS = {
+    "algo": ("algo_exec", "ta"),
+    "execdir": ("algo_exec_dir",),
+    "paramfile": ("pcs_file", "pcs_fn"),
+    "deterministic": ("algo_deterministic",),
+    "run_obj": ("run_objective",),
+    "overall_obj": ("overall_objective", "intra_obj", "intra_instance_obj"),
+    "cutoff_time": ("cutoff", "algo_cutoff_time", "target_run_cputime_limit"),
+    "cutoff_length": ("algo_cutoff_length",),
+    "wallclock_limit": ("runtime_limit",),
+    "tuner_timeout": ("cputime_limit", "algo_runs_timelimit"),
+    "runcount_limit": ("ta_run_limit", "total_num_runs_limit", "num_runs_limit"),
+    "instance_file": ("instances", "train_inst_fn", "instance_dir"),
+    "test_instance_file": ("test_instances", "test_inst_fn", "test_instance_dir"),
+}
+_DROPPED = {
+    "each instance's effect is learnt from the runs": ("feature_file", "feature_fn"),
+    "the runs are stored beside the tuning file": ("outdir", "output_dir", "output_directory"),
+    "robustune does not limit a run's memory": ("memory_limit",),
+}
+_REFUSED = {
+    "instance_seed_file": "fixes the seeds, which robustune chooses. Use instance_file.",
+    "test_instance_seed_file": "fixes the seeds, which robustune chooses. Use test_instance_file.",
+}
+_UNLIMITED = 2**31 - 1
+
+
+def is_its(settings: Settings) -> bool:
+    return any(_key(settings, key) in settings for key in ("algo", "paramfile", "run_obj"))
+
+
+def fill(draft: Draft, settings: Settings) -> None:
+    def text(key: str) -> str | None:
+        return settings.text(_key(settings, key), quoted=False)
+
+    def limit(key: str) -> float | None:
+        return None if text(key) in ("max", "inf") else settings.number(_key(settings, key))
+
+    for key, why in _REFUSED.items():
+        if key in settings:
+            raise settings.error(key, why)
+    for key in ("algo", "paramfile", "run_obj"):
+        if text(key) is None:
+            raise FileError(settings.path, None, f"{key} is missing.")
+    root = _root(settings, str(text("paramfile")))
+    draft.set(protocol="smac", cwd=root / (text("execdir") or "."), criterion="mean")
+    draft.set(share_seeds=True)
+    for theirs, ours in (("instance_file", "instances"), ("test_instance_file", "test_instances")):
+        if name := text(theirs):
+            _check_no_seeds(root / name)
+            draft.set(**{f"{ours}_{'folder' if (root / name).is_dir() else 'file'}": root / name})
+    budget = {"n_runs": "runcount_limit", "total_run_time": "tuner_timeout"}
+    limits = {ours: limit(key) for ours, key in (budget | {"timeout": "wallclock_limit"}).items()}
+    if not any(limits.values()):
+        cause = "it has no budget: give runcount_limit, wallclock_limit or tuner-timeout."
+        raise FileError(settings.path, None, cause)
+    draft.set(**limits, seed=settings.number("seed"))
+    cap = _add_objective(draft, settings, limit("cutoff_time"))
+    instance = ["{instance_name}", "{instance_specifics}"] if text("instance_file") else ["0", "0"]
+    seed = "-1" if settings.flag(_key(settings, "deterministic")) else "{seed}"
+    own = [*instance, cap, str(limit("cutoff_length") or _UNLIMITED), seed]
+    draft.command = [*map(literal, split(str(text("algo")))), *own, None]
+    file = root / str(text("paramfile"))
+    (_configspace if file.suffix.lower() in _configspace.SUFFIXES else _pcs).fill(draft, file)
+    for why, keys in _DROPPED.items():
+        settings.drop(keys, why, draft.notes.append)
+    settings.drop(settings.others(), "robustune has no such setting", draft.notes.append)
+
+
+def _add_objective(draft: Draft, settings: Settings, cutoff: float | None) -> str:
+    """What the wrapper is told as its cutoff."""
+    run_key, overall_key = _key(settings, "run_obj"), _key(settings, "overall_obj")
+    objective = str(settings.text(run_key, quoted=False)).lower()
+    if objective not in ("runtime", "quality"):
+        raise settings.error(run_key, f"must be runtime or quality, got {objective:.99}.")
+    overall = settings.text(overall_key, quoted=False) or "mean10"
+    if not (mean := re.fullmatch(r"(?:mean|par)(\d{0,6})", overall.lower())):
+        raise settings.error(overall_key, f"must be a mean, as in mean10; got {overall:.99}.")
+    if objective == "quality":
+        draft.set(failure_value=settings.number("cost_for_crash"))
+        return str(cutoff or _UNLIMITED)
+    if cutoff is None:
+        raise settings.error(run_key, "is runtime, which needs a cutoff_time.")
+    draft.set(measure="duration", cutoff=cutoff, failure_value=cutoff * int(mean[1] or 1))
+    draft.set(capping=settings.flag("adaptive_capping") is not False)
+    return "{cap}"
+
+
+def _key(settings: Settings, key: str) -> str:
+    return next((other for other in _SPELLINGS[key] if other in settings), key)
+
+
+def _root(settings: Settings, paramfile: str) -> Path:
+    """SMAC's paths start where it is started: for AClib, some folders above the scenario."""
+    for folder in (settings.folder, Path.cwd(), *settings.folder.parents):
+        if os.path.isfile(folder / paramfile):
+            return folder
+    raise settings.error(_key(settings, "paramfile"), f"is {paramfile:.200}, which is not there.")
+
+
+def _check_no_seeds(path: Path) -> None:
+    lines = list(_text.lines(path, _text.MAX_LIST_BYTES)) if os.path.isfile(path) else []
+    if lines and all(re.match(r"\d+[\s,]+\S*[^\d\s.]", line) for _, line in lines):
+        cause = "each line begins with a seed, but robustune chooses the seeds. Remove them."
+        raise FileError(path, lines[0][0], cause)

@@ -1,0 +1,148 @@
+import io
+import sys
+import tomllib
+import warnings
+
+import ConfigSpace
+import optuna
+import pytest
+
+from robustune.integrations.cli._space import read_space
+
+with warnings.catch_warnings(action="ignore"):
+    from ConfigSpace.read_and_write import pcs, pcs_new
+
+pytestmark = [
+    pytest.mark.skipif(sys.platform == "win32", reason="the wrappers are shell scripts"),
+    pytest.mark.filterwarnings("ignore::DeprecationWarning"),
+]
+
+OLD = """
+luby{0,1}[1]   # restarts
+@1:mode {fast, +, x} [x]
+first-restart [1, 1000] [100]il
+decay [0.5, 1] [0.95]l
+Conditionals:
+first-restart | luby in {1}
+first-restart | @1:mode in {+, x}
+{luby=0, @1:mode=fast}
+"""
+NEW = """
+effort ordinal {low, mid, high} [mid]
+kind categorical {a, b, c} [a]
+n integer [1, 9] [3] log
+rate real [0.001, 1] [0.1]log
+rate | effort > low && kind != c || n < 3
+{kind=b, effort=high}
+"""
+SCENARIO = """algo = sh ./wrapper --mem 100
+execdir = .
+paramfile = solver/params.pcs
+deterministic = 0
+run_obj = runtime
+overall_obj = mean10
+cutoff_time = 5
+tunerTimeout = 60
+instance_file = train.txt
+feature_file = features.csv
+"""
+
+
+@pytest.fixture
+def convert(cli):
+    def convert(parameters=OLD, old="", new=""):
+        cli.runner("wrapper", "echo Result for ParamILS: SAT, 1.5, 0, 0, $7")
+        (cli.folder / "tuning.toml").unlink(missing_ok=True)
+        cli.write("solver/params.pcs", parameters)
+        cli.write("train.txt", "a.cnf UNSAT 7\nb.cnf\n")
+        cli.write("scenarios/sat/scenario.txt", SCENARIO.replace(old, new))
+        ran = cli("init", None, "--from", str(cli.folder / "scenarios/sat/scenario.txt"))
+        if ran.code == 0:
+            ran.table = tomllib.loads((cli.folder / "tuning.toml").read_text())
+        return ran
+
+    return convert
+
+
+@pytest.mark.slow
+def test_the_wrapper_is_called_as_smac_calls_it_until_the_time_is_spent(cli, convert):
+    converted = convert()
+    assert "Dropped feature_file" in converted.err and converted.table["failure_value"] == 50
+    assert cli("run").code == 0
+    calls = cli.calls()
+    assert 36 <= len(calls) <= 41
+    assert " ".join(calls[0][7:]) == "-luby 1 -@1:mode x -first-restart 100 -decay 0.95"
+    assert {tuple(call[2:4]) for call in calls} == {("a.cnf", "UNSAT 7"), ("b.cnf", "0")}
+    for _, _, _, _, cutoff, length, seed, *_ in calls:
+        assert 0 < float(cutoff) <= 5 and length == "2147483647" and seed.isdigit()
+
+
+@pytest.mark.parametrize(("text", "reader"), [(OLD, pcs), (NEW, pcs_new)], ids=["old", "new"])
+def test_it_allows_just_the_configurations_that_configspace_allows(convert, text, reader):
+    table, theirs = convert(text).table, reader.read(io.StringIO(text))
+    ours, verdicts = read_space(table["space"], table["forbidden"]), set()
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+
+    def as_theirs(params):
+        texts = {k: str(v) for k, v in params.items() if "choices" in table["space"][k]}
+        return ConfigSpace.Configuration(theirs, params | texts)
+
+    assert as_theirs(ours.baseline()) == theirs.get_default_configuration()
+    for _ in range(60):
+        params = ours(study.ask())
+        verdicts.add(ours.forbids(params))
+        if ours.forbids(params):
+            with pytest.raises(ConfigSpace.exceptions.ForbiddenValueError):
+                as_theirs(params)
+        else:
+            as_theirs(params).check_valid_configuration()
+    assert verdicts == {True, False}
+
+
+def test_a_forbidden_clause_may_be_an_expression(convert):
+    table = convert(NEW + "{kind == c && n != 3 || effort <= low}\n{n < rate}").table
+    assert table["forbidden"][1:] == ['kind == "c" and n != 3 or effort == "low"', "n < rate"]
+
+
+@pytest.mark.parametrize("form", ["json", "yaml"])
+def test_configspace_reads_its_own_files(cli, convert, form):
+    expected = convert(NEW + "{n < rate}").table
+    theirs = pcs_new.read(io.StringIO(NEW))
+    theirs.add(
+        ConfigSpace.Constant("on", True), ConfigSpace.Categorical("w", [1, 2], weights=[1, 3])
+    )
+    theirs.add(ConfigSpace.ForbiddenLessThanRelation(theirs["n"], theirs["rate"]))
+    getattr(theirs, f"to_{form}")(cli.folder / f"solver/params.{form}")
+    ran = convert("", "params.pcs", f"params.{form}")
+    assert ran.table["space"].pop("on") == {"choices": ["True"], "default": "True"}
+    assert ran.table["space"].pop("w") == {"choices": [1, 2], "default": 2}
+    assert ran.table["space"] == expected["space"] and "the prior of w" in ran.err
+    assert sorted(ran.table["forbidden"]) == expected["forbidden"]
+    cli.write(f"solver/params.{form}", "[1")
+    assert f"params.{form}: ConfigSpace cannot read it" in convert("", "s.pcs", f"s.{form}").err
+
+
+def test_quality_is_tuned_without_a_penalty_and_a_deterministic_program_gets_no_seed(convert):
+    table = convert(OLD, "0\nrun_obj = runtime", "1\nrun-obj = QUALITY\nwallclock_limit = 9").table
+    assert not table.keys() & {"measure", "cutoff", "failure_value", "capping"}
+    assert table["command"][6:9] == ["5", "2147483647", "-1"] and table["timeout"] == 9
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "place", "message"),
+    [
+        ("mean10", "median", "scenario.txt, line 6", "must be a mean"),
+        ("cutoff_time = 5", "", "scenario.txt, line 5", "needs a cutoff_time"),
+        ("tunerTimeout = 60", "", "scenario.txt", "no budget"),
+        ("instance_file", "instance_seed_file", "scenario.txt, line 9", "fixes the seeds"),
+        ("params.pcs", "none.pcs", "scenario.txt, line 3", "not there"),
+        ("[1]", "[2]", "params.pcs, line 2", "must be one of"),
+        ("[100]il", "il", "params.pcs, line 4", "this is no parameter"),
+        ("[0.5, 1]", "[0, 1]", "params.pcs, line 5", "above 0 when log"),
+        ("| luby", "| lubi", "params.pcs, line 7", "Did you mean 'luby'?"),
+        ("mode=fast", "mode=slow", "params.pcs, line 9", "must be one of"),
+    ],
+)
+def test_a_mistake_is_refused_at_its_line(convert, old, new, place, message):
+    ran = convert(OLD.replace(old, new), old, new)
+    assert ran.code == 2 and f"{place}: " in ran.err and message in ran.err
