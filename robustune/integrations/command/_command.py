@@ -152,16 +152,15 @@ class Command:
     def __repr__(self) -> str:
         return f"Command({redacted_arguments(self._line.texts)!r})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data, so that a pickle names no private class."""
+        settings = {"_line": self._line.settings, "_measurement": self._measurement.settings}
+        return vars(self) | settings
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_groups" in state:  # as version 0.1 pickled it
-            pattern = state["_pattern"] and state["_pattern"].pattern
-            line = CommandLine(
-                state["_groups"], state["_env"], state["_conditional"], exponents=True
-            )
-            measurement = Measurement(state["_measures"], pattern, timeout=state["_timeout"])
-            state = {name: state[name] for name in ("_exit_codes", "_cwd")}
-            state |= {"_line": line, "_measurement": measurement}
-        vars(self).update(state)
+        vars(self).update(_from_version_0_1(state) if "_groups" in state else state)
+        self._line = CommandLine(**vars(self)["_line"])
+        self._measurement = Measurement(**vars(self)["_measurement"])
 
     def _locate(self, program: str, env: Mapping[str, str]) -> str:
         here, shown = self._cwd / program, quoted(program)
@@ -185,3 +184,13 @@ class Command:
         if exit_code < 0:
             return f"was ended by signal {-exit_code} ({signal.strsignal(-exit_code)})"
         return f"ended with exit code {exit_code}"
+
+
+def _from_version_0_1(state: dict[str, Any]) -> dict[str, Any]:
+    rest = dict(state)
+    line = {name: rest.pop(f"_{name}") for name in ("env", "conditional")}
+    line |= {"command": rest.pop("_groups"), "exponents": True}
+    pattern = rest.pop("_pattern")
+    measurement = {"measure": rest.pop("_measures"), "timeout": rest.pop("_timeout")}
+    measurement["pattern"] = pattern and pattern.pattern
+    return rest | {"_line": line, "_measurement": measurement}

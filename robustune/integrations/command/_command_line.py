@@ -41,6 +41,12 @@ class CommandLine:
                 stacklevel=3,
             )
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make it again."""
+        given = {"command": self._groups, "env": self.env, "conditional": self._conditional}
+        return given | {"exponents": self._exponents}
+
     def filled(
         self, params: Mapping[str, Any], seed: int, instance: Any, cap: float | None
     ) -> tuple[list[str], dict[str, str]]:

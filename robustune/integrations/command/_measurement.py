@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import regex
 
@@ -56,6 +57,18 @@ class Measurement:
         if self.cutoff and len(self._measures) > 1:
             raise ValueError("cutoff needs one measure: the running time. Use a timeout instead.")
         self._cap_digits = min(_checks.whole_number("cap_digits", cap_digits, 0), _MOST_CAP_DIGITS)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make it again."""
+        return {
+            "measure": self._measures,
+            "pattern": self._pattern and self._pattern.pattern,
+            "protocol": self._protocol,
+            "timeout": self.timeout,
+            "cutoff": self.cutoff,
+            "cap_digits": self._cap_digits,
+        }
 
     @property
     def by_the_program(self) -> bool:

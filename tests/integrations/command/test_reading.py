@@ -17,7 +17,7 @@ SLEEP = [*PYTHON, "import time; time.sleep(600)"]
 
 def program(text, stream="stdout", **options):
     code = f"import sys; sys.{stream}.buffer.write({text.encode()!r})"
-    return Command([*PYTHON, code, *options.pop("arguments", ())], **options)
+    return Command([*PYTHON, code], **options)
 
 
 def printing(text, cap=None, **options):
@@ -104,6 +104,13 @@ def test_a_program_that_is_told_its_cap_keeps_its_own_time():
     command = Command([*PYTHON, code, "{cap}"], cutoff=0.01)
     assert command({}, 0) == robustune.Outcome(0.005, duration=0.005)
     assert command({}, 0, cap=0.0012).value == 0.001  # told 0.002
+
+
+def test_a_pickle_keeps_the_protocol_the_cutoff_and_the_rounding_of_the_cap():
+    command = Command(
+        [*PYTHON, "print(99, {cap}, end='')"], protocol="irace", cutoff=9, cap_digits=0
+    )
+    assert pickle.loads(pickle.dumps(command))({}, 0, cap=2.5) == robustune.Outcome(3, duration=3)
 
 
 def test_a_penalty_printed_at_the_cap_is_neither_the_value_nor_the_time():
