@@ -1,0 +1,124 @@
+"""Runs that end without a value of their own: capped, pruned, or failed at a price."""
+
+import math
+import random
+import time
+
+import numpy as np
+import optuna
+import pytest
+from optuna.distributions import CategoricalDistribution
+from optuna.trial import TrialState
+
+from robustune import Mean, Tuner, recommend, tune
+from robustune.study._records import recorded_runs
+from tests.tuner.support import LINE, bowl
+
+SIZES = [1.0, 10.0, 100.0]
+OPTIONS = {"instances": SIZES, "criterion": Mean(), "n_runs": 50, "n_confirm": 6, "seed": 0}
+either_sampler = pytest.mark.parametrize("pooled", [False, True], ids=["ours", "other"])
+
+
+def sampler(pooled):
+    return {"sampler": optuna.samplers.TPESampler(seed=0), "n_repeats": 3} if pooled else {}
+
+
+def seconds(params, seed, size):
+    return size * math.exp(4 * abs(params["x"] - 0.3) + random.Random(seed).gauss(0, 0.05))
+
+
+def stored_runs(result):
+    return [run for trial in result.study.trials for run in recorded_runs(trial)]
+
+
+@either_sampler
+def test_an_objective_is_told_its_cap_and_a_run_that_reaches_it_is_censored(pooled):
+    def objective(params, seed, size, *, cap):
+        calls.append((params["x"], cap, seconds(params, seed, size)))
+        return min(calls[-1][2], cap or math.inf)
+
+    calls = []
+    result = tune(objective, LINE, capping=True, baseline={"x": 0.6}, **OPTIONS, **sampler(pooled))
+    for run, (x, cap, whole) in zip(stored_runs(result), calls, strict=True):
+        assert cap is None or (run.phase == "search" and x != 0.6)
+        capped = cap is not None and whole >= cap
+        assert (run.values, run.lower_bound) == ((None, cap) if capped else ((whole,), None))
+    assert sum(run.pruned for run in stored_runs(result)) >= 3 and result.n_failed == 0
+    assert abs(result.best_params["x"] - 0.3) < 0.3
+
+
+def test_the_cap_is_the_slack_times_the_leaders_value_on_the_instance():
+    starts = {"baseline": {"x": 0.3}, "initial": [{"x": -1.0}], "n_repeats": 3}
+    tuner = Tuner(LINE, capping=1.5, **starts, **OPTIONS)
+    for _ in SIZES:
+        job = tuner.ask()
+        tuner.tell(job, 7 * job.instance)
+    jobs = [tuner.ask() for _ in SIZES]
+    assert {job.instance: job.cap for job in jobs} == {size: 1.5 * 7 * size for size in SIZES}
+
+
+@pytest.mark.slow
+def test_an_objective_that_takes_no_cap_is_ended_at_it():
+    def objective(params, seed):
+        time.sleep(600 * params["hangs"])
+        return 0.25
+
+    space = {"hangs": CategoricalDistribution([False, True])}
+    options = {"baseline": {"hangs": False}, "initial": [{"hangs": True}], "criterion": Mean()}
+    result = tune(objective, space, n_runs=8, capping=True, seed=0, **options)
+    assert stored_runs(result)[1].lower_bound == 0.5
+    assert (result.best_params, result.n_failed) == ({"hangs": False}, 0)
+
+
+@either_sampler
+def test_a_run_that_raises_trial_pruned_is_pruned_and_no_failure(pooled):
+    def objective(params, seed):
+        if params["x"] < -0.2:
+            raise optuna.TrialPruned
+        return bowl()(params, seed)
+
+    options = {"initial": [{"x": -0.9}], "seed": 0} | sampler(pooled)
+    result = tune(objective, LINE, n_runs=30, **options)
+    assert (result.n_failed, result.n_pruned) == (0, (result.runs["param_x"] < -0.2).sum())
+    assert result.best_params["x"] >= -0.2 and len(result.runs["seed"]) == 30
+    assert result.study.trials[0].state == TrialState.PRUNED
+
+
+def test_a_job_can_be_told_as_pruned():
+    tuner = Tuner(LINE, n_runs=8)
+    tuner.tell(tuner.ask(), pruned=True)
+    assert (tuner.result().n_pruned, tuner.result().n_failed) == (1, 0)
+
+
+@either_sampler
+def test_a_failed_run_counts_as_failure_value_and_stays_marked(pooled):
+    def objective(params, seed, instance):
+        if params["kind"] == "fast" and instance == 0:
+            raise TimeoutError
+        return (1 if params["kind"] == "fast" else 2) + random.Random(seed).gauss(0, 0.01)
+
+    space, storage = (
+        {"kind": CategoricalDistribution(["fast", "safe"])},
+        optuna.storages.InMemoryStorage(),
+    )
+    options = {"instances": range(3), "criterion": Mean(), "storage": storage, "seed": 0}
+    options |= {"n_runs": 30, "n_confirm": 6} | sampler(pooled)
+    result = tune(objective, space, failure_value=2.5, **options)
+    assert result.best_params == {"kind": "fast"} and result.n_failed >= 3
+    assert result.estimate.value == pytest.approx(1.5, abs=0.02)
+    assert recommend(result.study).front == tune(objective, space, **options).front == result.front
+    if pooled:
+        fast = [trial.value for trial in result.study.trials if trial.params["kind"] == "fast"]
+        assert np.allclose(fast, 1.5, atol=0.03)
+
+
+def test_instances_on_which_everything_times_out_leave_an_answer():
+    def objective(params, seed, instance):
+        if instance.startswith("hard"):
+            raise TimeoutError
+        return bowl()(params, seed)
+
+    instances = [f"hard{i}" for i in range(2)] + [f"easy{i}" for i in range(6)]
+    result = tune(objective, LINE, n_runs=80, instances=instances, criterion=Mean(), seed=0)
+    assert abs(result.best_params["x"]) < 0.4 and result.estimate.confirmed
+    assert "hard0" in str(result) and "hard1" in str(result)
