@@ -32,9 +32,10 @@ class Estimate:
     confirmed: bool
 
     def __str__(self) -> str:
-        source = "measured on {} fresh runs" if self.confirmed else "predicted; {} runs made"
+        runs = "run" if self.n_runs == 1 else "runs"
+        source = "measured on {} fresh {}" if self.confirmed else "predicted; {} {} made"
         interval = f"95% interval {self.low:.5g} to {self.high:.5g}"
-        return f"{self.value:.5g} ({interval}; {source.format(self.n_runs)})"
+        return f"{self.value:.5g} ({interval}; {source.format(self.n_runs, runs)})"
 
 
 class Criterion(ABC):

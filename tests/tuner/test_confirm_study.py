@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import optuna
 import pytest
@@ -75,6 +77,15 @@ def test_the_print_of_a_prediction_leads_to_confirm_study_and_counts_pruned_runs
     assert (result.n_pruned, result.n_failed) == (n_pruned, 0) and n_pruned
     assert all(part in str(result) for part in ("confirm_study", "maximize", f"{n_pruned} pruned"))
     assert confirm_study(study, objective).estimate.n_runs == 36
+
+
+def test_the_advised_call_measures_what_was_predicted():
+    study = searched(direction="maximize")
+    predicted = robustune.recommend(study, robustune.ThresholdProbability(9), failure_value=-1)
+    advice = re.search(r"call (.*)\.$", str(predicted), re.M)[1]
+    result = eval(advice, {"robustune": robustune, "study": study, "objective": objective})
+    assert result.estimate.confirmed and result.best_params == predicted.best_params
+    assert "chance of a run >= 9" in str(result) and result.summary.settings.failure_value == (-1,)
 
 
 def test_a_baseline_that_is_the_answer_gains_exactly_nothing():

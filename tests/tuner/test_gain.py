@@ -5,10 +5,11 @@ import pickle
 
 import numpy as np
 import pytest
+from optuna.distributions import CategoricalDistribution
 from scipy import stats
 
 import robustune
-from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
+from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Outcome, Quantile, ThresholdProbability
 
 
 def normal(*keys):
@@ -122,6 +123,65 @@ def test_a_failed_run_counts_as_failure_value_and_stays_marked():
     assert result.improvement.value == pytest.approx(100 - result.estimate.value)
     loaded = pickle.loads(pickle.dumps(result))
     assert "counts as 100" in str(loaded) and loaded.improvement == result.improvement
+
+
+def flaky(params, seed):
+    return math.nan if params["x"] == 0 and seed % 2 else run(params, seed)
+
+
+def greedy(params, seed):
+    return Outcome(run(params, seed), {"memory": 0.1 - params["x"]})
+
+
+@pytest.mark.parametrize(
+    ("objective", "fault"), [(flaky, "failed"), (greedy, "broke a constraint")]
+)
+def test_the_verdict_does_not_recommend_an_unreliable_winner(objective, fault):
+    won, lost = confirm(objective), confirm(objective, x=0.5, baseline={"x": 0.0})
+    assert f"but the answer {fault} in" in str(won).splitlines()[0]
+    assert f"but the baseline {fault} in" in str(lost).splitlines()[0] and "keep" not in str(lost)
+    assert all(f"% of its runs {fault}" in view for view in (str(won), won._repr_html_()))
+
+
+def test_two_configurations_without_a_figure_are_both_named():
+    result = confirm(lambda p, seed: math.nan if seed % 2 else 1.0, criterion=Quantile(0.9))
+    assert "too many of the answer's and the baseline's runs failed" in str(result)
+
+
+def test_a_gain_that_only_rounding_varies_is_printed_short():
+    result = confirm(lambda params, seed: params["x"] + normal(seed), baseline={"x": 1 / 3})
+    assert "lower by 0.3333 (the runs show no scatter in it)" in str(result)
+
+
+def test_without_noise_the_gain_is_exact_and_no_more_runs_are_advised():
+    space = {"x": CategoricalDistribution([0.0, 0.5])}
+    result = robustune.tune(lambda p, seed: p["x"], space, n_runs=40, baseline={"x": 0.5}, seed=0)
+    assert (result.improvement.low, result.improvement.high) == (0.5, 0.5)
+    assert "To bound" not in str(result) and "Every repeat gave the same" in str(result)
+
+
+def fast_or_safe(**options):
+    def solve(params, seed, instance):
+        if params["mode"] == "fast" and instance == 7:
+            raise TimeoutError
+        return 1 + (params["mode"] == "safe") + 0.05 * normal(seed)
+
+    space = {"mode": CategoricalDistribution(["fast", "safe"])}
+    options = {"instances": range(25), "n_runs": 100, "criterion": Mean(), "seed": 0} | options
+    return robustune.tune(solve, space, **options)
+
+
+def test_a_mean_that_leaves_time_outs_out_says_so_and_failure_value_counts_them():
+    result = fast_or_safe()
+    assert result.best_params == {"mode": "fast"} and "pass failure_value" in str(result)
+    assert fast_or_safe(failure_value=1000).best_params == {"mode": "safe"}
+
+
+def test_a_baseline_is_not_advised_when_the_fresh_runs_missed_its_time_outs():
+    result = fast_or_safe(failure_value=1000, baseline={"mode": "fast"}, n_confirm=8)
+    assert 7 not in result.runs["instance"][result.runs["phase"] == "confirm"]
+    assert result.improvement.high < 0 and "keep" not in str(result)
+    assert "where it failed in the search, on 1 instance: 7" in str(result)
 
 
 SCALES = np.geomspace(1, 1000, 30).tolist()

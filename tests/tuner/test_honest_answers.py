@@ -7,15 +7,20 @@ from scipy import stats
 
 import robustune
 from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
+from robustune.study._goal import Goal
+from robustune.study._records import Run
+from robustune.tuner._pairing import gain
 
 N_TUNINGS, N_SEARCH_RUNS = 200, 10
 Z90 = stats.norm.ppf(0.9)
+GRID = np.arange(0.5, 1e4) / 1e4
 
 
 def pure_noise(params, seed):
     return np.random.default_rng(seed).normal()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("criterion", "truths"),
     [
@@ -47,3 +52,19 @@ def test_intervals_cover_the_truth_and_the_winner_is_not_flattered(criterion, tr
         assert stats.binomtest(n_covered, N_TUNINGS, 0.95, alternative="less").pvalue > 0.002
         errors = np.array([e.value - truth for e in estimates])
         assert abs(errors.mean()) < 3.5 * stats.sem(errors)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("correlation", [0, 0.99])
+@pytest.mark.parametrize(
+    ("criterion", "n_pairs"),
+    [(Mean(), 20), (Quantile(0.9), 36), (CVaR(0.8), 36), (ThresholdProbability(1), 20)],
+)
+def test_the_interval_of_a_gain_covers_the_truth(criterion, n_pairs, correlation):
+    goal, covariance = Goal.of(("minimize",), (criterion,)), [[1, correlation], [correlation, 1]]
+    samples = np.random.default_rng(0).multivariate_normal([0, 0.5], covariance, (200, n_pairs))
+    gains = [gain(goal, *([Run((v,)) for v in runs] for runs in pairs.T)) for pairs in samples]
+    ours, theirs = (criterion.values(stats.norm.ppf(GRID, mean))[0] for mean in (0, 0.5))
+    n_covered = sum(e.low <= abs(theirs - ours) <= e.high for e in gains)
+    assert all(np.isfinite(e.high - e.low) for e in gains)
+    assert stats.binomtest(n_covered, len(gains), 0.95, alternative="less").pvalue > 0.002

@@ -18,6 +18,7 @@ from robustune.engines.core.arrays import Array
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 SEARCH, FRESH, MODEL, BAD, INK = "#8c939b", "#0072b2", "#e69f00", "#c4340e", "#222222"
+BASELINE = "#cc79a7"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # for users' text
 
 _WIDTH = 8.0  # inches

@@ -18,6 +18,7 @@ from robustune.engines.robust.assessment import assess
 from robustune.integrations.plots import _reading
 from robustune.integrations.plots._canvas import (
     BAD,
+    BASELINE,
     FRESH,
     MODEL,
     SEARCH,
@@ -47,6 +48,7 @@ class _Points:
     chosen: Mask  # on the front, or the answer
     barred: Mask  # drawn with its intervals
     unreliable: Mask
+    baseline: Mask
 
 
 def draw(canvas: Canvas, summary: Summary) -> None:
@@ -65,7 +67,8 @@ def draw(canvas: Canvas, summary: Summary) -> None:
         np.array([row[0].confirmed for row in estimates.values()]),
         np.isin(positions, summary.front),
         np.isin(positions, summary.members(_MOST_BARS)),
-        np.array([_reading.is_unreliable(summary, position) for position in positions]),
+        np.array([summary.is_unreliable(position) for position in positions]),
+        _reading.is_baseline(summary, positions),
     )
     n_values = len(goal.labels)
     pairs = list(itertools.combinations(range(n_values), 2))
@@ -121,7 +124,8 @@ def _panel(axes: Axes, points: _Points, pair: tuple[int, int]) -> None:
     for side, index in zip(sides, pair, strict=True):
         column = points.table[:, index]
         label = f"{_wording.labels(goal)[index]}\n({_wording.better(goal.value_signs[index])})"
-        needed = np.r_[column[chosen, 0], column[points.barred & points.measured].ravel()]
+        bars = column[points.barred & points.measured].ravel()
+        needed = np.r_[column[chosen | points.baseline, 0], bars]
         wanted = np.r_[column[near, 0], column[points.barred].ravel()]
         chance = goal.is_probability[index]
         low, high = fit_scale(axes, side, label, wanted, needed, chance=chance)
@@ -130,9 +134,11 @@ def _panel(axes: Axes, points: _Points, pair: tuple[int, int]) -> None:
     n_beyond = int((~inside & ~chosen).sum())
     label = "other configurations, predicted" if chosen.any() else "configurations, predicted"
     sound, flawed = (inside & ~chosen & (points.unreliable == flag) for flag in (False, True))
+    sound &= ~points.baseline
     dots(axes, x[sound], y[sound], SEARCH, label)
     label = "too often failed or infeasible"
     dots(axes, x[flawed], y[flawed], BAD, label, marker="x", linewidths=1)
+    dots(axes, x[points.baseline], y[points.baseline], BASELINE, "the baseline", marker="s", s=50)
     if n_beyond:
         axes.set_title(
             f"{n_beyond} more lie beyond the scale", loc="right", fontsize=8, color="#555"

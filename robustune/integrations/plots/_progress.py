@@ -12,6 +12,7 @@ from robustune.engines.core.arrays import Array
 from robustune.integrations.plots import _reading
 from robustune.integrations.plots._canvas import (
     BAD,
+    BASELINE,
     FRESH,
     INK,
     MODEL,
@@ -75,7 +76,12 @@ def _runs_panel(axes: Axes, summary: Summary, objective: int, values: Array) -> 
     fit_scale(axes, "y", label, values, [] if threshold is None else [threshold])
     fresh = columns["phase"] == CONFIRM
     pinned(axes, spent[~fresh], values[~fresh], SEARCH, "run during the search")
-    pinned(axes, spent[fresh], values[fresh], FRESH, "fresh run, after the choice")
+    of_baseline = _reading.is_baseline(summary, columns["configuration"])
+    for chosen, colour, label in (
+        (fresh & ~of_baseline, FRESH, "fresh run, after the choice"),
+        (fresh & of_baseline, BASELINE, "fresh run of the baseline"),
+    ):
+        pinned(axes, spent[chosen], values[chosen], colour, label)
     if threshold is not None:
         axes.axhline(threshold, color=BAD, linestyle="--", label=f"threshold, {threshold:g}")
     if np.isnan(values).any():

@@ -5,16 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from robustune.criteria import MeanStd
-from robustune.engines.core.arrays import Array
+from robustune.engines.core.arrays import Array, Mask
 from robustune.engines.core.history import History
 from robustune.integrations.plots._canvas import NothingToDraw
 from robustune.study import _records
 from robustune.study._ledger import Ledger
 from robustune.tuner._recommend import read_ledger
 from robustune.tuner.result import _html, _wording
-from robustune.tuner.result._summary import Summary, is_acceptable
+from robustune.tuner.result._summary import Summary
 
 
 def run_values(summary: Summary, objective: int) -> Array:
@@ -60,17 +61,16 @@ def leaders(summary: Summary, n: int) -> list[int]:
         # About a standard error worse than it looks: a hardly tried one is no close rival.
         error = min(estimate.value - estimate.low, estimate.high - estimate.value) / 2
         cautious = np.nan_to_num(sign * estimate.value + error, nan=np.inf)
-        return is_unreliable(summary, position), cautious
+        return summary.is_unreliable(position), cautious
 
     rivals = sorted((position for position in summary.judged if position not in chosen), key=rank)
     return _html.with_baseline_row(summary, [*chosen, *rivals])[:n]
 
 
-def is_unreliable(summary: Summary, position: int) -> bool:
-    """Whether too many of a configuration's own runs have failed or broken a constraint."""
-    runs = summary.counted(summary.configurations[position].runs)
-    n_bad = sum(not (run.pruned or is_acceptable(run, summary.settings)) for run in runs)
-    return n_bad > (1 - summary.settings.reliability + 1e-12) * len(runs)
+def is_baseline(summary: Summary, positions: ArrayLike) -> Mask:
+    """A baseline on the front is drawn as any member is."""
+    apart = summary.baseline is not None and summary.baseline not in summary.front
+    return np.asarray(positions) == (summary.baseline if apart else -1)
 
 
 def ledger_of(summary: Summary, n_trials: int | None = None) -> Ledger:

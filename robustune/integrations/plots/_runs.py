@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from robustune.integrations.plots import _reading
 from robustune.integrations.plots._canvas import (
     BAD,
+    BASELINE,
     FRESH,
     INK,
     LITERAL,
@@ -65,9 +66,11 @@ def draw(
     rows = np.array([row_of.get(position, -1) for position in columns["configuration"]])
     heights = rows - 0.1 + np.random.default_rng(0).uniform(-0.17, 0.17, len(rows))
     fresh = columns["phase"] == CONFIRM
+    of_baseline = _reading.is_baseline(summary, columns["configuration"])
     for chosen, colour, label in (
         (shown & ~fresh, SEARCH, "run during the search"),
-        (shown & fresh, FRESH, "fresh run, after the choice"),
+        (shown & fresh & ~of_baseline, FRESH, "fresh run, after the choice"),
+        (shown & fresh & of_baseline, BASELINE, "fresh run of the baseline"),
     ):
         pinned(axes, values[chosen], heights[chosen], colour, label)
     name = _wording.labels(summary.goal)[index]

@@ -98,8 +98,8 @@ def _answer(summary: Summary) -> Iterator[str]:
             yield element("h2", "The answer and its closest rivals")
             yield element(
                 "p",
-                "The first row is the answer. A rival's figure may look better: it is a prediction "
-                "from fewer runs, and the choice favours what is known to be good and reliable.",
+                "A rival's figure may look better than the answer's: it is a prediction from fewer "
+                "runs, and the choice favours what is known to be good and reliable.",
             )
         elif shown and not summary.front:
             yield element("h2", "The nearest miss, then the best of the rest")
@@ -121,7 +121,7 @@ def _info(summary: Summary) -> Iterator[str]:
     if not names:
         return
     shown = _html.with_baseline_row(summary, summary.members(_N_LEADERS))
-    groups = {_role(summary, position): summary.runs_behind(position) for position in shown}
+    groups = {summary.role(p) or f"#{p}": summary.runs_behind(p) for p in shown}
     groups["all runs"] = summary.runs
     rows = [
         [_wording.shortened(name, 40), *(_typical(runs, name) for runs in groups.values())]
@@ -132,12 +132,6 @@ def _info(summary: Summary) -> Iterator[str]:
     yield _wide(_html.table(["info", *groups], rows))
     if names[_MOST_ROWS:]:
         yield element("p", f"... and {len(names) - _MOST_ROWS} more in `runs`.")
-
-
-def _role(summary: Summary, position: int) -> str:
-    if list(summary.front) == [position]:
-        return "answer"
-    return "baseline" if position == summary.baseline else f"#{position}"
 
 
 def _typical(runs: Sequence[Run], name: str) -> str:

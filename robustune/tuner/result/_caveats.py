@@ -7,28 +7,38 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from robustune.criteria import Mean
-from robustune.study._records import LEASE_KEY, Run, run_values
+from robustune.study._records import Run, run_values
 from robustune.tuner.result._summary import Summary
-from robustune.tuner.result._wording import count, interval, listed, shortened
-
-_INSTANCES_NAMED = 10
+from robustune.tuner.result._wording import count, instances_of, interval, listed
 
 
 def caveats(summary: Summary) -> list[str]:
-    parts = (_unconfirmed, _too_few, _question, _unsolved, _without_values, _same_repeats)
+    parts = (_unconfirmed, _too_few, _question, _unmet, _unsolved, _without_values, _same_repeats)
     return [sentence for part in parts for sentence in part(summary)]
 
 
 def _unconfirmed(summary: Summary) -> Iterator[str]:
     if not summary.front or _confirmed(summary):
         return
-    advice = "robustune.confirm_study(study, objective) measures the answer on fresh trials"
-    if not _is_plain(summary):
-        direction = ", ".join(map(repr, summary.goal.directions))
-        direction = f"[{direction}]" if summary.goal.directions[1:] else direction
-        advice = f"robustune.confirm(..., direction={direction}) measures a configuration afresh"
-    advice = summary.advice or advice
+    advice = summary.advice or f"for fresh runs, call {_confirming_call(summary)}"
     yield f"These are predictions from the runs that led to the choice, and may flatter; {advice}."
+
+
+def _confirming_call(summary: Summary) -> str:
+    """With the arguments whose defaults would measure something else."""
+    goal, price = summary.goal, summary.settings.failure_value
+    stated = {
+        "criterion": [f"robustune.{criterion!r}" for criterion in goal.criteria],
+        "direction": [] if summary.is_plain else list(map(repr, goal.directions)),
+        "failure_value": list(map(repr, price or ())),
+    }
+    options = ", ".join(
+        f"{name}=" + (f"[{', '.join(parts)}]" if parts[1:] else parts[0])
+        for name, parts in stated.items()
+        if parts
+    )
+    call = "confirm_study(study, objective" if summary.is_plain else "confirm(..."
+    return f"robustune.{call}, {options})"
 
 
 def _too_few(summary: Summary) -> Iterator[str]:
@@ -60,22 +70,19 @@ def _question(summary: Summary) -> Iterator[str]:
         yield f"On new instances like them, the interval of the answer's mean is {wider}."
 
 
+def _unmet(summary: Summary) -> Iterator[str]:
+    for position in summary.judged:
+        if (role := summary.role(position)) and (failed := summary.unmet_failures(position)):
+            yield (
+                f"The {role}'s figure may flatter, since its fresh runs missed where it failed in "
+                f"the search, on {instances_of(failed)}. A larger n_confirm meets more instances."
+            )
+
+
 def _unsolved(summary: Summary) -> Iterator[str]:
-    names = {
-        (run.on_test_instance, run.instance or 0): shortened(
-            run.instance_name or f"#{run.instance}", 60
-        )
-        for run in summary.runs
-        if summary.is_on_unsolved(run)
-    }
-    if names:
-        shown = [names[key] for key in sorted(names)[:_INSTANCES_NAMED]]
-        shown += [f"{len(names) - len(shown)} more"] if len(names) > len(shown) else []
+    if runs := list(filter(summary.is_on_unsolved, summary.runs)):
         fate = "count them at failure_value" if summary.settings.failure_value else "leave them out"
-        yield (
-            f"No configuration has solved {count(len(names), 'instance')}: {listed(shown)}. "
-            f"The figures {fate}."
-        )
+        yield f"No configuration has solved {instances_of(runs)}. The figures {fate}."
 
 
 def _without_values(summary: Summary) -> Iterator[str]:
@@ -102,7 +109,7 @@ def _same_repeats(summary: Summary) -> Iterator[str]:
             repeats[position, run.instance, run.on_test_instance].append(run)
     groups = [runs for runs in repeats.values() if len(runs) > 1]
     if groups and all(_agree(runs[0], run) for runs in groups for run in runs):
-        source = "robustune.suggest_seed(trial)" if _is_plain(summary) else "its seed argument"
+        source = "robustune.suggest_seed(trial)" if summary.is_plain else "its seed argument"
         yield (
             "Every repeat gave the same value, so the figures say nothing of other seeds. If the "
             f"objective has a fixed seed or random_state, pass {source} there instead."
@@ -116,10 +123,3 @@ def _agree(first: Run, second: Run) -> bool:
 
 def _confirmed(summary: Summary) -> list[int]:
     return [p for p in summary.front if summary.judged[p].estimates[0].confirmed]
-
-
-def _is_plain(summary: Summary) -> bool:
-    """Whether an `objective(trial)` made the runs."""
-    if any(LEASE_KEY in trial.system_attrs for trial in summary.first_trials):
-        return False
-    return not summary.settings.pooled or summary.stop_reason is None

@@ -14,7 +14,16 @@ from robustune.study._goal import Goal
 from robustune.study._records import Run, outside_params, run_values
 from robustune.tuner._pairing import gain, pairs
 from robustune.tuner.result._summary import Summary
-from robustune.tuner.result._wording import count, faults, figure, interval, listed, shortened
+from robustune.tuner.result._wording import (
+    count,
+    faults,
+    figure,
+    interval,
+    is_point,
+    listed,
+    n_infeasible,
+    shortened,
+)
 
 
 def comparison(summary: Summary) -> list[str]:
@@ -22,7 +31,8 @@ def comparison(summary: Summary) -> list[str]:
     if summary.improvement is None or summary.baseline is None:
         return []
     if summary.baseline == summary.front[0]:
-        return ["No gain over the baseline: it is itself the answer, as nothing proved better."]
+        reason = ", as nothing proved better" if summary.configurations[1:] else ""
+        return [f"No gain over the baseline: it is itself the answer{reason}."]
     sentences = list(_verdict(summary, summary.improvement))
     return sentences + list(_support(summary, summary.improvement))
 
@@ -35,10 +45,10 @@ def about_baseline(summary: Summary) -> list[str]:
     sentences = []
     if names := [*beyond, *outside_params(trial)]:
         sentences.append(f"The baseline lies outside the search space in {listed(names)}.")
-    if failed := [run for run in summary.counted(runs) if run.failed]:
-        cause = shortened(faults(failed).most_common(1)[0][0], 200)
-        share = f"{len(failed):,} of its {count(len(summary.counted(runs)), 'run')}"
-        sentences.append(f"The baseline failed in {share} (most often: {cause}).")
+    runs = summary.counted(runs)
+    if causes := faults(runs):
+        cause = shortened(causes.most_common(1)[0][0], 200)
+        sentences.append(f"The baseline {_faults_in(runs)} (most often: {cause}).")
     return sentences
 
 
@@ -73,23 +83,44 @@ def pair_gains(summary: Summary, paired: list[tuple[Run, Run]]) -> Array:
 
 
 def _verdict(summary: Summary, gained: Estimate) -> Iterator[str]:
-    goal, label = summary.goal, summary.goal.labels[0]
+    assert summary.baseline is not None
+    answer, baseline = summary.front[0], summary.baseline
     if not math.isfinite(gained.value):
-        whose = "answer's" if not math.isfinite(summary.candidates[0].values[0]) else "baseline's"
-        verdict = "Better than the baseline" if gained.low > 0 else "The gain has no figure"
-        yield f"{verdict}: too many of the {whose} runs failed to give a {label}."
+        lacking = (p for p in (answer, baseline) if not math.isfinite(summary.judged[p].values[0]))
+        whose = listed([f"the {summary.role(position)}'s" for position in lacking] or ["the"])
+        verdict = "The gain has no figure"
+        if gained.low > 0 or gained.high < 0:
+            verdict = f"{'Better' if gained.low > 0 else 'Worse'} than the baseline"
+        yield f"{verdict}: too many of {whose} runs failed to give a {summary.goal.labels[0]}."
         return
-    change = _change(goal, gained)
+    change = _change(summary.goal, gained)
     if not gained.confirmed:
         yield f"A gain over the baseline is not confirmed: before any fresh run, {change}."
     elif gained.low > 0:
-        yield f"Better than the baseline: {change}."
+        yield f"Better than the baseline: {change}{_reservation(summary, answer)}."
     elif gained.high < 0:
-        yield f"Worse than the baseline, so keep that: {change}."
+        but = _reservation(summary, baseline)
+        yield f"Worse than the baseline{'' if but else ', so keep that'}: {change}{but}."
     else:
         yield f"No gain over the baseline is shown: {change}."
-        if math.isfinite(gained.high - gained.low):
+        if math.isfinite(gained.high - gained.low) and not is_point(gained):
             yield "The interval includes zero, so the difference may be luck."
+
+
+def _reservation(summary: Summary, winner: int) -> str:
+    """Why the better figure need not be the better configuration."""
+    opening = f", but the {summary.role(winner)}"
+    if summary.is_unreliable(winner):
+        return f"{opening} {_faults_in(summary.counted(summary.configurations[winner].runs))}"
+    if summary.unmet_failures(winner):
+        return f"{opening} has failed on instances that the fresh runs missed"
+    return ""
+
+
+def _faults_in(runs: list[Run]) -> str:
+    counts = {"failed": sum(run.failed for run in runs), "broke a constraint": n_infeasible(runs)}
+    kinds = " or ".join(kind for kind, n in counts.items() if n)
+    return f"{kinds} in {sum(counts.values()):,} of its {count(len(runs), 'run')}"
 
 
 def _change(goal: Goal, gained: Estimate) -> str:
@@ -100,7 +131,13 @@ def _change(goal: Goal, gained: Estimate) -> str:
     shown = Estimate(sign * scale * gained.value, low, high, gained.n_runs, gained.confirmed)
     way = "lower" if sign * goal.value_signs[0] > 0 else "higher"
     size = f"{way} by {figure(shown.value, shown)}{unit}" if gained.value else "the same"
-    return f"the {goal.labels[0]} is {size} (95% interval {interval(shown)})"
+    if is_point(shown):
+        span = "the runs show no scatter in it"
+    elif math.isinf(low) and math.isinf(high):
+        span = "too few fresh runs for an interval" if gained.confirmed else "no interval"
+    else:
+        span = f"95% interval {interval(shown)}"
+    return f"the {goal.labels[0]} is {size} ({span})"
 
 
 def _support(summary: Summary, gained: Estimate) -> Iterator[str]:
@@ -113,12 +150,18 @@ def _support(summary: Summary, gained: Estimate) -> Iterator[str]:
             f"In {count(n_pairs, 'pair')} of fresh runs on the same {listed(shared)}, the answer "
             f"did better in {(gains > 0).sum():,} and worse in {(gains < 0).sum():,}."
         )
-    else:
-        yield "The runs shared no seeds; where seeds matter, sharing them narrows the interval."
+    if is_point(gained) or not math.isfinite(gained.value):
+        return
+    if not shared:
+        how = "robustune.suggest_seed(trial)" if summary.is_plain else "share_seeds"
+        yield f"The runs shared no seeds; where seeds matter, {how} narrows the interval."
     if n_pairs < goal.n_runs_needed:
-        yield f"To bound the gain on both sides takes {goal.n_runs_needed} fresh runs of each."
+        yield (
+            f"To bound the gain on both sides takes {goal.n_runs_needed} fresh runs of each, "
+            f"{2 * goal.n_runs_needed} in all."
+        )
         mean = Goal(goal.directions, (Mean(),))
         ours, theirs = zip(*paired, strict=True)
         average = gain(mean, ours, theirs, summary.settings.failure_value)
         if math.isfinite(average.high - average.low):
-            yield f"These runs do show how an average run compares: {_change(mean, average)}."
+            yield f"An average run takes fewer to compare: {_change(mean, average)}."

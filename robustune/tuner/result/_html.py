@@ -52,17 +52,17 @@ def candidate_table(summary: Summary, positions: Sequence[int]) -> str:
     """A row a configuration, numbered as in `runs["configuration"]`."""
     goal, candidates = summary.goal, [summary.judged[position] for position in positions]
     names = list(dict.fromkeys(name for candidate in candidates for name in candidate.params))
-    runs = [summary.configurations[position].runs for position in positions]
+    runs = [summary.runs_behind(position) for position in positions]
     faults = {
         "failed": [candidate.failure_rate for candidate in candidates],
-        "infeasible": [_wording.n_infeasible(own) / len(own) for own in runs],
+        "infeasible": [_wording.n_infeasible(own) / max(len(own), 1) for own in runs],
     }
     faults = {name: shares for name, shares in faults.items() if any(shares)}
     header = [f"{label} (95% interval)" for label in _wording.labels(goal)]
     header = ["#", *header, "based on", *faults, *map(str, names)]
     rows = []
     for i, (position, candidate) in enumerate(zip(positions, candidates, strict=True)):
-        row = [f"#{position}" + (" (baseline)" if position == summary.baseline else "")]
+        row = [f"#{position}" + (f" ({role})" if (role := summary.role(position)) else "")]
         for estimate, chance in zip(candidate.estimates, goal.is_probability, strict=True):
             value = _wording.figure(estimate.value, estimate, chance=chance)
             span = _wording.interval(estimate, chance=chance)

@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial
 from robustune.criteria import Estimate
 from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
-from robustune.study._records import CONFIRM, Run, Settings
+from robustune.study._records import CONFIRM, LEASE_KEY, Run, Settings
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,13 @@ class Summary:
     def n_pruned(self) -> int:
         return sum(run.pruned for run in self.runs)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether an `objective(trial)` made the runs."""
+        if any(LEASE_KEY in trial.system_attrs for trial in self.first_trials):
+            return False
+        return not self.settings.pooled or self.stop_reason is None
+
     def is_on_unsolved(self, run: Run) -> bool:
         offset = self.settings.n_instances if run.on_test_instance else 0
         return run.instance is not None and offset + run.instance in self.unsolved
@@ -122,6 +129,26 @@ class Summary:
         if not candidate.estimates[0].confirmed:
             return runs
         return [run for run in runs if run.phase == CONFIRM][-candidate.n_runs :]
+
+    def is_unreliable(self, position: int) -> bool:
+        """Whether too many of a configuration's own runs have failed or broken a constraint."""
+        runs = self.counted(self.configurations[position].runs)
+        n_bad = sum(not (run.pruned or is_acceptable(run, self.settings)) for run in runs)
+        return n_bad > (1 - self.settings.reliability + 1e-12) * len(runs)
+
+    def unmet_failures(self, position: int) -> list[Run]:
+        """Its failures on instances that its fresh runs missed, where a `failure_value` counts."""
+        behind = self.runs_behind(position)
+        if not self.settings.failure_value or any(run.on_test_instance for run in behind):
+            return []
+        met = {None, *(run.instance for run in behind)}
+        failed = (run for run in self.configurations[position].runs if run.failed)
+        return [run for run in failed if run.instance not in met and not self.is_on_unsolved(run)]
+
+    def role(self, position: int) -> str | None:
+        if list(self.front) == [position]:
+            return "answer"
+        return "baseline" if position == self.baseline else None
 
     def members(self, limit: int) -> list[int]:
         """Some of the front, in its order: the confirmed, then others evenly spread."""

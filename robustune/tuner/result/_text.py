@@ -5,7 +5,7 @@ from __future__ import annotations
 from robustune.tuner.result import _wording
 from robustune.tuner.result._caveats import caveats
 from robustune.tuner.result._comparison import about_baseline, comparison
-from robustune.tuner.result._summary import Candidate, Summary
+from robustune.tuner.result._summary import Summary
 
 _MEMBERS_PRINTED = 10
 
@@ -33,26 +33,25 @@ def _answer(summary: Summary) -> list[str]:
         return [_wording.why_no_answer(summary)]
     if len(summary.goal.labels) == 1:
         title = "" if summary.baseline is None else "Answer: "
-        return _described(summary, summary.candidates[0], title)
+        return _described(summary, summary.front[0], title)
     lines = [f"A front of {len(summary.front)} configuration(s):"]
     for position in (shown := summary.members(_MEMBERS_PRINTED)):
-        lines += _described(summary, summary.judged[position])
+        lines += _described(summary, position, "Baseline: " if position == summary.baseline else "")
     if len(summary.front) > len(shown):
         lines.append(f"... and {len(summary.front) - len(shown)} more in `front`.")
     return lines
 
 
 def _baseline(summary: Summary) -> list[str]:
-    if summary.baseline is None or (summary.improvement and summary.baseline in summary.front):
+    if summary.baseline is None or summary.baseline in summary.members(_MEMBERS_PRINTED):
         return []
-    return _described(summary, summary.judged[summary.baseline], "Baseline: ")
+    return _described(summary, summary.baseline, "Baseline: ")
 
 
-def _described(summary: Summary, candidate: Candidate, title: str = "") -> list[str]:
+def _described(summary: Summary, position: int, title: str) -> list[str]:
+    candidate = summary.judged[position]
     lines = [title + _wording.params_in_words(candidate.params)]
     if candidate.failure_rate < 1 or summary.settings.failure_value:
         pairs = zip(summary.goal.labels, candidate.estimates, strict=True)
         lines += [f"  {label}: {estimate}" for label, estimate in pairs]
-    if candidate.failure_rate:
-        lines.append(f"  {candidate.failure_rate:.0%} of its runs failed")
-    return lines
+    return lines + [f"  {clause}" for clause in _wording.fault_rates(summary, position)]

@@ -12,7 +12,8 @@ from robustune.study._goal import Goal
 from robustune.study._records import Run
 from robustune.tuner.result._summary import Summary
 
-_PARAMS_IN_A_SENTENCE = 8
+_PARAMS_IN_A_SENTENCE, _INSTANCES_NAMED = 8, 10
+_MOST_DIGITS = 12  # a difference beyond them is a rounding error
 _STOPS = {
     "timeout": "The time limit ended the tuning early.",
     "callback": "A callback ended the search early.",
@@ -59,9 +60,19 @@ def evidence(summary: Summary) -> list[str]:
     if len(front) == 1 and len(goal.labels) == 1:
         span = interval(front[0].estimates[0], chance=goal.is_probability[0])
         sentences.append(f"The 95% interval of the true figure: {span}.")
-    if len(front) == 1 and front[0].failure_rate:
-        sentences.append(f"{front[0].failure_rate:.0%} of its runs failed.")
+    if len(front) == 1:
+        sentences += [f"{clause}." for clause in fault_rates(summary, summary.front[0])]
     return sentences
+
+
+def fault_rates(summary: Summary, position: int) -> list[str]:
+    """Clauses on the runs behind a judged configuration's figures."""
+    runs = summary.runs_behind(position)
+    shares = {
+        "failed": summary.judged[position].failure_rate,
+        "broke a constraint": n_infeasible(runs) / max(len(runs), 1),
+    }
+    return [f"{share:.0%} of its runs {fault}" for fault, share in shares.items() if share]
 
 
 def effort(summary: Summary) -> str:
@@ -110,6 +121,17 @@ def n_infeasible(runs: Iterable[Run]) -> int:
     return sum(run.values is not None and not run.acceptable for run in runs)
 
 
+def instances_of(runs: Iterable[Run]) -> str:
+    """Such as "2 instances: a and b"."""
+    names = {
+        (run.on_test_instance, run.instance or 0): run.instance_name or f"#{run.instance}"
+        for run in runs
+    }
+    shown = [shortened(names[key], 60) for key in sorted(names)[:_INSTANCES_NAMED]]
+    shown += [f"{len(names) - len(shown)} more"] if len(names) > len(shown) else []
+    return f"{count(len(names), 'instance')}: {listed(shown)}"
+
+
 def labels(goal: Goal) -> list[str]:
     """What each value is, fit to follow "the"."""
     return [
@@ -133,16 +155,21 @@ def figure(value: float, within: Estimate, *, chance: bool = False) -> str:
     known = [v for v in (within.low, within.value, within.high) if math.isfinite(v)]
     width = max(known, default=0) - min(known, default=0)
     digits = 3 if chance else 4
-    if width and value:
-        digits = min(max(3, math.ceil(math.log10(abs(value)) - math.log10(width)) + 2), 12)
+    if width and value and not is_point(within):
+        digits = math.ceil(math.log10(abs(value)) - math.log10(width)) + 2
+        digits = min(max(digits, 3), _MOST_DIGITS)
     return f"{_rounded(100 * value, digits)}%" if chance else _rounded(value, digits)
+
+
+def is_point(estimate: Estimate) -> bool:
+    return math.isclose(estimate.low, estimate.high, rel_tol=10**-_MOST_DIGITS)
 
 
 def interval(estimate: Estimate, *, chance: bool = False) -> str:
     low, high = (figure(bound, estimate, chance=chance) for bound in (estimate.low, estimate.high))
     match math.isfinite(estimate.low), math.isfinite(estimate.high):
         case True, True:
-            return f"exactly {low}" if estimate.low == estimate.high else f"{low} to {high}"
+            return f"exactly {low}" if is_point(estimate) else f"{low} to {high}"
         case True, False:
             return f"at least {low}, no upper bound"
         case False, True:

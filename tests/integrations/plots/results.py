@@ -52,6 +52,18 @@ def threshold():
 
 
 @kind
+def with_baseline():
+    def objective(params, seed):
+        if seed % 16 == 0:
+            raise TimeoutError
+        info = {"steps": seed % 5 + 10 * (params["x"] < 0), "rig": MARKUP}
+        return Outcome(run(params, seed), info=info)
+
+    options = {"baseline": {"x": -1.0, "y": 0.0}, "share_seeds": True, "n_confirm": 60}
+    return tune(objective, direction="maximize", criterion=Mean(), reliability=0.7, **options)
+
+
+@kind
 def unbounded():
     return tune(criterion=CVaR(0.9), n_runs=60)
 

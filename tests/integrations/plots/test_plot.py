@@ -33,6 +33,30 @@ def test_the_runs_plot_shows_each_fresh_run_and_the_threshold():
     assert "higher is better" in axes.get_xlabel()
 
 
+def test_the_pairs_plot_joins_the_runs_of_one_seed_and_shows_the_gain():
+    result = results.with_baseline()
+    runs, (pairs, gain) = result.runs, plot.pairs(result).axes
+    fresh, of_baseline = runs["phase"] == "confirm", runs["param_x"] < 0
+    theirs, ours = (
+        dict(zip(runs["seed"][rows], runs["value"][rows], strict=True))
+        for rows in (fresh & of_baseline, fresh & ~of_baseline)
+    )
+    won = {(theirs[seed], ours[seed]) for seed in ours if ours[seed] > theirs[seed]}
+    assert set(map(tuple, drawn(pairs, "the answer did better").tolist())) == won and won
+    assert len(drawn(pairs, "one has no value")) == np.isnan(list(ours.values())).sum() > 0
+    assert drawn(gain, "the gain")[0, 1] == result.improvement.value
+    assert "no pairs to draw" in texts(plot.pairs(results.maximised()))
+
+
+def test_the_baseline_is_told_from_the_answer_in_every_plot_that_shows_both():
+    result = results.with_baseline()
+    for draw, column in ((plot.runs, 0), (plot.progress, 1)):
+        values = drawn(draw(result).axes[0], "fresh run of the baseline")[:, column]
+        assert values.mean() == pytest.approx(result.baseline.values[0])
+    mean = drawn(plot.front(result).axes[0], "the baseline")[0, 0]
+    assert mean == pytest.approx(result.baseline.values[0])
+
+
 def test_a_threshold_far_from_the_runs_is_still_in_view():
     (axes,) = plot.runs(results.maximised(), threshold=0, n_configurations=2).axes
     assert axes.get_xlim()[0] < 0 and len(axes.get_yticks()) == 2

@@ -45,6 +45,7 @@ def report_of(tmp_path_factory):
 EXPECTED = [
     ("mean_std", r"No one configuration is best .* the mean and the standard deviation\.", 5),
     ("two_objectives", r"No one configuration is best", 9),
+    ("with_baseline", r"Better than the baseline: the mean is higher by", 6),
     ("awkward_text", r"With \$", 5),
     ("infeasible", r"No configuration is known to finish", 5),
     ("all_failed", r"There is no answer", 0),
@@ -78,12 +79,20 @@ def test_users_text_stays_text_and_passwords_stay_out(report_of):
     assert "postgresql://me:***@db/x" in page.text and "hunter2" not in page.text
 
 
+def test_info_is_summed_up_for_the_answer_and_the_baseline(report_of):
+    source = report_of("with_baseline").read_text(encoding="utf-8")
+    assert "<th>info</th><th>answer</th><th>baseline</th><th>all runs</th>" in source
+    assert re.search(r"steps</td><td>\S+ \(0 to 4\)</td><td>\S+ \(10 to 14\)</td>", source)
+    assert results.MARKUP in Page(source).text and results.MARKUP not in source
+
+
 @pytest.mark.parametrize("kind", results.KINDS)
 def test_a_notebook_shows_every_kind_of_result_as_inert_markup(kind):
     result = results.KINDS[kind]()
     page = Page(result._repr_html_())
     assert set(page.tags) <= {"div", "p", "strong", "table", "thead", "tbody", "tr", "th", "td"}
-    assert page.tags.count("tr") == (min(len(result.front), 10) + 1 if result.front else 0)
+    n_rows = min(len(result.front), 10) + (result.baseline is not None)
+    assert page.tags.count("tr") == (n_rows + 1 if n_rows else 0)
     assert f"{len(result.runs['value']):,} run" in page.text
 
 
