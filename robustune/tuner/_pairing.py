@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 
 from robustune.criteria import Estimate
 from robustune.study._goal import Goal
@@ -36,6 +38,15 @@ def pairs(answer: Sequence[Run], baseline: Sequence[Run]) -> list[tuple[int, int
     return sorted(partners.items())
 
 
+def in_common(paired: Sequence[tuple[Run, Run]]) -> list[str]:
+    """What every pair shares."""
+    shared = {
+        "instances": all(a.instance is not None and a.instance == b.instance for a, b in paired),
+        "seeds": all(a.seed is not None and a.seed == b.seed for a, b in paired),
+    }
+    return [name for name, is_shared in shared.items() if is_shared and paired]
+
+
 def gain(
     goal: Goal,
     answer: Sequence[Run],
@@ -43,11 +54,22 @@ def gain(
     failure_value: tuple[float, ...] | None = None,
 ) -> Estimate:
     """How much better the answer is by the goal's only value. Each has had a run."""
-    paired = pairs(answer, baseline)
-    if enough := len(paired) >= goal.n_runs_needed:
-        answer, baseline = [answer[i] for i, _ in paired], [baseline[j] for _, j in paired]
-    ours, theirs = (
-        goal.samples(run_values(runs, 1, failure_value), [run.instance for run in runs])[0]
-        for runs in (answer, baseline)
-    )
-    return goal.minimising_criteria[0]._gain(ours, theirs, paired=enough)
+
+    def between(*sides: Sequence[Run], paired: bool) -> Estimate:
+        ours, theirs = (
+            goal.samples(run_values(runs, 1, failure_value), [run.instance for run in runs])[0]
+            for runs in sides
+        )
+        return goal.minimising_criteria[0]._gain(ours, theirs, paired=paired)
+
+    paired = [(answer[i], baseline[j]) for i, j in pairs(answer, baseline)]
+    if len(paired) >= goal.n_runs_needed:
+        return between(*zip(*paired, strict=True), paired=True)
+    whole = between(answer, baseline, paired=False)
+    if not (in_common(paired) and math.isfinite(whole.value)):
+        return whole
+    # A tail of many runs lies further out than one of a few, so the value compares like with like.
+    value = between(*zip(*paired, strict=True), paired=False).value
+    if not math.isfinite(value):
+        return whole
+    return replace(whole, value=value, low=min(whole.low, value), high=max(whole.high, value))

@@ -82,7 +82,7 @@ def test_the_print_of_a_prediction_leads_to_confirm_study_and_counts_pruned_runs
 def test_the_advised_call_measures_what_was_predicted():
     study = searched(direction="maximize")
     predicted = robustune.recommend(study, robustune.ThresholdProbability(9), failure_value=-1)
-    advice = re.search(r"call (.*)\.$", str(predicted), re.M)[1]
+    advice = re.search(r"call (robustune.*)\.$", str(predicted), re.M)[1]
     result = eval(advice, {"robustune": robustune, "study": study, "objective": objective})
     assert result.estimate.confirmed and result.best_params == predicted.best_params
     assert "chance of a run >= 9" in str(result) and result.summary.settings.failure_value == (-1,)

@@ -93,7 +93,20 @@ def test_with_few_runs_the_answers_interval_comes_first_and_the_gain_has_one_bou
 def test_with_fewer_still_the_print_falls_back_on_the_mean():
     result = confirm(criterion=Quantile(0.9), n_runs=20)
     assert (result.improvement.low, result.improvement.high) == (-math.inf, math.inf)
-    assert "better in 10 and worse in 0" in str(result) and "the mean is lower by" in str(result)
+    assert "better in 10 and worse in 0" in str(result)
+    assert "too few; but the mean is lower by 0." in str(result).splitlines()[0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_tail_of_many_runs_is_not_set_against_one_of_a_few(seed):
+    result = confirm(criterion=Quantile(0.9), n_runs=40, seed=seed)
+    assert result.baseline.n_runs == 4 and result.improvement.value == pytest.approx(0.5, abs=0.2)
+
+
+def test_120_runs_of_a_tuning_bound_the_gain_in_a_quantile():
+    space, options = {"x": CategoricalDistribution([0.0, 0.5])}, {"share_seeds": True, "seed": 0}
+    result = robustune.tune(run, space, n_runs=140, n_confirm=120, baseline={"x": 0.5}, **options)
+    assert 0 < result.improvement.low < result.improvement.high < 1
 
 
 def test_a_front_has_a_baseline_but_no_gain():

@@ -20,6 +20,7 @@ from robustune.integrations.plots._canvas import (
     pinned,
 )
 from robustune.study._records import run_values
+from robustune.tuner._pairing import in_common
 from robustune.tuner.result import _comparison, _wording
 from robustune.tuner.result._summary import Summary
 
@@ -34,7 +35,7 @@ def draw(canvas: Canvas, summary: Summary) -> None:
         run_values(runs, 1, summary.settings.failure_value)[:, 0]
         for runs in zip(*paired, strict=True)
     )
-    shared = _comparison.in_common(paired)
+    shared = in_common(paired)
     title = "The answer against the baseline, "
     title += f"on the same {_wording.listed(shared)}" if shared else "on seeds of their own"
     left, right = canvas.panels(title, 1, 2, 4.6, width_ratios=[3, 1])[0]

@@ -12,7 +12,7 @@ from robustune.engines.core.arrays import Array
 from robustune.study import _optuna
 from robustune.study._goal import Goal
 from robustune.study._records import Run, outside_params, run_values
-from robustune.tuner._pairing import gain, pairs
+from robustune.tuner._pairing import gain, in_common, pairs
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._wording import (
     count,
@@ -33,8 +33,7 @@ def comparison(summary: Summary) -> list[str]:
     if summary.baseline == summary.front[0]:
         reason = ", as nothing proved better" if summary.configurations[1:] else ""
         return [f"No gain over the baseline: it is itself the answer{reason}."]
-    sentences = list(_verdict(summary, summary.improvement))
-    return sentences + list(_support(summary, summary.improvement))
+    return [*_verdict(summary, summary.improvement), *_support(summary, summary.improvement)]
 
 
 def about_baseline(summary: Summary) -> list[str]:
@@ -59,15 +58,6 @@ def paired_runs(summary: Summary) -> list[tuple[Run, Run]]:
     ours, theirs = map(summary.runs_behind, (summary.front[0], summary.baseline))
     apart = summary.baseline != summary.front[0]
     return [(ours[i], theirs[j]) for i, j in pairs(ours, theirs) if apart]
-
-
-def in_common(paired: list[tuple[Run, Run]]) -> list[str]:
-    """What every pair shares."""
-    shared = {
-        "instances": all(a.instance is not None and a.instance == b.instance for a, b in paired),
-        "seeds": all(a.seed is not None and a.seed == b.seed for a, b in paired),
-    }
-    return [name for name, is_shared in shared.items() if is_shared and paired]
 
 
 def pair_gains(summary: Summary, paired: list[tuple[Run, Run]]) -> Array:
@@ -101,10 +91,26 @@ def _verdict(summary: Summary, gained: Estimate) -> Iterator[str]:
     elif gained.high < 0:
         but = _reservation(summary, baseline)
         yield f"Worse than the baseline{'' if but else ', so keep that'}: {change}{but}."
+    elif on_average := _on_average(summary):
+        yield (
+            f"No gain over the baseline is shown in the {summary.goal.labels[0]}, for which the "
+            f"fresh runs are too few; {on_average}."
+        )
     else:
         yield f"No gain over the baseline is shown: {change}."
         if math.isfinite(gained.high - gained.low) and not is_point(gained):
             yield "The interval includes zero, so the difference may be luck."
+
+
+def _on_average(summary: Summary) -> str | None:
+    """The change in the mean, where the pairs are enough for that but not for the criterion."""
+    if not 0 < len(paired := paired_runs(summary)) < summary.goal.n_runs_needed:
+        return None
+    mean, (ours, theirs) = Goal(summary.goal.directions, (Mean(),)), zip(*paired, strict=True)
+    average = gain(mean, ours, theirs, summary.settings.failure_value)
+    if not math.isfinite(average.high - average.low):
+        return None
+    return ("but " if average.low > 0 else "") + _change(mean, average)
 
 
 def _reservation(summary: Summary, winner: int) -> str:
@@ -157,11 +163,6 @@ def _support(summary: Summary, gained: Estimate) -> Iterator[str]:
         yield f"The runs shared no seeds; where seeds matter, {how} narrows the interval."
     if n_pairs < goal.n_runs_needed:
         yield (
-            f"To bound the gain on both sides takes {goal.n_runs_needed} fresh runs of each, "
-            f"{2 * goal.n_runs_needed} in all."
+            f"To bound the gain in the {goal.labels[0]} on both sides takes {goal.n_runs_needed} "
+            f"fresh runs of each, {2 * goal.n_runs_needed} in all."
         )
-        mean = Goal(goal.directions, (Mean(),))
-        ours, theirs = zip(*paired, strict=True)
-        average = gain(mean, ours, theirs, summary.settings.failure_value)
-        if math.isfinite(average.high - average.low):
-            yield f"An average run takes fewer to compare: {_change(mean, average)}."
