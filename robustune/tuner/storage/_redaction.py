@@ -23,6 +23,7 @@ _SETTINGS = [
         (rf"; ?{_KEY} ?= ?", r"[^;\n'\"]+"),  # a connection string
         (rf"{_KEY}(?: = ?| ?=)(?!\*\*\*)", _BARE),  # a DSN, an argument or a variable
         (rf"--{_KEY} (?!-)", _BARE),
+        (rf"--{_KEY}['\"], ?(?!['\"]-)", "(?!)"),  # a list of arguments
         (rf"{_KEY}['\"]: ?", "(?!)"),  # a dict
     ]
 ]

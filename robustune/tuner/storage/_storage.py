@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import random
+import re
 import time
 
 import optuna
@@ -45,7 +46,7 @@ def _connect(url: str) -> RDBStorage:
         options = {"connect_args": {"timeout": _SQLITE_BUSY_SECONDS}}
     for _ in range(_ATTEMPTS):
         try:
-            return RDBStorage(url, engine_kwargs=options)
+            return RDBStorage(_as_template(url), engine_kwargs=options)
         except Exception as error:
             kind = ImportError if isinstance(error, ImportError) else ValueError
             fault = str(error.__cause__ or error).strip().partition("\n")[0].rstrip(".")
@@ -54,6 +55,15 @@ def _connect(url: str) -> RDBStorage:
         time.sleep(random.SystemRandom().random())  # another process is creating the tables
     remedy = "Install its driver" if kind is ImportError else f"Give a working URL like {_EXAMPLES}"
     raise kind(redacted(f"storage {url!r} cannot be opened: {fault}", url) + f". {remedy}.")
+
+
+def _as_template(url: str) -> str:
+    """Optuna passes a URL through `str.format`, which chokes on a password with braces."""
+    try:
+        url.format(SCHEMA_VERSION=0)
+    except (LookupError, ValueError, AttributeError, TypeError):
+        return re.sub(r"\{SCHEMA_VERSION\}|([{}])", r"\g<0>\1", url)
+    return url
 
 
 def _sqlite_path(url: str) -> str | None:
