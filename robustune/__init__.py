@@ -25,7 +25,7 @@ from robustune.tuner._tuner import Tuner
 from robustune.tuner.execution._evaluation import Outcome
 from robustune.tuner.execution._worker_index import worker_index
 from robustune.tuner.result._result import Candidate, Result
-from robustune.tuner.session._session import Job
+from robustune.tuner.session._agenda import Job
 
 __all__ = [
     "CVaR",

@@ -14,9 +14,10 @@ from robustune.engines.core.arrays import Array
 from robustune.engines.core.blas import single_blas_thread
 from robustune.engines.core.engine import Engine, Proposal
 from robustune.samplers._design import Schedule, design_point
-from robustune.study import _optuna, _records, _space
+from robustune.study import _optuna, _space
 from robustune.study._blocks import Block
 from robustune.study._ledger import Configuration, Ledger, point_key
+from robustune.study._plain_trials import read_assignment
 from robustune.study._queue import Claim, PlannedVisit, read_claim
 
 _TRIAL_STREAM = 1
@@ -102,7 +103,7 @@ class Planner:
             configurations = [one for one in ledger.configurations if _agree(trial, one.trial)]
         distinct = {id(one): one for one in configurations if one is not None}.values()
         given = [(run.seed, run.instance) for one in distinct for run in one.runs]
-        given += [(one.seed, one.instance) for one in map(_records.read_assignment, twins)]
+        given += [(one.seed, one.instance) for one in map(read_assignment, twins)]
         return [Block(_NO_SEED if seed is None else seed, instance) for seed, instance in given]
 
     def _takes_the_centre(self, number: int) -> bool:

@@ -13,8 +13,13 @@ from optuna.trial import BaseTrial, FrozenTrial
 from robustune.samplers._base import EngineSampler
 from robustune.study import _optuna, _records
 from robustune.study._blocks import Block, BlockSchedule
-from robustune.study._dealt import read_preset, study_key
-from robustune.study._records import Assignment
+from robustune.study._plain_trials import (
+    Assignment,
+    read_assignment,
+    read_preset,
+    study_key,
+    write_assignment,
+)
 from robustune.study._rehearsal import DryTrial
 from robustune.study._seeds import draw_seed, run_seed
 from robustune.study._space import ORDERED_KEY_PREFIX
@@ -47,10 +52,10 @@ def suggest_seed(trial: BaseTrial) -> int:
         return run_seed(0, trial.number, 0)
     dealer = _Dealer(trial)
     seed = dealer.deal(given.n_instances or None).seed
-    _records.write_assignment(trial.study, trial, replace(given, seed=seed))
+    write_assignment(trial.study, trial, replace(given, seed=seed))
     if dealer.has_met(seed):  # another process gave it to the same configuration meanwhile
         seed = dealer.own_seed
-        _records.write_assignment(trial.study, trial, replace(given, seed=seed))
+        write_assignment(trial.study, trial, replace(given, seed=seed))
     return seed
 
 
@@ -81,7 +86,7 @@ def suggest_instance(trial: BaseTrial, instances: Iterable[T]) -> T:
     assert position is not None
     name = _records.name_of_instance(listed[position])
     given = replace(given, instance=position, instance_name=name, n_instances=len(listed))
-    _records.write_assignment(trial.study, trial, given)
+    write_assignment(trial.study, trial, given)
     return listed[position]
 
 
@@ -142,8 +147,8 @@ class _Dealer:
 def _assignment(trial: BaseTrial) -> Assignment:
     _check_trial(trial)
     if isinstance(trial, Trial):
-        return _records.read_assignment(_optuna.stored(trial.study, trial))
-    return _records.read_assignment(trial) if isinstance(trial, FrozenTrial) else Assignment()
+        return read_assignment(_optuna.stored(trial.study, trial))
+    return read_assignment(trial) if isinstance(trial, FrozenTrial) else Assignment()
 
 
 def _check_trial(trial: object) -> None:

@@ -28,6 +28,10 @@ class Choice:
     baseline: int | None = None  # the number of one of its trials, which may be a later one
     total_run_time: float | None = None  # the budget of seconds that ended the search, if one did
 
+    def has_used(self, total_run_time: float | None) -> bool:
+        """Whether the search has already been ended by a budget of at least these seconds."""
+        return total_run_time is not None and (self.total_run_time or 0) >= total_run_time
+
 
 def read_choice(study: Study, goal: Goal) -> Choice | None:
     """The stored choice, if it was made by these criteria."""

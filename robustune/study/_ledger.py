@@ -16,6 +16,7 @@ from robustune.engines.core.domain import Domain, Restriction
 from robustune.engines.core.history import History
 from robustune.study import _optuna, _records
 from robustune.study._conditions import Conditions
+from robustune.study._plain_trials import ASSIGNMENT_KEY, plain_run, read_assignment
 from robustune.study._queue import VisitQueue, read_claim
 from robustune.study._records import CONFIRM, Run, Settings
 from robustune.study._rehearsal import AllowedPoints, StatedSpace
@@ -178,8 +179,8 @@ class Ledger:
         return trial.state == TrialState.FAIL and not _records.recorded_runs(trial)
 
     def _note_instance(self, trial: FrozenTrial) -> None:
-        if _records.ASSIGNMENT_KEY in trial.system_attrs:
-            given = _records.read_assignment(trial)
+        if ASSIGNMENT_KEY in trial.system_attrs:
+            given = read_assignment(trial)
             self.n_instances = given.n_instances or self.n_instances
             if given.instance is not None and given.instance_name is not None:
                 self.instance_labels[given.instance] = given.instance_name
@@ -229,12 +230,12 @@ class Ledger:
         # What the objective around `repeat` has set holds for all of its runs.
         reported = {name for run in runs for name in run.constraints}
         around = {name: g for name, g in _optuna.constraints(trial).items() if name not in reported}
-        if _records.read_assignment(trial).phase == CONFIRM:
+        if read_assignment(trial).phase == CONFIRM:
             runs = [replace(run, phase=CONFIRM) for run in runs]
         return [replace(run, constraints=run.constraints | around) for run in runs]
 
     def _plain_runs(self, trial: FrozenTrial) -> list[Run]:
-        run = _records.plain_run(trial)
+        run = plain_run(trial)
         if run is None or (trial.state == TrialState.FAIL and trial.number in self._retried):
             return []
         # A bare trial of a pooled study holds the criteria's values, which may be no run's.

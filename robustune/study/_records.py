@@ -7,12 +7,12 @@ import numbers
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from optuna import Study, Trial
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 from robustune import _checks
 from robustune.criteria import criterion_from_text, criterion_to_text
@@ -22,7 +22,6 @@ from robustune.study._goal import Goal, as_directions
 
 FORMAT = 2
 SETTINGS_KEY = "robustune:settings"
-ASSIGNMENT_KEY = "robustune:assignment"
 OUTSIDE_KEY = "robustune:outside"
 RUN_KEY_PREFIX = "robustune:run:"
 LEASE_KEY = "robustune:lease"  # on every trial of `tune`, which holds no run but those recorded
@@ -102,21 +101,6 @@ class Run:
         return self.values is not None and all(g <= 0 for g in self.constraints.values())
 
 
-@dataclass(frozen=True)
-class Assignment:
-    """What a trial of a plain study has been given for its one run."""
-
-    seed: int | None = None
-    instance: int | None = None  # a position among `n_instances`
-    instance_name: str | None = None
-    n_instances: int = 0
-    phase: str = SEARCH
-
-    @property
-    def record(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self)}
-
-
 def run_values(
     runs: Sequence[Run], n_objectives: int, failure_value: tuple[float, ...] | None = None
 ) -> Array:
@@ -188,7 +172,7 @@ def read_settings(study: Study) -> Settings | None:
     with reading(record := attrs[SETTINGS_KEY], f"the settings of study {study.study_name!r}"):
         criteria = tuple(map(criterion_from_text, record["criteria"]))
         goal = Goal.of(as_directions(record["directions"]), criteria)
-        seed = _optional(int, record["seed"])
+        seed = optional(int, record["seed"])
         if not isinstance(record["pooled"], bool) or (seed or 0) < 0:
             raise ValueError("pooled must be true or false, and the seed not negative")
         reliability = _checks.share("reliability", record["reliability"], allow_one=True)
@@ -269,52 +253,6 @@ def next_run_position(trial: FrozenTrial) -> int:
     return 1 + max((int(key.removeprefix(RUN_KEY_PREFIX)) for key in keys), default=-1)
 
 
-def plain_run(trial: FrozenTrial) -> Run | None:
-    """The run that a trial without records stands for, if it has ended in one."""
-    attrs = trial.system_attrs
-    if not trial.state.is_finished() or LEASE_KEY in attrs or ABANDONED_KEY in attrs:
-        return None
-    constraints = _optuna.constraints(trial)
-    values, failure = None, None
-    if trial.state == TrialState.FAIL:
-        failure = "the trial failed"
-    elif trial.state == TrialState.COMPLETE and not all(map(math.isfinite, trial.values)):
-        failure = f"the value is not finite: {trial.values}"
-    elif trial.state == TrialState.COMPLETE:
-        values = tuple(trial.values)
-    given = read_assignment(trial)
-    return Run(
-        values,
-        constraints,
-        failure,
-        given.seed,
-        given.instance,
-        given.phase,
-        info=trial.user_attrs,
-        instance_name=given.instance_name,
-    )
-
-
-def write_assignment(study: Study, trial: Trial | FrozenTrial, assignment: Assignment) -> None:
-    _optuna.set_trial_attr(study, trial, ASSIGNMENT_KEY, assignment.record)
-
-
-def read_assignment(trial: FrozenTrial) -> Assignment:
-    """An empty one if the trial has none."""
-    if ASSIGNMENT_KEY not in trial.system_attrs:
-        return Assignment()
-    record = trial.system_attrs[ASSIGNMENT_KEY]
-    with reading(record, f"{ASSIGNMENT_KEY!r} of trial {trial.number}"):
-        _checks.one_of("phase", record["phase"], (SEARCH, CONFIRM))
-        return Assignment(
-            _optional(int, record["seed"]),
-            _checks.optional_whole_number("instance", record["instance"], 0),
-            _optional(str, record["instance_name"]),
-            _checks.whole_number("n_instances", record["n_instances"], 0),
-            record["phase"],
-        )
-
-
 @contextmanager
 def reading(record: Any, what: str) -> Iterator[None]:
     """Check a record's format, and turn any fault in parsing it into one clear error."""
@@ -356,14 +294,14 @@ def _parse_run(record: dict[str, Any]) -> Run:
     return Run(
         values,
         constraints,
-        _optional(str, record["failure"]),
-        _optional(int, record["seed"]),
-        _optional(int, record["instance"]),
+        optional(str, record["failure"]),
+        optional(int, record["seed"]),
+        optional(int, record["instance"]),
         str(record["phase"]),
-        _optional(float, record["duration"]),
+        optional(float, record["duration"]),
         None if bound is None else _checks.finite_number("lower_bound", bound),
         dict(_of_kind(dict, newer["info"])),
-        _optional(str, newer["instance_name"]),
+        optional(str, newer["instance_name"]),
         _of_kind(bool, newer["on_test_instance"]),
     )
 
@@ -374,5 +312,5 @@ def _of_kind(kind: type, value: Any) -> Any:
     return value
 
 
-def _optional(kind: type, value: Any) -> Any:
+def optional(kind: type, value: Any) -> Any:
     return None if value is None else kind(value)

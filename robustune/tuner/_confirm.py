@@ -24,10 +24,9 @@ from robustune.criteria import CriterionArgument, as_criteria
 from robustune.samplers._base import DEFAULT_RELIABILITY
 from robustune.study import _optuna, _records
 from robustune.study._goal import DirectionArgument, Goal, as_directions
+from robustune.study._plain_trials import ASSIGNMENT_KEY, Assignment
 from robustune.study._records import (
-    ASSIGNMENT_KEY,
     CONFIRM,
-    Assignment,
     Run,
     Settings,
     as_failure_value,
@@ -44,9 +43,9 @@ from robustune.tuner.execution._runner import Runner
 from robustune.tuner.result._result import Result
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.session._closing import close_trial
-from robustune.tuner.session._parameters import check_perturbed, checked_perturb, jittered
 from robustune.tuner.session._progress import Progress
-from robustune.tuner.session._slot import StudySlot
+from robustune.tuner.space._perturb import check_perturbed, checked_perturb, jittered
+from robustune.tuner.storage._slot import StudySlot
 
 _OWN_STREAM = 2**40  # keeps these seeds apart from those of `tune` under the same `seed`
 

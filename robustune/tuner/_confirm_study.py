@@ -15,8 +15,8 @@ from robustune import _checks
 from robustune.criteria import CriterionArgument
 from robustune.study import _optuna, _records
 from robustune.study._choice import Choice, current_choice, write_choice
-from robustune.study._dealt import preset_attrs, study_key
 from robustune.study._ledger import Ledger
+from robustune.study._plain_trials import preset_attrs, study_key
 from robustune.study._records import Settings, as_json, outside_params, stored_params
 from robustune.study._seeds import confirmation_seed, draw_seed
 from robustune.tuner._fresh_trials import FreshTrials

@@ -13,6 +13,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from robustune.study import _optuna, _records
+from robustune.study._plain_trials import read_assignment
 from robustune.study._records import CONFIRM, Run
 from robustune.tuner.storage._redaction import redacted
 
@@ -90,7 +91,7 @@ class FreshTrials:
         """Optuna keeps no cause."""
         stored = _optuna.stored(self._study, trial)
         if not _records.recorded_runs(stored):
-            given = _records.read_assignment(stored)
+            given = read_assignment(stored)
             cause = redacted(f"{type(error).__name__}: {error}")[:_LONGEST_CAUSE]
             block = given.seed, given.instance
             run = Run(None, {}, cause, *block, CONFIRM, instance_name=given.instance_name)

@@ -85,7 +85,7 @@ class Loop:
 
     def _task(self, visit: Visit, position: int) -> Task:
         planned, trial = visit.plan[position], _optuna.as_suggested(visit.trial)
-        job = self._session.job(trial, position, planned, visit.phase, visit.params)
+        job = self._session.agenda.job(trial, position, planned, visit.phase, visit.params)
         return Task(
             (job.params, job.seed, *(() if planned.instance is None else (job.instance,))),
             len(self._session.settings.goal.directions),
@@ -119,7 +119,7 @@ class Loop:
                 break
 
     def _store(self, visit: Visit, position: int, evaluation: Evaluation) -> None:
-        run = self._session.as_recorded(evaluation.run, visit.plan[position])
+        run = self._session.agenda.as_recorded(evaluation.run, visit.plan[position])
         if not self._session.store(visit.trial, position, run):
             warnings.warn(
                 f"A run of trial {visit.trial.number} is dropped: this process was silent for so "

@@ -17,18 +17,19 @@ from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler, stated_
 from robustune.study import _records
 from robustune.study._goal import DirectionArgument, Goal, agreed_criteria, as_directions
 from robustune.tuner.execution._evaluation import check_signature
+from robustune.tuner.session._agenda import Agenda
 from robustune.tuner.session._budget import UNLIMITED, Budget
 from robustune.tuner.session._capping import DEFAULT_SLACK
-from robustune.tuner.session._parameters import Forbidden, ParameterSource, SpaceArgument
-from robustune.tuner.session._session import Agenda, Callback, Session
-from robustune.tuner.session._slot import StudySlot
-from robustune.tuner.session._starts import (
+from robustune.tuner.session._session import Callback, Session
+from robustune.tuner.space._parameters import Forbidden, ParameterSource, SpaceArgument
+from robustune.tuner.space._starts import (
     BaselineArgument,
     baseline_point,
     initial_points,
     stored_baseline,
 )
 from robustune.tuner.storage._journal import mending
+from robustune.tuner.storage._slot import StudySlot
 
 _FEWEST_RUNS = 8
 _REPEATS_FOR_OTHER_SAMPLERS = 10

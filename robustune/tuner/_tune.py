@@ -18,11 +18,11 @@ from robustune.tuner._setup import checked_callbacks, flag, listed, open_session
 from robustune.tuner.execution._evaluation import check_signature
 from robustune.tuner.execution._runner import Runner
 from robustune.tuner.result._result import Result
-from robustune.tuner.session._parameters import Forbidden, SpaceArgument
 from robustune.tuner.session._progress import Progress
 from robustune.tuner.session._session import Callback
-from robustune.tuner.session._starts import BaselineArgument
 from robustune.tuner.session._visits import Visit
+from robustune.tuner.space._parameters import Forbidden, SpaceArgument
+from robustune.tuner.space._starts import BaselineArgument
 from robustune.tuner.storage._journal import mending
 
 

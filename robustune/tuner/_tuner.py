@@ -28,12 +28,13 @@ from robustune.tuner._setup import checked_callbacks, flag, open_session, option
 from robustune.tuner.execution._evaluation import Task, interpret
 from robustune.tuner.execution._worker_main import Call, describe
 from robustune.tuner.result._result import Result
+from robustune.tuner.session._agenda import Job
 from robustune.tuner.session._budget import UNLIMITED
-from robustune.tuner.session._parameters import Forbidden, SpaceArgument
 from robustune.tuner.session._progress import Progress
-from robustune.tuner.session._session import DONE, Callback, Job
-from robustune.tuner.session._starts import BaselineArgument
+from robustune.tuner.session._session import DONE, Callback
 from robustune.tuner.session._visits import back_off
+from robustune.tuner.space._parameters import Forbidden, SpaceArgument
+from robustune.tuner.space._starts import BaselineArgument
 from robustune.tuner.storage import _jobs
 from robustune.tuner.storage._journal import mending
 from robustune.tuner.storage._lease import read_lease
@@ -244,7 +245,7 @@ class Tuner:
         if visit is None:
             return None
         trial = _optuna.as_suggested(visit.trial)
-        job = self._session.job(trial, 0, visit.plan[0], visit.phase, visit.params)
+        job = self._session.agenda.job(trial, 0, visit.plan[0], visit.phase, visit.params)
         _jobs.write_plan(self.study, visit.trial, visit.plan)
         self._take_ticket(visit.trial, 0)
         self._session.book.hand_over(visit)
@@ -275,7 +276,7 @@ class Tuner:
     def _job(self, trial: FrozenTrial, position: int) -> Job:
         params = self._session.book.point_of(trial).arguments
         planned = _jobs.read_plan(trial)[position]
-        return self._session.job(trial, position, planned, _phase(trial), params)
+        return self._session.agenda.job(trial, position, planned, _phase(trial), params)
 
     def _find(self, job: Job | str) -> tuple[FrozenTrial, int]:
         job_id = job.id if isinstance(job, Job) else job
@@ -303,7 +304,7 @@ class Tuner:
         )
         if run.duration is None and session.budget.total_run_time is not None:
             run = replace(run, duration=_jobs.seconds_out(trial, position))
-        return session.as_recorded(run, planned)
+        return session.agenda.as_recorded(run, planned)
 
     def _store(self, trial: FrozenTrial, position: int, run: Run) -> bool:
         job_id, session = f"{trial.number}-{position}", self._session

@@ -23,7 +23,7 @@ from robustune import (
 )
 from robustune.study import _optuna, _space
 from robustune.study._seeds import run_seed
-from robustune.tuner.session._parameters import jittered
+from robustune.tuner.space._perturb import jittered
 
 pytestmark = pytest.mark.filterwarnings("ignore:The distribution is specified")
 every_sampler = pytest.mark.parametrize("name", samplers.__all__)

@@ -11,8 +11,7 @@ from optuna.trial import FixedTrial
 from robustune import recommend, samplers, suggest_instance, suggest_ordered, suggest_seed
 from robustune.samplers import RobustSampler
 from robustune.study import _optuna
-from robustune.study._dealt import preset_attrs
-from robustune.study._records import read_assignment
+from robustune.study._plain_trials import preset_attrs, read_assignment
 from tests.samplers.support import Scripted
 
 FOLDS = ["a", "b", "c", "d", "e"]

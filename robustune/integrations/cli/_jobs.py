@@ -23,7 +23,7 @@ from robustune.integrations.command._secrets import redacted_arguments
 from robustune.integrations.command._values import Reading
 from robustune.study import _optuna
 from robustune.tuner._tuner import Tuner
-from robustune.tuner.session._session import Job
+from robustune.tuner.session._agenda import Job
 from robustune.tuner.storage._redaction import quoted
 
 _CHUNK = 2**16  # bytes

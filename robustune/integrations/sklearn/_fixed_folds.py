@@ -33,7 +33,7 @@ from robustune.tuner._tune import tune
 from robustune.tuner.result._result import Result
 from robustune.tuner.result._summary import Candidate, Summary
 from robustune.tuner.session._closing import close_trial
-from robustune.tuner.session._slot import StudySlot
+from robustune.tuner.storage._slot import StudySlot
 
 _SPARE_TRIALS = 8  # for the repeats by which a sampler learns that there is no noise
 _ADVICE = "new seeds change nothing on these splits, but cv=None confirms the answer on fresh ones"

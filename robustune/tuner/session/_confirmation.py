@@ -12,15 +12,15 @@ from robustune.study._records import CONFIRM, Run
 from robustune.study._space import ConfigurationKey
 from robustune.tuner._pairing import runs_for_baseline
 from robustune.tuner.session._dealing import blocks_under_way, confirmation_blocks
-from robustune.tuner.session._points import Point
 from robustune.tuner.session._visits import Visit, VisitBook
+from robustune.tuner.space._points import Point
 
 
 class Confirmation:
     """Each configuration meets the same blocks in the same order, and they take turns."""
 
     def __init__(self, book: VisitBook, choice: Choice, baseline: Point | None) -> None:
-        self._book, self._choice, self._spending = book, choice, book.spending
+        self._book, self.choice, self._spending = book, choice, book.spending
         log = self._spending.ledger.log
         n_earlier = sum(number < choice.first_trial for number, *_ in log)
         self._blocks = confirmation_blocks(book.settings, n_earlier)
@@ -60,7 +60,7 @@ class Confirmation:
     def _made(self, key: ConfigurationKey) -> list[Run]:
         ledger = self._spending.ledger
         for number, position, run in ledger.log[self._n_read :]:
-            if run.phase == CONFIRM and number >= self._choice.first_trial:
+            if run.phase == CONFIRM and number >= self.choice.first_trial:
                 self._runs[position].append(run)
         self._n_read = len(ledger.log)
         own = ledger.position_of(key)

@@ -21,9 +21,9 @@ from robustune.study._seeds import run_seed
 from robustune.study._space import ConfigurationKey, configuration_key
 from robustune.tuner.session._capping import Capper
 from robustune.tuner.session._closing import close_forbidden, close_trial
-from robustune.tuner.session._parameters import ParameterSource
-from robustune.tuner.session._points import Params, Point
 from robustune.tuner.session._spending import Spending
+from robustune.tuner.space._parameters import ParameterSource
+from robustune.tuner.space._points import Params, Point
 from robustune.tuner.storage._jobs import PlannedRun, write_plan
 from robustune.tuner.storage._lease import LeaseKeeper
 

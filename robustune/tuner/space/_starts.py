@@ -12,8 +12,8 @@ from optuna.distributions import BaseDistribution
 
 from robustune import _checks
 from robustune.study import _optuna, _records, _space
-from robustune.tuner.session._parameters import ParameterSource
-from robustune.tuner.session._points import Params, Point
+from robustune.tuner.space._parameters import ParameterSource
+from robustune.tuner.space._points import Params, Point
 
 BaselineArgument = Mapping[str, Any] | bool | None
 

@@ -1,4 +1,4 @@
-"""The `space`, `forbidden` and `perturb` arguments: from a trial to the parameters of one run."""
+"""The `space` and `forbidden` arguments: from a trial to the parameters of one run."""
 
 from __future__ import annotations
 
@@ -9,9 +9,6 @@ from collections.abc import (
     Callable,
     Collection,
     Mapping,
-    MutableMapping,
-    MutableSequence,
-    MutableSet,
     Sequence,
 )
 from functools import partial
@@ -27,14 +24,14 @@ from optuna.distributions import (
 )
 from optuna.storages import BaseStorage
 
-from robustune import _checks
 from robustune.engines.core.domain import INACTIVE
 from robustune.study import _optuna, _space
 from robustune.study._ledger import check_n_parameters
 from robustune.study._rehearsal import MOST_DRAWS, Chooser, StatedSpace, wholly_forbidden
-from robustune.tuner._configspace import converted
 from robustune.tuner.execution._evaluation import check_signature
-from robustune.tuner.session._points import Params, Point, Walker, listed_choice
+from robustune.tuner.space._configspace import converted
+from robustune.tuner.space._perturb import check_perturbed, checked_perturb, jittered
+from robustune.tuner.space._points import Params, Point, Walker, listed_choice
 from robustune.tuner.storage import _compatibility
 
 SpaceArgument = Mapping[str, Any] | Callable[[Trial], Any]
@@ -43,7 +40,6 @@ Forbidden = Callable[[Params], Any]
 _N_PROBES = 1000
 _N_DRAWS_NEARBY = 200
 _N_JITTERS = 20
-_MUTABLE_CONTAINERS = (MutableSequence, MutableSet, MutableMapping, np.ndarray)
 _KINDS = (FloatDistribution, IntDistribution, CategoricalDistribution)
 
 
@@ -236,61 +232,6 @@ def _as_json(suggest: Callable[..., Any], own: Params, name: str, choices: Seque
         stored = suggest(name, _compatibility.stored_choices(name, choices))
     own[name] = listed_choice(choices, stored)
     return own[name]
-
-
-def checked_perturb(perturb: Mapping[str, float] | None) -> dict[str, float]:
-    if perturb is not None and not isinstance(perturb, Mapping):
-        raise TypeError(f"perturb must be a dict like {{'name': 0.05}}, got {perturb!r}.")
-    sizes = {k: _checks.finite_number(f"perturb[{k!r}]", v) for k, v in (perturb or {}).items()}
-    for name, size in sizes.items():
-        if size < 0:
-            raise ValueError(f"perturb[{name!r}] is a standard deviation: give 0 or more.")
-    return sizes
-
-
-def check_perturbed(perturb: Mapping[str, float], space: Mapping[str, BaseDistribution]) -> None:
-    for name in perturb:
-        if name not in space:
-            raise ValueError(
-                f"perturb names {name!r}, which is not among the parameters {list(space)}."
-                + _checks.near_miss(name, space)
-            )
-        if isinstance(space[name], CategoricalDistribution):
-            raise ValueError(f"perturb names {name!r}, a category; only numbers can be jittered.")
-
-
-def jittered(
-    params: Params,
-    perturb: Mapping[str, float],
-    distributions: Mapping[str, BaseDistribution],
-    seed: int,
-) -> Params:
-    """A copy for one run, with normal jitter that is clipped to the bounds and put on the grid."""
-    params = {name: _own_copy(value) for name, value in params.items()}
-    if not perturb:
-        return params
-    draws = np.random.default_rng([seed, 2]).standard_normal(len(perturb)).tolist()
-    for name, draw in zip(sorted(perturb), draws, strict=True):
-        if name in params and name in distributions:
-            axis, step = _space.axis_of(distributions[name]), perturb[name] * draw
-            moved = params[name] * math.exp(min(step, 700)) if axis.log else params[name] + step
-            if not axis.low <= params[name] <= axis.high:  # a baseline may lie outside
-                params[name] = round(moved) if isinstance(params[name], int) else moved
-                continue
-            moved = min(max(moved, axis.low), axis.high)
-            if axis.step is not None:
-                moved = _space.decode(distributions[name], float(axis.to_unit(moved)))
-            params[name] = moved
-    return params
-
-
-def _own_copy(value: Any) -> Any:
-    """Containers are copied. Other objects are not, as an objective may know them by identity."""
-    if type(value) in (list, tuple):
-        return type(value)(map(_own_copy, value))
-    if type(value) is dict:
-        return {key: _own_copy(item) for key, item in value.items()}
-    return copy.copy(value) if isinstance(value, _MUTABLE_CONTAINERS) else value
 
 
 def _check_distributions(space: Mapping[str, BaseDistribution]) -> None:

@@ -1,0 +1,85 @@
+"""What a session is asked to run, and the job that a planned run comes to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from optuna.trial import FrozenTrial
+
+from robustune.study import _records
+from robustune.study._records import CONFIRM, SEARCH, Run
+from robustune.tuner.space._parameters import ParameterSource
+from robustune.tuner.space._points import Params, Point
+from robustune.tuner.storage._jobs import PlannedRun
+from robustune.tuner.storage._redaction import redacted
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run to make.
+
+    Attributes:
+        id: Names it to `Tuner.tell`, from any process. It is safe in a file's name.
+        params: The parameters, in a copy of the job's own.
+        seed: For all the run's randomness.
+        instance: One of `instances` or `test_instances`; None without them.
+        cap: Under `capping`, the value at which the run may be ended; else None.
+        phase: "search" or "confirm".
+
+    Example:
+        >>> import robustune
+        >>> from optuna.distributions import IntDistribution
+        >>> tuner = robustune.Tuner({"n": IntDistribution(1, 9)}, n_runs=20, baseline={"n": 3})
+        >>> job = tuner.ask()
+        >>> job.id, job.params, job.phase
+        ('0-0', {'n': 3}, 'search')
+    """
+
+    id: str
+    params: dict[str, Any] = field(hash=False)
+    seed: int
+    instance: Any = field(default=None, hash=False)
+    cap: float | None = None
+    phase: str = SEARCH
+
+
+@dataclass(frozen=True)
+class Agenda:
+    """What a session is asked to run, as far as the study's settings do not say."""
+
+    parameters: ParameterSource
+    baseline: Point | None
+    initial: Sequence[Point]
+    instances: Sequence[Any]
+    test_instances: Sequence[Any]
+    runs_a_trial: int
+    runs_a_start: int
+    slack: float | None  # of capping
+
+    def job(
+        self, trial: FrozenTrial, position: int, planned: PlannedRun, phase: str, params: Params
+    ) -> Job:
+        params = self.parameters.for_run(params, trial.distributions, planned.seed)
+        instance = self._instance(planned, phase)
+        return Job(f"{trial.number}-{position}", params, planned.seed, instance, planned.cap, phase)
+
+    def as_recorded(self, run: Run, planned: PlannedRun) -> Run:
+        """With its instance named, and a value that reached the cap taken for a bound."""
+        if planned.cap is not None and run.values and run.values[0] >= planned.cap:
+            run = replace(run, values=None, constraints={}, lower_bound=planned.cap)
+        if planned.instance is None:
+            return run
+        name = _records.name_of_instance(self._instance(planned, run.phase))
+        on_test = run.phase == CONFIRM and bool(self.test_instances)
+        return replace(run, instance_name=name and redacted(name), on_test_instance=on_test)
+
+    def _instance(self, planned: PlannedRun, phase: str) -> Any:
+        listed = (phase == CONFIRM and self.test_instances) or self.instances
+        if planned.instance is not None and planned.instance >= len(listed):
+            raise ValueError(
+                f"A job that is out runs on instance number {planned.instance}, but only "
+                f"{len(listed)} are listed. Pass the instances that it was asked for with."
+            )
+        return None if planned.instance is None else listed[planned.instance]

@@ -1,0 +1,65 @@
+"""The choice that ends a search: made once, stored, and taken up by every later session."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from optuna.trial import FrozenTrial
+
+from robustune.study._choice import Choice, current_choice, read_choice, write_choice
+from robustune.tuner._recommend import choose
+from robustune.tuner.session._agenda import Agenda
+from robustune.tuner.session._visits import VisitBook
+
+
+class ChoiceKeeper:
+    def __init__(self, book: VisitBook, agenda: Agenda) -> None:
+        self._book, self._agenda, self._spending = book, agenda, book.spending
+        self._study, self._settings = book.study, book.settings
+        self.own: Choice | None = None  # what this session confirms, once its search is over
+        self.outdated = self._outdated()
+
+    def standing(self) -> Choice | None:
+        """The stored choice goes on collecting runs if no search has followed it."""
+        choice = current_choice(self._study, self._spending.ledger)
+        return None if choice == self.outdated else choice
+
+    def settle(self, n_runs: int, total_run_time: float | None) -> None:
+        """Fix what to confirm until the study has `n_runs`; the time is one that has run out."""
+        choice, admits = self.standing(), self._agenda.parameters.admits
+        if self._spending.n_spent >= n_runs or (choice and choice.has_used(total_run_time)):
+            self.own = choice
+        elif choice := choice or choose(self._spending.trials, self._settings, n_runs, admits):
+            self.own = self._stored(replace(choice, n_runs=n_runs, total_run_time=total_run_time))
+
+    def for_result(self) -> Choice | None:
+        """None leaves it to the stored one; a choice of nothing stands in for an outdated one."""
+        if self.own:
+            return self.own if self._with_baseline(self.own) == self.own else self._stored(self.own)
+        spending = self._spending
+        return Choice(len(spending.trials), (), spending.n_spent) if self.outdated else None
+
+    def _stored(self, choice: Choice) -> Choice:
+        choice = self._with_baseline(choice)
+        if choice != read_choice(self._study, self._settings.goal):
+            write_choice(self._study, self._settings.goal, choice)
+        return choice
+
+    def _with_baseline(self, choice: Choice) -> Choice:
+        """A baseline that a later call brings may have its first run in the confirmation."""
+        baseline, ledger = self._agenda.baseline, self._spending.ledger
+        position = ledger.position_of(self._book.key_of(baseline)) if baseline else None
+        number = None if position is None else ledger.configurations[position].trial.number
+        return replace(choice, baseline=number)
+
+    def _outdated(self) -> Choice | None:
+        """The stored one, if the space has since been narrowed or forbidden under it."""
+        choice, trials = read_choice(self._study, self._settings.goal), self._spending.trials
+        if choice is None or max(choice.members) >= len(trials):
+            return None
+        return None if all(self._admits(trials[n]) for n in choice.members) else choice
+
+    def _admits(self, trial: FrozenTrial) -> bool:
+        if self._settings.is_baseline(trial):
+            return not self._agenda.parameters.forbids(self._book.point_of(trial).arguments)
+        return self._agenda.parameters.admits(trial.params)
