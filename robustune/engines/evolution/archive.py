@@ -9,6 +9,7 @@ from robustune.criteria import _intervals
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.history import History
 from robustune.engines.core.noise import shows_noise
+from robustune.engines.core.offsets import OffsetRemover
 from robustune.engines.core.visited import keys_of
 from robustune.engines.fronts.selection import total_violation
 
@@ -34,6 +35,7 @@ class Archive:
         self._n_read = self._n_known = 0
         self._table: Array = np.empty((0, 0))
         self._keys: set[bytes] = set()
+        self._without_offsets = OffsetRemover()
 
     def __len__(self) -> int:
         return self._n_known
@@ -48,17 +50,18 @@ class Archive:
         if n > len(self._table):
             self._table = np.pad(self._table, [(0, n), (0, 0)])
 
+        cleared = self._without_offsets(history)
         touched = np.unique(history.owner[self._n_read :])
-        if len(touched):
+        if len(stale := np.union1d(touched, self._without_offsets.revised)):
             rows = np.arange(self._n_read, len(history.owner))
-            if touched[0] < self._n_known:
-                rows = np.flatnonzero(np.isin(history.owner, touched))
-            self._table[touched] = self._summary(history, touched, rows)
+            if stale[0] < self._n_known:
+                rows = np.flatnonzero(np.isin(history.owner, stale))
+            self._table[stale] = self._summary(cleared, stale, rows)
         self._keys.update(keys_of(history.x[self._n_known :]))
         self._n_read, self._n_known = len(history.owner), n
         self.n_repeats = self._n_read - n
 
-        self.x = history.x
+        self.x, self._domain = history.x, history.domain
         self.values, self.g = self._table[:n, :n_values], self._table[:n, n_values:-3]
         self.shortfall, self.lost, self.n_runs = self._table[:n, -3:].T
         return touched
@@ -70,8 +73,7 @@ class Archive:
         return total_violation(np.column_stack([self.g[rows], self.shortfall[rows]]))
 
     def can_breed(self, rows: Indices) -> Mask:
-        in_bounds = (np.abs(self.x[rows] - 0.5) < 0.5 + 1e-9).all(axis=1)
-        return in_bounds & ~np.isnan(self.values[rows, 0])
+        return self._domain.contains(self.x[rows]) & ~np.isnan(self.values[rows, 0])
 
     def _summary(self, history: History, touched: Indices, rows: Indices) -> Array:
         owner, pruned = np.searchsorted(touched, history.owner[rows]), history.pruned[rows]

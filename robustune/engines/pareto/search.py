@@ -14,6 +14,7 @@ from robustune.engines.core.engine import Engine, Proposal
 from robustune.engines.core.history import History
 from robustune.engines.core.maximise import maximise
 from robustune.engines.core.noise import is_noise_free
+from robustune.engines.core.offsets import OffsetRemover
 from robustune.engines.core.visited import first_unvisited
 from robustune.engines.core.working_set import working_set
 from robustune.engines.models.feasibility import Feasibility
@@ -30,11 +31,11 @@ class Evidence:
     history: History  # of the configurations that have a value
     allowed: Mask  # those that may be the answer; at least one
     valueless: Array  # (p, d) points that are running or have only failed: not worth another try
+    block_variance: Array  # (n, m) what instances and seeds add to a spread that lone runs hide
 
     def subset(self, rows: Indices) -> Evidence:
-        """The given configurations, and one that is allowed."""
-        rows = np.union1d(rows, np.flatnonzero(self.allowed)[-1:])
-        return Evidence(self.history.subset(rows), self.allowed[rows], self.valueless)
+        history, variance = self.history.subset(rows), self.block_variance[rows]
+        return Evidence(history, self.allowed[rows], self.valueless, variance)
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Acquisition:
 class AcquisitionEngine(Engine):
     def __init__(self) -> None:
         self._feasibility: Feasibility | None = None
+        self._without_offsets = OffsetRemover()
 
     @abstractmethod
     def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition: ...
@@ -59,9 +61,8 @@ class AcquisitionEngine(Engine):
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
         feasibility = self._feasibility = self._feasibility or Feasibility(history.domain)
-        recent = history.subset(working_set(history))
+        evidence, recent = self._evidence(history)
         feasibility.fit(recent)
-        evidence = _evidence(history, recent)
         if evidence.allowed.any():
             acquisition = self._acquisition(evidence, rng)
         else:
@@ -81,12 +82,16 @@ class AcquisitionEngine(Engine):
         x, _ = maximise(log_acquisition, history.domain, rng, starts, n_points=192, n_rounds=6)
         return [Proposal(first_unvisited(x, history), self.design_runs(history))]
 
-
-def _evidence(history: History, recent: History) -> Evidence:
-    valued = history.subset(np.flatnonzero(history.n_finished))
-    allowed = valued.feasible
-    if not allowed.any():  # a stray failure among few repeats should not stall the search
-        allowed = valued.acceptable_share > 0.5
-    if (allowed & valued.in_bounds).any():
-        allowed = allowed & valued.in_bounds
-    return Evidence(valued, allowed, np.vstack([history.pending, recent.x[recent.n_finished == 0]]))
+    def _evidence(self, history: History) -> tuple[Evidence, History]:
+        """With the history of the working set."""
+        history = self._without_offsets(history)
+        rows, recent = np.flatnonzero(history.n_finished), history.subset(working_set(history))
+        valued = history.subset(rows)
+        allowed = valued.feasible
+        if not allowed.any():  # a stray failure among few repeats should not stall the search
+            allowed = valued.acceptable_share > 0.5
+        if (allowed & valued.in_bounds).any():
+            allowed = allowed & valued.in_bounds
+        valueless = np.vstack([history.pending, recent.x[recent.n_finished == 0]])
+        block_variance = self._without_offsets.variance_left_out(history)[rows]
+        return Evidence(valued, allowed, valueless, block_variance), recent
