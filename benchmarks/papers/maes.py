@@ -1,7 +1,7 @@
 """Chapters 4 and 5 of Emmerich's thesis: the (5+20<100)-MAES against the plain ES and CMA-ES.
 
-1000 evaluations. The other problems and filters, and the thesis's own settings ("thesis-lb" and
-so on), run only when named in --problems or --methods. CMA-ES needs the `cmaes` package.
+1000 evaluations. The other problems and filters, and the other SETTINGS ("thesis-lb" and so on),
+run only when named in --problems or --methods. CMA-ES needs the `cmaes` package.
 """
 
 from __future__ import annotations
@@ -33,11 +33,19 @@ PROBLEMS = {f"sphere-{n}": problems.sphere(n) for n in (5, 10, 20)} | {
     name: getattr(problems, name)(10) for name in TEN_INPUTS
 }
 THESIS = {"step_size": 0.001, "learning_rate": 1.3, "improve_on": "worst", "n_startup_trials": 1}
+SETTINGS = {
+    "": {},
+    "thesis-": THESIS,
+    "wide-": THESIS | {"step_size": 0.06},  # the first step that its eq. 3.5.25 recommends
+    "slow-": {"learning_rate": 1.3},
+    "comma-": {"lifespan": 1},
+    "individual-": {"individual_steps": True},
+}
 METHODS = {
     f"{prefix}{prescreen or 'plain'}": partial(MAESSampler, prescreen=prescreen, **settings)
-    for prefix, settings in (("", {}), ("thesis-", THESIS))
+    for prefix, settings in SETTINGS.items()
     for prescreen in (None, *FILTERS)
-} | {"cma-es": optuna.samplers.CmaEsSampler}
+} | {"cma-es": optuna.samplers.CmaEsSampler, "random": optuna.samplers.RandomSampler}
 USUAL = {
     "sphere-5": ["plain", "mean", "lb", "mli", "cma-es"],
     "sphere-10": ["plain", "mean", "lb", "mli", "cma-es"],

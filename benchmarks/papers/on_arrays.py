@@ -1,4 +1,4 @@
-"""Driving an evolutionary sampler's engine without Optuna, whose bookkeeping would cost more.
+"""Driving a sampler's engine without Optuna, whose bookkeeping would cost more.
 
 Each point is run once, as with `n_repeats=1`.
 """
@@ -10,22 +10,27 @@ import time
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+from optuna.samplers import RandomSampler
 
 from benchmarks.papers.experiment import MakeSampler, Trace, run
 from robustune import Mean
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.engine import Proposal
 from robustune.engines.core.history import History
+from robustune.engines.evolution.loop import EvolutionEngine
 from robustune.problems import Problem
 from robustune.samplers._base import EngineSampler
 
 
 def drive(problem: Problem, sampler: EngineSampler, n_evaluations: int) -> tuple[Trace, np.ndarray]:
-    """Every evaluation, and the values of the last parents."""
+    """Every evaluation, and the values of the last parents, if the engine has any."""
     start = time.process_time()
     engine, rng = sampler._make_engine(), np.random.default_rng(sampler._seed)
     lower, width = np.array(problem.lower), np.subtract(problem.upper, problem.lower)
-    domain, criteria = Domain.cube(len(lower)), (Mean(),) * problem.n_objectives
+    domain, criteria = (
+        Domain.cube(len(lower)),
+        sampler._criteria or (Mean(),) * problem.n_objectives,
+    )
     widths = len(lower), problem.n_objectives, problem.constraints(lower).shape[1]
     x, y, g = (np.empty((n_evaluations, n_columns)) for n_columns in widths)
     owner, pruned, memos = np.arange(n_evaluations), np.zeros(n_evaluations, dtype=bool), []
@@ -41,10 +46,24 @@ def drive(problem: Problem, sampler: EngineSampler, n_evaluations: int) -> tuple
         rows = slice(n, n + len(batch))
         x[rows] = [proposal.x for proposal in batch]
         points = lower + width * x[rows]
-        y[rows], g[rows] = problem.evaluate(points), problem.constraints(points)
+        y[rows] = problem.evaluate(points, _noise_seed(sampler._seed, n))
+        g[rows] = problem.constraints(points)
         memos += [proposal.memo for proposal in batch]
+    trace = Trace(lower + width * x, y, time.process_time() - start)
+    if not isinstance(engine, EvolutionEngine):
+        return trace, y[:0]
     engine.catch_up(history())
-    return Trace(lower + width * x, y, time.process_time() - start), y[engine.parents]
+    return trace, y[engine.parents]
+
+
+def at_random(problem: Problem, n_evaluations: int, seed: int) -> Trace:
+    shape = n_evaluations, len(problem.lower)
+    x = np.random.default_rng(seed).uniform(problem.lower, problem.upper, shape)
+    return Trace(x, problem.evaluate(x, _noise_seed(seed, 0)), 0.0)
+
+
+def _noise_seed(seed: int, n_made: int) -> int:
+    return (seed + 1) * 2**32 + n_made
 
 
 def compare(
@@ -53,8 +72,10 @@ def compare(
     """Like `experiment.compare`, but only Optuna's own samplers go through a study."""
     traces: dict[str, list[Trace]] = {name: [] for name in methods}
     for name, make in methods.items():
-        for sampler in (make(seed=seed) for seed in seeds):
-            if isinstance(sampler, EngineSampler):
+        for seed in seeds:
+            if isinstance(sampler := make(seed=seed), RandomSampler):
+                traces[name].append(at_random(problem, n_evaluations, seed))
+            elif isinstance(sampler, EngineSampler):
                 traces[name].append(drive(problem, sampler, n_evaluations)[0])
             else:
                 traces[name].append(run(problem, sampler, n_evaluations))

@@ -39,7 +39,11 @@ class MAESSampler(EngineSampler):
         improve_on: The parent that "poi" and "ei" measure from: "best", or the thesis's "worst".
         step_size: The first standard deviation of a mutation, as a share of each range.
         learning_rate: An offspring's step is its parents' times or divided by this. The thesis has
-            1.3, and a first step of 0.001.
+            1.3, which is slower and suits rugged problems better.
+        lifespan: The generations for which an individual may be a parent, kappa. With 1 this is a
+            comma strategy, and by default a plus strategy.
+        individual_steps: Adapt a step for each parameter, by log-normal factors in place of
+            `learning_rate`. It pays where parameters differ widely in their effect.
         criterion, reliability, n_startup_trials, seed: As for `RobustSampler`.
         n_repeats: Fixes the runs of a visit. With 1 the objective is taken to be free of noise.
     """
@@ -56,6 +60,8 @@ class MAESSampler(EngineSampler):
         improve_on: str = "best",
         step_size: float = 0.2,
         learning_rate: float = 2.0,
+        lifespan: int | None = None,
+        individual_steps: bool = False,
         criterion: CriterionArgument = None,
         reliability: float = DEFAULT_RELIABILITY,
         n_repeats: int | None = None,
@@ -84,9 +90,18 @@ class MAESSampler(EngineSampler):
         self._learning_rate = _checks.finite_number("learning_rate", learning_rate)
         if self._learning_rate < 1:
             raise ValueError(f"learning_rate must be at least 1, got {learning_rate}.")
+        self._lifespan = _checks.optional_whole_number("lifespan", lifespan, 1)
+        _checks.one_of("individual_steps", individual_steps, (True, False))
+        self._individual_steps = individual_steps
 
     def _make_engine(self) -> Engine:
-        return MAESEngine(self._strategy, self._step_size, self._learning_rate)
+        return MAESEngine(
+            self._strategy,
+            self._step_size,
+            self._learning_rate,
+            self._lifespan,
+            self._individual_steps,
+        )
 
     def _check_goal(self, goal: Goal) -> None:
         if len(goal.value_signs) > 1:

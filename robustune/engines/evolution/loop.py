@@ -66,11 +66,8 @@ class EvolutionEngine(Engine):
         newcomers = self._entrants(history, touched)
         newcomers = newcomers[self.archive.can_breed(newcomers)]
         for start in range(0, len(newcomers), size):
-            self.parents = survive(
-                self.archive,
-                np.union1d(self.parents, newcomers[start : start + size]),
-                self.strategy,
-            )
+            rivals = np.union1d(self.parents, newcomers[start : start + size])
+            self.parents = self._survivors(history, rivals)
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
         self.catch_up(history)
@@ -86,6 +83,9 @@ class EvolutionEngine(Engine):
     def _entrants(self, history: History, touched: Indices) -> Indices:
         """Which of the configurations with new runs compete with the parents."""
         return touched
+
+    def _survivors(self, history: History, rows: Indices) -> Indices:
+        return survive(self.archive, rows, self.strategy)
 
     def _generation(self, history: History, rng: np.random.Generator) -> list[tuple[Array, Any]]:
         strategy = self.strategy

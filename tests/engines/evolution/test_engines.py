@@ -91,6 +91,32 @@ def test_offspring_inherit_the_step_in_their_parents_memos():
     assert {child.memo["step"] for child in offspring} == {5e-4, 2e-3}
 
 
+@pytest.mark.parametrize("lifespan", [1, 3, None])
+def test_a_parent_lives_for_its_lifespan_and_a_new_engine_agrees(lifespan):
+    """Every generation is worse than the one before, so only age removes a parent."""
+    engine, rng = MAESEngine(PLAIN, 0.2, 2, lifespan), np.random.default_rng(0)
+    x, memos = rng.random((20, 3)), [None] * 20
+    for generation in range(6):
+        history = history_of(x, np.arange(len(x), dtype=float), memos=memos, n_repeats=1)
+        offspring, fresh = engine.propose(history, rng), MAESEngine(PLAIN, 0.2, 2, lifespan)
+        fresh.catch_up(history)
+        born = generation - generation % lifespan if lifespan else 0
+        assert engine.parents.tolist() == list(range(20 * born, 20 * born + 5))
+        assert fresh.parents.tolist() == engine.parents.tolist()
+        x = np.vstack([x, [child.x for child in offspring]])
+        memos = memos + [child.memo for child in offspring]
+
+
+def test_individual_steps_are_inherited_by_axis_with_schwefels_rates():
+    steps, engine = [1e-2, 1e-3, 1e-4], MAESEngine(Strategy(5, 4000, 4000), 0.2, 2, None, True)
+    history = bowl(50, {"step": steps, "restarts": 0})
+    logs = np.log([child.memo["step"] for child in proposed(engine, history)])
+    np.testing.assert_allclose(logs.mean(axis=0), np.log(steps), atol=0.04)
+    np.testing.assert_allclose(np.cov(logs.T), 1 / 6 + np.eye(3) / (2 * 3**0.5), atol=0.03)
+    shared = proposed(MAESEngine(PLAIN, 0.2, 2), history)
+    assert all(isinstance(child.memo["step"], float) for child in shared)
+
+
 @pytest.mark.parametrize("memo", [None, [1, 2], {"step": "theirs"}])
 def test_another_samplers_old_winners_are_refined(memo):
     offspring = proposed(MAESEngine(PLAIN, 0.2, 2), bowl(3000, memo))
