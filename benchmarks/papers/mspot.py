@@ -2,7 +2,7 @@
 
 Study 1 compares hypervolumes on five test problems. Study 2 tunes an evolution strategy and
 simulated annealing on six functions, by MSPOT on mean and spread and by SPOT with OCBA on the mean.
-`--budget` is that of study 1.
+`--budget` is that of study 1, whose "paper-NSGA-II" has the defaults of R's mco.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from functools import partial
 
 import moocore
 import numpy as np
-from optuna.samplers import NSGAIISampler, TPESampler
+from optuna.samplers import NSGAIISampler, RandomSampler, TPESampler
 from scipy.stats import wilcoxon
 
 import robustune
@@ -25,6 +25,7 @@ from benchmarks.papers.experiment import (
     hypervolumes,
     parse,
 )
+from benchmarks.papers.nsga2 import PublishedNSGA2
 from benchmarks.papers.peers import or_gp_sampler
 from benchmarks.papers.tables import print_table, rank_test
 from robustune import Mean, MeanStd, problems
@@ -79,6 +80,7 @@ def optimisers(budget: int) -> dict:
         "NSGA-II": partial(NSGAIISampler, population_size=size),
         "SMS-EMOA": partial(SMSEMOASampler, population_size=size, n_repeats=1),
         "TPE": TPESampler,
+        "random": RandomSampler,
     }
 
 
@@ -97,6 +99,8 @@ def compare_optimisers(args: argparse.Namespace) -> None:
     sheet, thinned, whole = plots.Sheet(2 * len(tasks), n_columns=2), {}, {}
     for name, (problem, reference) in tasks.items():
         traces = compare(problem, methods, budget, args.seeds)
+        rival = PublishedNSGA2(size, 0.7, crossover_index=5, mutation_index=10, mutation_rate=0.2)
+        traces["paper-NSGA-II"] = [rival.run(problem, budget, seed) for seed in args.seeds]
         whole[name] = hypervolumes(traces, reference)
         thinned[name] = {
             method: [thinned_hypervolume(trace.front(), size, reference) for trace in seeds]

@@ -5,15 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from optuna.samplers import GPSampler, NSGAIISampler, TPESampler
+from optuna.samplers import GPSampler, NSGAIISampler, RandomSampler, TPESampler
 
 from benchmarks.papers.experiment import MakeSampler, chosen
 
-PEERS = {"NSGA-II": partial(NSGAIISampler, population_size=20), "TPE": TPESampler}
+PEERS = {
+    "NSGA-II": partial(NSGAIISampler, population_size=20),
+    "TPE": TPESampler,
+    "random": RandomSampler,
+}
 
 
-def with_peers(ours: Mapping[str, MakeSampler], names: Sequence[str] | None) -> dict:
-    return or_gp_sampler({**ours, **PEERS}, names)
+def with_peers(
+    ours: Mapping[str, MakeSampler],
+    names: Sequence[str] | None,
+    if_named: Mapping[str, MakeSampler] | None = None,
+) -> dict:
+    usual = {**ours, **PEERS}
+    return or_gp_sampler({**usual, **(if_named or {})}, names or list(usual))
 
 
 def or_gp_sampler(methods: Mapping[str, MakeSampler], names: Sequence[str] | None) -> dict:

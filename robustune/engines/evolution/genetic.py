@@ -23,4 +23,4 @@ class GeneticEngine(EvolutionEngine):
         else:
             mates = rng.integers(len(parents), size=2 * n)
         x = history.x[parents[mates]]
-        return variation.offspring(history.domain, x[:n], x[n:], rng), [None] * n
+        return variation.Variation().offspring(history.domain, x[:n], x[n:], rng), [None] * n

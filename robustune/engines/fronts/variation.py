@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from robustune.engines.core.arrays import Array
@@ -11,10 +13,25 @@ CROSSOVER_INDEX = 15.0
 MUTATION_INDEX = 20.0
 
 
-def offspring(domain: Domain, first: Array, second: Array, rng: np.random.Generator) -> Array:
-    """(n, d) points of the domain: a crossed and mutated child of each pair of (n, d) parents."""
-    crossed = simulated_binary_crossover(domain, first, second, rng)
-    return polynomial_mutation(domain, crossed, rng)
+@dataclass(frozen=True)
+class Variation:
+    """The lower an index, the longer its operator's steps."""
+
+    crossover_index: float = CROSSOVER_INDEX
+    mutation_index: float = MUTATION_INDEX
+    crossover_rate: float = 1.0  # of the pairs
+    least_mutation_rate: float = 0.0  # of the axes
+
+    def offspring(
+        self, domain: Domain, first: Array, second: Array, rng: np.random.Generator
+    ) -> Array:
+        """(n, d) points of the domain: a crossed and mutated child of each pair of parents."""
+        crossed = simulated_binary_crossover(domain, first, second, rng, self.crossover_index)
+        if self.crossover_rate < 1:
+            crossed = np.where(rng.random((len(first), 1)) < self.crossover_rate, crossed, first)
+        return polynomial_mutation(
+            domain, crossed, rng, self.mutation_index, self.least_mutation_rate
+        )
 
 
 def simulated_binary_crossover(
@@ -37,9 +54,13 @@ def simulated_binary_crossover(
 
 
 def polynomial_mutation(
-    domain: Domain, x: Array, rng: np.random.Generator, index: float = MUTATION_INDEX
+    domain: Domain,
+    x: Array,
+    rng: np.random.Generator,
+    index: float = MUTATION_INDEX,
+    least_rate: float = 0.0,
 ) -> Array:
-    """Points of the domain, in which one axis has changed on average, and half of them at most.
+    """Points of the domain, in which one axis or `least_rate` of them change, and half at most.
 
     A step on a grid reaches at least the next value, and a category becomes any of the others.
     """
@@ -58,4 +79,4 @@ def polynomial_mutation(
             reached = axis.from_unit(moved[:, j])
             other = np.where(reached == value, neighbour, reached)
         moved[:, j] = axis.to_unit(other)
-    return domain.snap(np.where(mutating < min(0.5, 1 / domain.n_axes), moved, x))
+    return domain.snap(np.where(mutating < min(0.5, max(1 / domain.n_axes, least_rate)), moved, x))

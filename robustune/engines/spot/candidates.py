@@ -11,7 +11,7 @@ from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.visited import distinct_new_rows
 from robustune.engines.fronts.selection import Diversity, standing, survivors, tournament
-from robustune.engines.fronts.variation import offspring
+from robustune.engines.fronts.variation import Variation
 
 SOURCES = ("lhs", "nsga2", "sms-emoa")
 
@@ -44,6 +44,7 @@ def evolve(
     predict: Callable[[Array], Candidates],
     population: Candidates,
     source: str,
+    variation: Variation,
     n_predictions: int,
     domain: Domain,
     rng: np.random.Generator,
@@ -61,7 +62,7 @@ def evolve(
         else:
             parents = rng.integers(size, size=(2, n_children))
         first, second = population.x[parents]
-        tried.append(predict(offspring(domain, first, second, rng)))
+        tried.append(predict(variation.offspring(domain, first, second, rng)))
         population = population.joined(tried[-1])
         population = population.best(size, "crowding" if source == "nsga2" else "hypervolume")
     return population, population.joined(*tried)

@@ -17,7 +17,9 @@ from robustune.engines.core import noise
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.engine import Engine, Proposal
 from robustune.engines.core.history import History
+from robustune.engines.core.offsets import OffsetRemover
 from robustune.engines.core.working_set import working_set
+from robustune.engines.fronts.variation import Variation
 from robustune.engines.models.feasibility import Feasibility
 from robustune.engines.spot import repeats
 from robustune.engines.spot.batch import batch_beside
@@ -28,6 +30,8 @@ _POPULATION = 40
 _N_SAMPLED_BESIDE_EVOLUTION = 200
 _N_RIVALS = 2
 _LOG_LIKELY = math.log(0.5)
+# The defaults of R's mco, the paper's NSGA-II. A population of four needs their long steps.
+_AS_PUBLISHED = Variation(5, 10, crossover_rate=0.7, least_mutation_rate=0.2)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class MSPOTEngine(Engine):
     def __init__(self, options: SPOTSettings) -> None:
         self._options = options
         self._models: tuple[LossSurrogates, Feasibility] | None = None
+        self._without_offsets = OffsetRemover()
 
     def design_size(self, history: History) -> int:
         return min(max(2 * history.domain.n_axes, 10), 20)
@@ -53,6 +58,7 @@ class MSPOTEngine(Engine):
         return repeats.runs_a_visit(history)
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
+        history = self._without_offsets(history)
         size, n_runs = self._options.batch_size, repeats.runs_a_visit(history)
         if len(batch := self._new_points(history, rng)):
             return self._repeats(history) + [Proposal(x, n_runs) for x in batch]
@@ -73,7 +79,9 @@ class MSPOTEngine(Engine):
         visited = np.vstack([history.x, history.pending])
 
         def evolved(start: Candidates) -> tuple[Candidates, Candidates]:
-            return evolve(predict, start, options.candidates, options.n_candidates, domain, rng)
+            variation = Variation() if options.use_archive else _AS_PUBLISHED
+            source, n_predictions = options.candidates, options.n_candidates
+            return evolve(predict, start, source, variation, n_predictions, domain, rng)
 
         if options.use_archive:
             archive = predict(domain.snap(np.vstack([modelled.x, history.pending])))

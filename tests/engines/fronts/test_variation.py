@@ -3,7 +3,7 @@ from scipy import stats
 
 from robustune.engines.core.domain import Axis, Domain
 from robustune.engines.fronts.variation import (
-    offspring,
+    Variation,
     polynomial_mutation,
     simulated_binary_crossover,
 )
@@ -35,9 +35,20 @@ def test_mutation_changes_coarse_grids_and_categories_as_often_as_floats():
     np.testing.assert_allclose(counts[1:], 8000 / 12, rtol=0.15)
 
 
+def test_the_rates_of_a_variation_are_kept():
+    rng, domain = np.random.default_rng(0), Domain.cube(30)
+    first, second = np.full((2000, 30), 0.4), np.full((2000, 30), 0.6)
+    mutated = Variation(crossover_rate=0, least_mutation_rate=0.2).offspring(
+        domain, first, second, rng
+    )
+    assert abs(np.mean(mutated != first) - 0.2) < 0.01
+    crossed = Variation(crossover_rate=0.7).offspring(domain, first, second, rng)
+    assert abs(np.mean((crossed != first).sum(axis=1) > 6) - 0.7) < 0.04
+
+
 def test_offspring_are_points_of_the_domain():
     rng = np.random.default_rng(0)
-    children = offspring(MIXED, MIXED.sample(500, rng), MIXED.sample(500, rng), rng)
+    children = Variation().offspring(MIXED, MIXED.sample(500, rng), MIXED.sample(500, rng), rng)
     np.testing.assert_array_equal(children, MIXED.snap(children))
 
 
