@@ -3,21 +3,16 @@
     python -m benchmarks.papers.parego [--quick] [--budget N]
 
 "paper" is ParEGOSampler with the published settings, and "paper-NSGA-II" has the published
-operators. Reference points come from the pooled fronts, so only figures of one table compare.
+operators. "no-lattice", which must be named, is "paper" with continuous weights. Reference points
+come from the pooled fronts, so only figures of one table compare.
 """
 
 from __future__ import annotations
 
 from functools import partial
 
-import numpy as np
-from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import Problem as PymooProblem
-from pymoo.operators.crossover.sbx import SBX
-from pymoo.operators.mutation.pm import PM
-from pymoo.optimize import minimize
-
-from benchmarks.papers import experiment, plots, tables
+from benchmarks.papers import experiment, on_arrays, plots, tables
+from benchmarks.papers.nsga2 import PublishedNSGA2
 from benchmarks.papers.peers import with_peers
 from robustune import problems
 from robustune.problems import Problem
@@ -25,6 +20,8 @@ from robustune.samplers import ParEGOSampler
 
 NAMES = ["kno1", "oka1", "oka2", "vlmop2", "vlmop3", "dtlz1a", "dtlz2a", "dtlz4a", "dtlz7a"]
 PROBLEMS = {problem.name: problem for problem in (getattr(problems, name)() for name in NAMES)}
+TABLE_IV = PublishedNSGA2(20, crossover_rate=0.9, crossover_index=10, mutation_index=50)
+RIVAL_SEEDS = range(21)  # as in the paper: NSGA-II is cheap, and varies widely
 
 
 def as_published(problem: Problem) -> experiment.MakeSampler:
@@ -36,23 +33,6 @@ def as_published(problem: Problem) -> experiment.MakeSampler:
     )
 
 
-def published_nsga2(problem: Problem, n_evaluations: int, seed: int) -> experiment.Trace:
-    """Table IV, by pymoo: Optuna's NSGA-II has other operators, and is the weaker rival."""
-    visited = []
-
-    class Recorded(PymooProblem):
-        def _evaluate(self, x: np.ndarray, out: dict, *args: object, **kwargs: object) -> None:
-            visited.append(x.copy())
-            out["F"] = problem.evaluate(x)
-
-    d, lower, upper = len(problem.lower), np.array(problem.lower), np.array(problem.upper)
-    algorithm = NSGA2(20, crossover=SBX(prob=0.9, eta=10), mutation=PM(1, 50, prob_var=1 / d))
-    recorded = Recorded(d, problem.n_objectives, xl=lower, xu=upper)
-    minimize(recorded, algorithm, ("n_eval", n_evaluations), seed=seed)
-    x = np.vstack(visited)[:n_evaluations]
-    return experiment.Trace(x, problem.evaluate(x))
-
-
 def main() -> None:
     args = experiment.parse(experiment.add_budget(experiment.command_line(__doc__), 250))
     budgets = (20, 40) if args.quick else sorted({min(100, args.budget), args.budget})
@@ -60,11 +40,11 @@ def main() -> None:
     scores: dict[int, dict] = {budget: {} for budget in budgets}
     surfaces, curves = plots.Sheet(len(selected)), plots.Sheet(len(selected))
     for name, problem in selected.items():
-        methods = with_peers(
-            {"ParEGO": ParEGOSampler, "paper": as_published(problem)}, args.methods
-        )
-        traces = experiment.compare(problem, methods, budgets[-1], args.seeds)
-        traces["paper-NSGA-II"] = [published_nsga2(problem, budgets[-1], s) for s in args.seeds]
+        ours = {"paper": as_published(problem), "ParEGO": ParEGOSampler}
+        no_lattice = {"no-lattice": partial(ours["paper"], n_divisions=None)}
+        methods = with_peers(ours, args.methods, no_lattice)
+        traces = on_arrays.compare(problem, methods, budgets[-1], args.seeds)
+        traces["paper-NSGA-II"] = [TABLE_IV.run(problem, budgets[-1], s) for s in RIVAL_SEEDS]
         for budget in budgets:
             reference = experiment.pooled_reference(traces, budget)
             scores[budget][name] = experiment.hypervolumes(traces, reference, budget)

@@ -66,7 +66,10 @@ class ScalarisedParEGOEngine(AcquisitionEngine):
     def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition:
         history, domain = evidence.history, evidence.history.domain
         losses = compressed_to_unit(observed_losses(history)[0])[0]
-        costs = chebyshev(losses, random_weights(losses.shape[1], self._n_divisions, rng))
+        # The paper asks for estimated limits. Those of all runs can aim weights past the front.
+        ideal, extent = front_frame(losses, evidence.allowed)
+        weights = random_weights(losses.shape[1], self._n_divisions, rng)
+        costs = chebyshev((losses - ideal) / extent, weights)
         ranking = ranked(costs, evidence)
         half = min(11 * domain.n_axes + 24, MAX_CONFIGURATIONS) // 2
         rows = np.r_[ranking[:half], rng.permutation(ranking[half:])[:half]]
