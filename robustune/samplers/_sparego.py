@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
+
+from optuna import Study
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument, CVaR
 from robustune.engines.core.engine import Engine
 from robustune.engines.pareto.parego import MODELS
 from robustune.engines.pareto.sparego import UNCERTAINTIES, SParEGOEngine, SParEGOSettings
-from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
+from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler, study_settings
+from robustune.study import _optuna
 from robustune.study._goal import Goal
+from robustune.study._ledger import Ledger
 
 
 class SParEGOSampler(EngineSampler):
@@ -24,7 +28,8 @@ class SParEGOSampler(EngineSampler):
 
     Args:
         radius: How far a neighbour may be, with every parameter scaled to [0, 1]. By default
-            0.1 * sqrt(parameters). A pair of new points lies within half of it.
+            0.1 * sqrt(parameters).
+        perturbation: How far apart a pair of new points may be. By default half of `radius`.
         n_directions: The fewest directions, spread evenly over the front, that take turns.
         model_size: The most configurations that a step's model is fitted to.
         model: Whose robustness is modelled: that of each of the "objectives", or that of their
@@ -34,8 +39,9 @@ class SParEGOSampler(EngineSampler):
             stored in the study, or else `Quantile(0.9)`.
         reliability: The share of its runs in which the answer must finish and meet its constraints.
         n_repeats: The runs of each configuration; by default 1.
-        n_startup_trials: Trials before the model takes over: half on a Latin hypercube, and half
-            on its neighbours.
+        n_startup_trials: Trials before the model takes over, on a Latin hypercube and beside it.
+        n_independent: The points of that hypercube; at most half of the start-up configurations,
+            which is the default.
         seed: Makes a sequential study repeat exactly.
     """
 
@@ -43,6 +49,7 @@ class SParEGOSampler(EngineSampler):
         self,
         *,
         radius: float | None = None,
+        perturbation: float | None = None,
         n_directions: int = 10,
         model_size: int = 50,
         model: Literal["objectives", "scalarised"] = "objectives",
@@ -51,6 +58,7 @@ class SParEGOSampler(EngineSampler):
         reliability: float = DEFAULT_RELIABILITY,
         n_repeats: int | None = None,
         n_startup_trials: int | None = None,
+        n_independent: int | None = None,
         seed: int | None = None,
     ) -> None:
         super().__init__(
@@ -65,7 +73,32 @@ class SParEGOSampler(EngineSampler):
             _checks.whole_number("model_size", model_size, 4),
             model,
             uncertainty,
+            _checks.optional_whole_number("n_independent", n_independent, 1),
+            None if perturbation is None else _checks.positive_number("perturbation", perturbation),
         )
+        if n_independent and n_startup_trials is not None:
+            needed = 2 * n_independent * (n_repeats or 1)
+            if n_startup_trials < needed:
+                raise ValueError(
+                    f"n_independent={n_independent} points and a neighbour for each take {needed} "
+                    f"trials, but n_startup_trials is {n_startup_trials}."
+                )
+
+    def best_by_direction(self, study: Study) -> list[dict[str, Any]]:
+        """The paper's own answer: for each direction, the parameters with the best indicator.
+
+        The list is empty if no configuration is feasible. Any study will do, whichever sampler
+        filled it. `robustune.recommend` usually finds a better front, and gives intervals.
+        """
+        if not isinstance(study, Study):
+            raise TypeError(f"study must be an optuna.Study, got {study!r:.200}.")
+        ledger = Ledger(study_settings(study, self._criteria, self._reliability))
+        self._check_goal(ledger.settings.goal)
+        ledger.read(_optuna.all_trials(study), final=True)
+        if not ledger.configurations:
+            return []
+        best = SParEGOEngine(self._method).best_by_direction(ledger.history())
+        return [dict(ledger.configurations[position].trial.params) for position in best]
 
     def _make_engine(self) -> Engine:
         return SParEGOEngine(self._method)

@@ -82,8 +82,9 @@ def test_a_huge_penalty_does_not_flatten_the_models(make):
         values = bowls(trial)
         return (1e30, 1e30) if trial.params["a"] < -2 else values
 
-    random = [hypervolume(optimised(RandomSampler(s), objective, 60), (4, 4)) for s in range(5)]
-    assert hypervolume(optimised(make(seed=0), objective, 60), (4, 4)) > np.median(random)
+    ours = [hypervolume(optimised(make(seed=s), objective, 60), (4, 4)) for s in range(3)]
+    random = [hypervolume(optimised(RandomSampler(s), objective, 60), (4, 4)) for s in range(10)]
+    assert np.median(ours) > max(random)
 
 
 @each(DEFAULTS)
@@ -205,6 +206,33 @@ def test_sparego_runs_each_configuration_once_beside_a_neighbour():
     assert (np.linalg.norm(unit[10::2] - unit[11::2], axis=1) <= reach).all()
 
 
+def test_sparego_starts_from_as_many_independent_points_as_it_is_told():
+    sampler = SParEGOSampler(seed=0, n_startup_trials=10, n_independent=3, perturbation=0.01)
+    unit = points(optimised(sampler, bowls, 14)) / 6
+    distances = np.linalg.norm(unit[:, None] - unit, axis=2)
+    assert distances[[0, 0, 1], [1, 2, 2]].min() > 0.1
+    assert distances[[0, 1, 2, 10, 12], [3, 4, 5, 11, 13]].max() <= 0.01
+    assert all(distances[row, :row].min() <= 0.01 for row in range(6, 10))
+
+
+@pytest.mark.parametrize("model", ["objectives", "scalarised"])
+def test_sparegos_own_answer_runs_along_the_front_and_passes_over_a_lucky_run(model):
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        luck = trial.number == 0
+        return x + y - luck, luck - (1 - x + y)
+
+    study = optuna.create_study(sampler=RandomSampler(0), directions=["minimize", "maximize"])
+    sampler = SParEGOSampler(model=model, n_directions=5)
+    assert sampler.best_by_direction(study) == []
+    study.enqueue_trial({"x": 0.5, "y": 0.9})
+    study.optimize(objective, n_trials=300)
+    assert study.trials[0] in study.best_trials
+    x, y = np.array([[best["x"], best["y"]] for best in sampler.best_by_direction(study)]).T
+    np.testing.assert_allclose(x, np.linspace(0, 1, 5), atol=0.15)
+    assert y.max() < 0.25
+
+
 def test_sparego_searches_where_its_criterion_points():
     def objective(trial):
         return risky({"x": trial.suggest_float("x", 0, 1)}, trial.number)
@@ -247,6 +275,9 @@ def test_a_pairing_that_makes_no_sense_names_a_sampler_that_fits(sampler):
         (ParEGOSampler, {"model": "scalar"}),
         (ParEGOSampler, {"n_divisions": 0}),
         (SParEGOSampler, {"radius": 0}),
+        (SParEGOSampler, {"perturbation": -1}),
+        (SParEGOSampler, {"n_independent": 0}),
+        (SParEGOSampler, {"n_independent": 6, "n_startup_trials": 10}),
         (SParEGOSampler, {"n_directions": 2.5}),
         (SParEGOSampler, {"model_size": 1}),
         (SParEGOSampler, {"uncertainty": "kde"}),

@@ -14,14 +14,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
-from robustune.criteria import Criterion
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.engine import Proposal
 from robustune.engines.core.history import History
-from robustune.engines.core.outliers import compressed_to_unit
 from robustune.engines.core.visited import first_unvisited
 from robustune.engines.core.working_set import working_set
-from robustune.engines.fronts.dominance import front_frame
 from robustune.engines.fronts.scalarisation import (
     chebyshev,
     lattice,
@@ -29,18 +26,11 @@ from robustune.engines.fronts.scalarisation import (
     weights_towards,
 )
 from robustune.engines.models.gaussian_process import GaussianProcess
-from robustune.engines.pareto.losses import (
-    run_moments,
-    threshold_score,
-)
+from robustune.engines.pareto.indicators import indicators, scalarised_indicator
 from robustune.engines.pareto.models import expecting, predictions
-from robustune.engines.pareto.neighbourhood import neighbourhood_moments, points_near
+from robustune.engines.pareto.neighbourhood import points_near
 from robustune.engines.pareto.parego import N_STARTS, ranked
-from robustune.engines.pareto.search import (
-    Acquisition,
-    AcquisitionEngine,
-    Evidence,
-)
+from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evidence
 
 UNCERTAINTIES = ("kriging", "density")
 _MAX_NEIGHBOURS = 1000  # configurations; their distances take quadratic time and memory
@@ -55,6 +45,8 @@ class SParEGOSettings:
     model_size: int = 50  # n_max
     model: str = "objectives"
     uncertainty: str = "kriging"
+    n_independent: int | None = None  # n_indp
+    perturbation: float | None = None  # delta_pert
 
 
 class SParEGOEngine(AcquisitionEngine):
@@ -62,9 +54,10 @@ class SParEGOEngine(AcquisitionEngine):
         super().__init__()
         self._settings = settings
         self._n_pairs = 0  # since the start-up phase
+        self._processes: list[GaussianProcess] = []
 
     def design_size(self, history: History) -> int:
-        return math.ceil(self._n_initial(history) / 2)
+        return self._settings.n_independent or math.ceil(self._n_initial(history) / 2)
 
     def design_runs(self, history: History) -> int:
         return 1
@@ -74,25 +67,40 @@ class SParEGOEngine(AcquisitionEngine):
         n_visits = (len(history.owner) + len(history.pending)) // (history.n_repeats or 1)
         self._n_pairs = (max(n_visits, len(started)) - self._n_initial(history)) // 2
         if self._n_pairs < 0:
-            # Section 3.3, with half of the points on the hypercube: each gets a neighbour.
-            row = (len(started) - self.design_size(history)) % len(started)
+            # Section 3.3: a neighbour for each point of the hypercube, and then for random points.
+            row = len(started) - self.design_size(history)
+            if not 0 <= row < self.design_size(history):
+                row = int(rng.integers(len(started)))
             return [self._neighbour(started[row], history, rng)]
         (new,) = super().propose(history, rng)
         return [new, self._neighbour(new.x, history, rng)]
 
+    def best_by_direction(self, history: History) -> Indices:
+        """The paper's answer: the configurations with the lowest indicators, if any is feasible."""
+        if history.failed.all() or not (evidence := self._evidence(history)[0]).allowed.any():
+            return np.empty(0, np.intp)
+        rows = _compared(evidence)
+        evidence = evidence.subset(rows)
+        best = []
+        for direction in self._directions(history):
+            losses, _, weights = self._losses(evidence, direction)
+            best.append(ranked(chebyshev(losses, weights), evidence)[0])
+        return np.flatnonzero(history.n_finished)[rows[best]]
+
     def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition:
-        direction = self._direction(evidence.history)
-        if len(evidence.allowed) > _MAX_NEIGHBOURS:
-            evidence = evidence.subset(working_set(evidence.history, _MAX_NEIGHBOURS))
+        evidence = evidence.subset(_compared(evidence))
         history, domain = evidence.history, evidence.history.domain
+        direction = self._direction(history, rng)
         losses, places, weights = self._losses(evidence, direction)
         costs = chebyshev(losses, weights)
         ranking = ranked(costs, evidence)
         rows = model_subset(ranking, places, direction, self._settings.model_size)
         features, valueless = domain.features(history.x[rows]), domain.features(evidence.valueless)
+        if self._settings.model == "scalarised" or not self._processes:  # a new function each step
+            self._processes = [GaussianProcess(domain.feature_axes) for _ in weights]
         processes = [
-            expecting(GaussianProcess(domain.feature_axes).fit(features, column), valueless)
-            for column in losses[rows].T
+            expecting(process.fit(features, column), valueless)
+            for process, column in zip(self._processes, losses[rows].T, strict=True)
         ]
         sampled, span = np.vstack([features, valueless]), np.ptp(losses[rows], axis=0)
 
@@ -113,15 +121,25 @@ class SParEGOEngine(AcquisitionEngine):
         losses = indicators(evidence, radius)
         return losses, losses, weights_towards(direction)
 
-    def _direction(self, history: History) -> Array:
-        """The directions take turns, a pair of points each, in a new order for every pass."""
+    def _directions(self, history: History) -> Array:
         n_values = sum(criterion.n_values for criterion in history.criteria)
-        directions = lattice(n_values, self._settings.n_directions)
+        return lattice(n_values, self._settings.n_directions)
+
+    def _direction(self, history: History, rng: np.random.Generator) -> Array:
+        """The directions take turns, a pair of points each, in a new order for every pass."""
+        directions = self._directions(history)
         sweep, turn = divmod(self._n_pairs, len(directions))
-        return np.random.default_rng(sweep).permutation(directions)[turn]
+        direction = np.random.default_rng(sweep).permutation(directions)[turn]
+        if self._settings.model == "scalarised" or len(direction) == 1:
+            return direction
+        # Up to half a step off the lattice, or the front would never fill in between its points.
+        step = directions[directions > 0].min()
+        direction = np.abs(direction + step * rng.uniform(-0.5, 0.5, len(direction)))
+        return direction / direction.sum()
 
     def _neighbour(self, x: Array, history: History, rng: np.random.Generator) -> Proposal:
-        near = points_near(x, self._radius(history) / 2, _N_DRAWS, history.domain, rng)
+        reach = self._settings.perturbation or self._radius(history) / 2
+        near = points_near(x, reach, _N_DRAWS, history.domain, rng)
         return Proposal(first_unvisited(near[np.argsort((near == x).all(axis=1))], history))
 
     def _radius(self, history: History) -> float:
@@ -131,36 +149,16 @@ class SParEGOEngine(AcquisitionEngine):
         runs_each = history.n_repeats or 1
         if self._settings.n_startup_runs is not None:
             return math.ceil(self._settings.n_startup_runs / runs_each)
+        if self._settings.n_independent is not None:
+            return 2 * self._settings.n_independent
         n_initial = super().design_size(history)
         return min(n_initial, history.budget // (2 * runs_each)) if history.budget else n_initial
 
 
-def indicators(evidence: Evidence, radius: float) -> Array:
-    """(n, values) the criteria of each neighbourhood, taken as normal, from 0 to 1 on the front."""
-    history = evidence.history
-    means, variances = neighbourhood_moments(history, history.y, radius)
-    parts = zip(history.criteria, means.T, variances.T, strict=True)
-    losses = compressed_to_unit(np.column_stack([_normal_losses(*part) for part in parts]))[0]
-    ideal, extent = front_frame(losses, evidence.allowed)
-    return (losses - ideal) / extent
-
-
-def scalarised_indicator(
-    evidence: Evidence, direction: Array, radius: float
-) -> tuple[Array, Array]:
-    """As published: the (n,) criterion of the scalarised runs, and the (n, values) places."""
-    history, weights = evidence.history, weights_towards(direction)
-    ks = {criterion._spreads_from_mean for criterion in history.criteria}
-    if len(ks) > 1 or (k := ks.pop()) is None:  # no statistic of one number stands for these
-        losses = indicators(evidence, radius)
-        return chebyshev(losses, weights), losses
-    runs = np.zeros_like(history.y)
-    runs[~history.failed] = compressed_to_unit(history.y[~history.failed])[0]
-    observed = run_moments(history, runs)[0]
-    ideal, extent = front_frame(observed, evidence.allowed)
-    costs = chebyshev((runs - ideal) / extent, weights)
-    mean, variance = neighbourhood_moments(history, costs[:, None], radius)
-    return (mean + k * np.sqrt(variance))[:, 0], (observed - ideal) / extent
+def _compared(evidence: Evidence) -> Indices:
+    """The configurations that may be each other's neighbours; one at least is allowed."""
+    rows = working_set(evidence.history, _MAX_NEIGHBOURS)
+    return np.union1d(rows, np.flatnonzero(evidence.allowed)[-1:])
 
 
 def model_subset(ranking: Indices, places: Array, direction: Array, size: int) -> Indices:
@@ -182,11 +180,3 @@ def density_error(x: Array, sampled: Array) -> Array:
         - x.shape[1] / 2 * math.log(2 * math.pi * bandwidth**2)
     )
     return np.arctan(np.exp(np.minimum(-log_density, 50))) * 2 / math.pi
-
-
-def _normal_losses(criterion: Criterion, mean: Array, variance: Array) -> Array:
-    if criterion._threshold is not None:
-        return threshold_score(criterion._threshold, mean, variance)
-    if (k := criterion._spreads_from_mean) is not None:
-        return mean + k * np.sqrt(variance)
-    return np.column_stack([mean, np.sqrt(variance)])

@@ -1,0 +1,52 @@
+"""sParEGO's robustness indicators: the criteria of each neighbourhood, taken as normal."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustune.criteria import Criterion
+from robustune.engines.core.arrays import Array
+from robustune.engines.core.outliers import compressed_to_unit
+from robustune.engines.fronts.dominance import front_frame
+from robustune.engines.fronts.scalarisation import chebyshev, weights_towards
+from robustune.engines.pareto.losses import run_moments, threshold_score
+from robustune.engines.pareto.neighbourhood import neighbourhood_moments
+from robustune.engines.pareto.search import Evidence
+
+
+def indicators(evidence: Evidence, radius: float) -> Array:
+    """(n, values) the criteria of each neighbourhood, taken as normal, from 0 to 1 on the front."""
+    history = evidence.history
+    means, variances = neighbourhood_moments(history, history.y, radius)
+    variances += evidence.block_variance
+    parts = zip(history.criteria, means.T, variances.T, strict=True)
+    losses = compressed_to_unit(np.column_stack([_normal_losses(*part) for part in parts]))[0]
+    ideal, extent = front_frame(losses, evidence.allowed)
+    return (losses - ideal) / extent
+
+
+def scalarised_indicator(
+    evidence: Evidence, direction: Array, radius: float
+) -> tuple[Array, Array]:
+    """As published: the (n,) criterion of the scalarised runs, and the (n, values) places."""
+    history, weights = evidence.history, weights_towards(direction)
+    ks = {criterion._spreads_from_mean for criterion in history.criteria}
+    if len(ks) > 1 or (k := ks.pop()) is None:  # no statistic of one number stands for these
+        losses = indicators(evidence, radius)
+        return chebyshev(losses, weights), losses
+    runs = np.zeros_like(history.y)
+    runs[~history.failed], slopes = compressed_to_unit(history.y[~history.failed])
+    observed = run_moments(history, runs)[0]
+    ideal, extent = front_frame(observed, evidence.allowed)
+    costs = chebyshev((runs - ideal) / extent, weights)
+    mean, variance = neighbourhood_moments(history, costs[:, None], radius)
+    of_blocks = chebyshev(np.sqrt(evidence.block_variance) * slopes.max(axis=0) / extent, weights)
+    return mean[:, 0] + k * np.sqrt(variance[:, 0] + of_blocks**2), (observed - ideal) / extent
+
+
+def _normal_losses(criterion: Criterion, mean: Array, variance: Array) -> Array:
+    if criterion._threshold is not None:
+        return threshold_score(criterion._threshold, mean, variance)
+    if (k := criterion._spreads_from_mean) is not None:
+        return mean + k * np.sqrt(variance)
+    return np.column_stack([mean, np.sqrt(variance)])
