@@ -52,14 +52,18 @@ def test_maes_beats_the_plain_strategy_which_beats_random_search():
     assert max(plain) < min(random)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [SMSEMOASampler, AssistedNSGAIISampler])
 def test_assisted_beats_plain_which_beats_random_search_on_a_front(kind):
     kinds = partial(kind, prescreen="lb"), partial(kind, prescreen=None)
-    assisted, plain, random = (
-        np.mean([volume(solved(make(seed=seed), problems.zdt1(6), 160)) for seed in range(2)])
-        for make in (*kinds, optuna.samplers.RandomSampler)
+    problem = problems.zdt1(6)
+    assisted, plain = (
+        [volume(solved(make(seed=seed), problem, 200)) for seed in range(3)] for make in kinds
     )
-    assert assisted > plain > random
+    x = np.random.default_rng(0).random((20, 200, 6))
+    random = [moocore.hypervolume(problem.evaluate(points), [1.1, 3]) for points in x]
+    assert min(assisted) > max(plain)
+    assert np.median(plain) > max(random)
 
 
 @pytest.mark.parametrize("kind", SAMPLERS)
@@ -124,8 +128,7 @@ def test_mixed_and_conditional_spaces_are_searched(make):
 
     study = optimised(make(seed=0), objective, 250)
     assert (study.best_params["kind"], study.best_params["n"]) == ("a", 7)
-    random = optimised(optuna.samplers.RandomSampler(0), objective, 250)
-    assert study.best_value < random.best_value
+    assert sum(trial.value < 0.5 for trial in study.trials) > 10  # random search: 0.5
 
 
 @every_sampler
@@ -220,9 +223,11 @@ def test_mean_and_spread_give_a_front(kind):
 
 
 def test_sms_emoa_takes_many_objectives():
-    sampler = SMSEMOASampler(prescreen="ei", seed=0)
-    values = np.array([t.values for t in solved(sampler, problems.dtlz2(12, 6), 80).trials])
-    assert moocore.hypervolume(values[50:], 2) > moocore.hypervolume(values[:30], 2)
+    sampler, problem = SMSEMOASampler(prescreen="ei", seed=0), problems.dtlz2(12, 6)
+    values = np.array([t.values for t in solved(sampler, problem, 80).trials])
+    x = np.random.default_rng(0).random((100, 30, 12))
+    random = [moocore.hypervolume(problem.evaluate(points), 2) for points in x]
+    assert moocore.hypervolume(values[50:], 2) > np.quantile(random, 0.95)
 
 
 def test_maes_names_the_samplers_for_several_values():
@@ -246,6 +251,8 @@ def test_maes_names_the_samplers_for_several_values():
         {"improve_on": "mean"},
         {"step_size": 0},
         {"learning_rate": 0.5},
+        {"lifespan": 0},
+        {"individual_steps": "yes"},
     ],
     ids=str,
 )

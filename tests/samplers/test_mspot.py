@@ -1,4 +1,5 @@
 from collections import Counter
+from functools import cache
 
 import moocore
 import numpy as np
@@ -28,6 +29,13 @@ def hypervolume(sampler, problem, n_trials):
     return moocore.hypervolume([trial.values for trial in study.trials], ref=3)
 
 
+@cache
+def best_of_random_search():
+    """On the same problem and budget as below, over 25 seeds."""
+    x = np.random.default_rng(0).random((25, 40, 6))
+    return max(moocore.hypervolume(zdt1(6).evaluate(points), ref=3) for points in x)
+
+
 def visits(study):
     return Counter(tuple(trial.params.values()) for trial in study.trials)
 
@@ -49,21 +57,23 @@ def bowl(trial):
     ids=str,
 )
 def test_mspot_beats_random_search(options):
-    random = [hypervolume(optuna.samplers.RandomSampler(seed), zdt1(6), 40) for seed in range(5)]
-    assert hypervolume(MSPOTSampler(seed=0, **options), zdt1(6), 40) > np.median(random)
+    """Random search itself would pass about 3 times in 1000."""
+    ours = [hypervolume(MSPOTSampler(seed=seed, **options), zdt1(6), 40) for seed in range(2)]
+    assert min(ours) > best_of_random_search()
 
 
 def test_mspot_beats_random_search_on_five_objectives():
     problem = dtlz2(8, 5)
-    random = [hypervolume(optuna.samplers.RandomSampler(seed), problem, 60) for seed in range(5)]
+    x = np.random.default_rng(0).random((100, 60, 8))
+    random = [moocore.hypervolume(problem.evaluate(points), ref=3) for points in x]
     assert hypervolume(MSPOTSampler(seed=0, n_candidates=400), problem, 60) > max(random)
 
 
 @BOTH
 def test_one_objective_beats_random_search_with_few_repeats(kind):
-    random = [optimised(optuna.samplers.RandomSampler(seed), bowl, 50) for seed in range(5)]
+    random = ((np.random.default_rng(0).uniform(-1, 1, (1000, 50, 3)) - 0.3) ** 2).sum(axis=2)
     study = optimised(kind(seed=0), bowl, 50)
-    assert study.best_value < min(other.best_value for other in random) / 2
+    assert study.best_value < np.quantile(random.min(axis=1), 0.01)
     assert len(visits(study)) >= 45
 
 
