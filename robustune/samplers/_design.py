@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robustune.engines.core.arrays import Array
 from robustune.engines.core.engine import Engine, Proposal
 from robustune.engines.core.history import History
 
@@ -54,4 +55,17 @@ def design_point(
         taken = np.clip(first * size, 0, size - 1).astype(int)
         cells = np.where(cells == taken, cells[0], cells)
     # The place within the cell is the trial's own, so workers that race for a row differ.
-    return Proposal((cells[row] + rng.random(n_axes)) / size, n_runs)
+    x = (cells[row] + rng.random(n_axes)) / size
+    return Proposal(_narrowed(x, engine.design_width, history, rng), n_runs)
+
+
+def _narrowed(x: Array, width: float, history: History, rng: np.random.Generator) -> Array:
+    """Nearer to the baseline, or else the centre; a category may give way to the baseline's."""
+    categorical = history.domain.categorical
+    if width == 1:
+        return x
+    if history.baseline is None:
+        return np.where(categorical | (history.domain.n_values < 4), x, 0.5 + width * (x - 0.5))
+    baseline = np.clip(history.x[history.baseline], 0, 1)
+    shares = np.where(categorical, rng.random(len(x)) < width, width)
+    return baseline + shares * (x - baseline)

@@ -30,6 +30,7 @@ class Engine(ABC):
     """
 
     centre_first = False  # whether an empty study starts at the centre of the space
+    design_width = 1.0  # the share of each range, round the baseline or the centre, for the design
 
     @abstractmethod
     def design_size(self, history: History) -> int:

@@ -9,9 +9,9 @@ from robustune.engines.core.arrays import Array
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
 from robustune.engines.core.outliers import clipped_constraint
-from robustune.engines.core.transforms import Warp
 from robustune.engines.models.latent import FailureProcess
-from robustune.engines.models.run_model import RunModel, RunPosterior
+from robustune.engines.models.runs.model import RunModel, RunPosterior
+from robustune.engines.models.runs.sample import Sample
 
 _STRICTEST = 0.99  # no budget can show that every run succeeds
 
@@ -39,8 +39,7 @@ class Feasibility:
         for j, g in enumerate(history.g.T):
             if not np.isnan(g).all():
                 model = self._models.setdefault(j, RunModel(self._domain))
-                clipped = clipped_constraint(g)
-                model.fit(history, clipped, Warp.around_zero(clipped[~np.isnan(g)]))
+                model.fit(history, Sample.of_constraint(history, clipped_constraint(g)))
                 self._constraints.append(model)
 
     def log_probability(self, x: Array) -> Array:

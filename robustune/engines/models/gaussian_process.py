@@ -27,12 +27,9 @@ from typing import Self
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from scipy.optimize import minimize
 
 from robustune.engines.core.arrays import Array, Indices
-
-_GROWTH_BETWEEN_TUNINGS = 1.15
-_JITTERS = (0.0, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
+from robustune.engines.models import kernel
 
 
 @dataclass(frozen=True)
@@ -67,8 +64,7 @@ class GaussianProcess:
         self._prior_mean = np.log(medians)
         self._bounds = np.log([(5e-3, 1e2)] * d + [(1e-4, 1e3), (1e-9, 1e1)])
         self.theta: Array = self._prior_mean.copy()
-        self._n_tuned = 0
-        self._fits_since_tuning = 0
+        self._clock = kernel.TuningClock()
 
     @property
     def length_scales(self) -> Array:
@@ -81,8 +77,7 @@ class GaussianProcess:
 
     def is_due(self, n_points: int) -> bool:
         """Whether the data have changed enough for the hyperparameters to be fitted again."""
-        changed = max(n_points - self._n_tuned, self._fits_since_tuning)
-        return changed >= (_GROWTH_BETWEEN_TUNINGS - 1) * self._n_tuned
+        return self._clock.is_due(n_points)
 
     def fit(
         self, x: Array, y: Array, noise: Array | None = None, *, tune: bool | None = None
@@ -91,10 +86,11 @@ class GaussianProcess:
         self._x = x
         self._centre, self._scale = self._standard or (float(y.mean()), float(y.std()) or 1.0)
         self._set_targets(y, noise)
-        if self.is_due(len(x)) if tune is None else tune:
-            self._tune()
-        else:
-            self._fits_since_tuning += 1
+        tune = self.is_due(len(x)) if tune is None else tune
+        self._clock.note_fit(len(x), tuned=tune)
+        if tune:
+            starts = [self.theta, self._prior_mean]
+            self.theta = kernel.most_probable(self.negative_log_posterior, starts, self._bounds)
         self._scaled_x = self._scaled(x, self.theta)
         self._covariance = self._kernel(self._scaled_x)
         self._solve()
@@ -109,6 +105,7 @@ class GaussianProcess:
     def with_fantasies(self, x: Array, noise: Array | None = None) -> Self:
         """A copy that has seen its own predictions at `x`: the same mean, less variance there."""
         other = copy.copy(self)
+        other._clock = copy.copy(self._clock)
         other._standard = (self._centre, self._scale)
         y = np.r_[self._centre + self._scale * self._y, self.predict_mean(x)]
         noises = np.r_[self._noise * self._scale**2, np.zeros(len(x)) if noise is None else noise]
@@ -135,11 +132,6 @@ class GaussianProcess:
         std = np.sqrt(np.maximum(covariance.diagonal(), 1e-14))
         return np.clip(covariance / np.outer(std, std), -1, 1)
 
-    def distances(self, x: Array, others: Array) -> Array:
-        """(len(x), len(others)) in length scales, so that inputs which do not matter drop out."""
-        scaled = self._scaled(x, self.theta), self._scaled(others, self.theta)
-        return _root_five_distance(*scaled) / math.sqrt(5)
-
     def fitted_mean(self) -> Array:
         """At the inputs: the targets cleared of their noise, each keeping its share of nugget."""
         return self._centre + self._scale * (self._y - self._noise * self._alpha)
@@ -158,46 +150,22 @@ class GaussianProcess:
         """Up to a constant, with its gradient (eq. 5.8-9)."""
         scaled = self._scaled(self._x, theta)
         amplitude, nugget = np.exp(theta[-2:])
-        distance = _root_five_distance(scaled, scaled)
-        decay = amplitude * np.exp(-distance)
-        slope = (1 + distance) * decay
-        smooth = slope + distance * distance / 3 * decay
-        factor = _cholesky(smooth + 1, self._noise + nugget)
-        alpha = lapack.dpotrs(factor, self._y, lower=1)[0]
-        value = 0.5 * self._y @ alpha + np.log(factor.diagonal()).sum()
-
-        lower = lapack.dpotri(factor, lower=1)[0]
-        weights = lower + lower.T - np.diag(lower.diagonal()) - np.outer(alpha, alpha)
-        slope *= weights
-        by_column = slope.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, slope @ scaled)
+        smooth, slope = kernel.matern_and_slope(scaled, amplitude)
+        value, weights = kernel.negative_log_likelihood(smooth + 1, self._noise + nugget, self._y)
         gradient = np.r_[
-            5 / 3 * np.bincount(self._feature_axes, by_column),
+            kernel.length_scale_gradient(slope * weights, scaled, self._feature_axes),
             0.5 * np.einsum("ij,ij->", weights, smooth),
             0.5 * nugget * np.trace(weights),
         ]
         surprise = (theta - self._prior_mean) / self._prior_std
         return float(value + 0.5 * surprise @ surprise), gradient + surprise / self._prior_std
 
-    def _tune(self) -> None:
-        # A warm start can cling to a mode that the first few points favoured.
-        start = min(self.theta, self._prior_mean, key=lambda t: self.negative_log_posterior(t)[0])
-        options = {"maxiter": 30, "ftol": 1e-4, "gtol": 0.05}
-        self.theta = minimize(
-            self.negative_log_posterior,
-            start,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=self._bounds,
-            options=options,
-        ).x
-        self._n_tuned, self._fits_since_tuning = len(self._x), 0
-
     def _set_targets(self, y: Array, noise: Array | None) -> None:
         self._y = (y - self._centre) / self._scale
         self._noise = np.zeros(len(y)) if noise is None else noise / self._scale**2
 
     def _solve(self) -> None:
-        self._factor = _cholesky(self._covariance, self._noise + math.exp(self.theta[-1]))
+        self._factor = kernel.cholesky(self._covariance, self._noise + math.exp(self.theta[-1]))
         self._alpha: Array = lapack.dpotrs(self._factor, self._y, lower=1)[0]
         self._inverse: Array | None = None
 
@@ -213,29 +181,7 @@ class GaussianProcess:
         return (x - 0.5) * np.exp(-theta[self._feature_axes])
 
     def _kernel(self, scaled: Array, others: Array | None = None) -> Array:
-        """By default against the inputs; in place, since it is most of a suggestion's time."""
-        distance = _root_five_distance(scaled, self._scaled_x if others is None else others)
-        kernel = distance / 3
-        kernel += 1
-        kernel *= distance
-        kernel += 1
-        kernel *= np.exp(np.subtract(self.theta[-2], distance, out=distance), out=distance)
-        kernel += 1
-        return kernel
-
-
-def _root_five_distance(a: Array, b: Array) -> Array:
-    squared = a @ (-10 * b).T
-    squared += 5 * np.einsum("ij,ij->i", a, a)[:, None]
-    squared += 5 * np.einsum("ij,ij->i", b, b)
-    return np.sqrt(np.abs(squared, out=squared), out=squared)
-
-
-def _cholesky(covariance: Array, diagonal: Array) -> Array:
-    for jitter in _JITTERS:
-        matrix = covariance.copy()
-        matrix.flat[:: len(matrix) + 1] += diagonal + jitter
-        factor, info = lapack.dpotrf(matrix.T, lower=1, clean=1, overwrite_a=1)
-        if info == 0:
-            return factor
-    raise np.linalg.LinAlgError("The covariance matrix holds values that are not finite.")
+        """By default against the inputs."""
+        smooth = kernel.matern(scaled, self._scaled_x if others is None else others, self.theta[-2])
+        smooth += 1
+        return smooth

@@ -27,11 +27,15 @@ class _LatentProcess:
         self._scale = scale
         self._gp = GaussianProcess(feature_axes, prior, standard=(0.0, scale))
         self._centre = 0.0
+        self.is_fitted = False
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """Mean and variance of the latent value at new points."""
         mean, std = self._gp.predict(x)
         return self._centre + mean, std**2 + self._gp.nugget
+
+    def predict_mean(self, x: Array) -> Array:
+        return self._centre + self._gp.predict_mean(x)
 
     def correlation(self, x: Array) -> Array:
         return self._gp.correlation(x)
@@ -40,8 +44,18 @@ class _LatentProcess:
         """The same at the inputs, where each point's own data count for more."""
         return self._centre + self._gp.fitted_mean(), self._gp.fitted_std() ** 2
 
+    def at_known(self, rows: Indices, x: Array) -> tuple[Array, Array]:
+        """The fit at the rows of `x` that were the inputs, and the prediction at the others."""
+        mean, variance = np.empty((2, len(x)))
+        mean[rows], variance[rows] = self.fitted()
+        others = np.ones(len(x), dtype=bool)
+        others[rows] = False
+        if others.any():
+            mean[others], variance[others] = self.predict(x[others])
+        return mean, variance
+
     def _fit(self, x: Array, likelihood: _Likelihood, centre: float) -> None:
-        warm = hasattr(self._gp, "_x")
+        warm, self.is_fitted = self.is_fitted, True
         latent = self._centre + self._gp.predict_mean(x) if warm else np.full(len(x), centre)
         self._centre = centre
         latent = self._find_mode(x, likelihood, latent)

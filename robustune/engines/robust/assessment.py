@@ -13,10 +13,10 @@ from robustune.engines.core.history import History
 from robustune.engines.core.working_set import MAX_CONFIGURATIONS, working_set
 from robustune.engines.fronts.dominance import front_rows
 from robustune.engines.robust.forecast import Forecast
+from robustune.engines.robust.settings import DEFAULTS, SearchSettings
 from robustune.engines.robust.study_model import StudyModel
 
 _Z95 = 1.96
-_CAUTION = 1.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -41,21 +41,29 @@ def assess(history: History) -> Assessment:
     model.fit(history)
     forecast = model.forecast_known()
     log_feasible = model.feasibility.log_probability_of_known()
-    low = (forecast.means - _Z95 * forecast.stds).min(axis=0)
-    high = (forecast.means + _Z95 * forecast.stds).max(axis=0)
+    stds = np.hypot(forecast.stds, model.error_of_blocks(forecast.mean))
+    low = (forecast.means - _Z95 * stds).min(axis=0)
+    high = (forecast.means + _Z95 * stds).max(axis=0)
     loss, low, high = map(model.losses, (forecast.mean, low, high))
-    front = _front(cautious(forecast), eligible(history, log_feasible, _on_offer(history)))
+    allowed = eligible(history, log_feasible, _on_offer(history))
+    front = _front(cautious(forecast, history.baseline), allowed)
     return Assessment(positions, loss, low, high, front, _nearest_miss(history, log_feasible))
 
 
-def cautious(forecast: Forecast) -> Array:
-    """(n, values) the scores by which an answer is chosen."""
-    return forecast.mean + _CAUTION * forecast.std
+def cautious(
+    forecast: Forecast, baseline: int | None = None, settings: SearchSettings = DEFAULTS
+) -> Array:
+    """(n, values) the scores by which an answer is chosen. Uncertainty does not count against the
+    baseline, which so stays the answer until a rival is probably better."""
+    margin = np.full((len(forecast.stds), 1), settings.caution)
+    if baseline is not None:
+        margin[baseline] = -settings.baseline_credit
+    return forecast.mean + margin * forecast.std
 
 
 def eligible(history: History, log_feasible: Array, offered: Mask | None = None) -> Mask:
     """Configurations that may be the answer: the surest tier of feasibility that is not empty."""
-    candidates = _has_value(history) & (history.acceptable_share > 0)
+    candidates = has_value(history) & (history.acceptable_share > 0)
     likely = candidates & (log_feasible >= math.log(0.75))
     plausible = candidates & history.feasible & (log_feasible >= math.log(0.1))
     offered = history.in_bounds if offered is None else offered
@@ -69,7 +77,7 @@ def _on_offer(history: History) -> Mask:
 
 
 def _as_observed(history: History) -> Assessment:
-    feasible = history.feasible & _has_value(history)
+    feasible = history.feasible & has_value(history)
     if (feasible & _on_offer(history)).any():
         feasible &= _on_offer(history)
     nearest_miss = _nearest_miss(history, history.acceptable_share)
@@ -96,10 +104,10 @@ def _merit_without_luck(history: History) -> Array | None:
 
 def _nearest_miss(history: History, promise: Array) -> int:
     """The most promising configuration with an acceptable run, or else the least violation."""
-    if (contenders := _has_value(history) & (history.acceptable_share > 0)).any():
+    if (contenders := has_value(history) & (history.acceptable_share > 0)).any():
         return int(np.argmax(np.where(contenders, promise, -np.inf)))
     violation = np.bincount(history.owner, np.nansum(np.maximum(history.g, 0), axis=1))
-    return int(np.argmin(np.where(_has_value(history), violation / history.n_runs, np.inf)))
+    return int(np.argmin(np.where(has_value(history), violation / history.n_runs, np.inf)))
 
 
 def _front(losses: Array, allowed: Mask) -> Indices:
@@ -107,5 +115,6 @@ def _front(losses: Array, allowed: Mask) -> Indices:
     return rows[np.argsort(losses[rows, 0], kind="stable")]
 
 
-def _has_value(history: History) -> Mask:
+def has_value(history: History) -> Mask:
+    """Configurations with a run that neither failed nor was pruned."""
     return np.bincount(history.owner, ~history.failed & ~history.pruned, len(history.x)) > 0

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, ndtri
 
 from robustune.criteria import Criterion
 from robustune.engines.core.arrays import Array
-from robustune.engines.models.run_model import RunModel, RunPosterior
+from robustune.engines.core.transforms import Warp
+from robustune.engines.models.runs.model import RunModel, RunPosterior
+from robustune.engines.robust.block_spread import BlockSpread
 from robustune.engines.robust.look_ahead import JointPosterior
 from robustune.engines.robust.scores import RunDistribution, scores
 
@@ -50,23 +52,28 @@ class Forecast:
 
 
 def forecast(
-    criterion: Criterion, model: RunModel, posterior: RunPosterior, n_runs: int
+    criterion: Criterion,
+    warp: Warp,
+    blocks: BlockSpread | None,
+    posterior: RunPosterior,
+    n_runs: int,
 ) -> Forecast:
     """By central differences, one standard deviation either way in the level and the variance."""
-    level, spread = _stencil(posterior)
+    runs = RunDistribution(*_stencil(posterior), blocks, posterior.sensitivity)
     rates, rate_gain = None, np.zeros_like(posterior.level)
-    if posterior.disaster_odds is not None:
-        odds, variance = posterior.disaster_odds
-        odds = odds + np.outer(_SCENARIOS, np.sqrt(variance))
+    if disasters := posterior.disasters:
+        odds = disasters.log_odds + np.outer(_SCENARIOS, np.sqrt(disasters.log_odds_var))
         rates = expit(np.clip(odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS))
-        rate_gain = _gain(variance * n_runs * (rates * (1 - rates)).mean(axis=0))
-    # The differences are taken in the first, most hopeful scenario, where an improvement would be.
-    sizes = model.disasters, posterior.disaster_shift
-    distribution = RunDistribution(level, spread, None if rates is None else rates[0], *sizes)
-    at = scores(criterion, model.warp, distribution)  # (5, n, values)
+        rate_gain = _gain(disasters.log_odds_var * n_runs * (rates * (1 - rates)).mean(axis=0))
+        # The differences are taken in the first, most hopeful scenario, where a gain would be.
+        runs = replace(
+            runs, disaster_rate=rates[0], disasters=disasters.sizes, disaster_shift=disasters.shift
+        )
+    at = scores(criterion, warp, runs)  # (5, n, values)
     means = at[:1]
     if rates is not None:
-        means = scores(criterion, model.warp, RunDistribution(level[0], spread[0], rates, *sizes))
+        central = replace(runs, level=runs.level[0], spread=runs.spread[0], disaster_rate=rates)
+        means = scores(criterion, warp, central)
     means = means + at[1:].sum(axis=0) / 2 - 2 * at[0]
     from_level, from_variance = (at[1] - at[2]) ** 2 / 4, (at[3] - at[4]) ** 2 / 4
 
@@ -76,13 +83,15 @@ def forecast(
     return Forecast(means, stds, learnt / (parts.sum(axis=0) + 1e-24))
 
 
-def joint_posterior(criterion: Criterion, model: RunModel, x: Array, n_runs: int) -> JointPosterior:
+def joint_posterior(
+    criterion: Criterion, model: RunModel, blocks: BlockSpread | None, x: Array, n_runs: int
+) -> JointPosterior:
     """For a criterion with one value, and runs without disasters."""
     posterior = model.at(x)
-    at = scores(criterion, model.warp, RunDistribution(*_stencil(posterior)))[..., 0]
-    return JointPosterior(
-        (at[1::2] - at[2::2]) / 2, model.correlations(x), _gains(posterior, n_runs)
-    )
+    runs = RunDistribution(*_stencil(posterior), blocks, posterior.sensitivity)
+    at = scores(criterion, model.warp, runs)[..., 0]
+    stds = (at[1::2] - at[2::2]) / 2
+    return JointPosterior(stds, model.correlations(x), _gains(posterior, n_runs))
 
 
 def _stencil(posterior: RunPosterior) -> tuple[Array, Array]:
@@ -95,7 +104,7 @@ def _stencil(posterior: RunPosterior) -> tuple[Array, Array]:
 def _gains(posterior: RunPosterior, n_runs: int) -> Array:
     """(2, n) the shares of the level's and the spread's variance that runs would remove."""
     of_level = posterior.level_var * n_runs * np.exp(-posterior.log_variance)
-    return _gain(np.stack([of_level, posterior.log_variance_var * (n_runs - 1) / 2]))
+    return _gain(np.stack([of_level, posterior.log_variance_var * (n_runs - 0.5) / 2]))
 
 
 def _gain(signal_to_noise: Array) -> Array:

@@ -3,7 +3,7 @@
 Expected improvement rewards uncertainty about a point's value. Beside the leader most of it is
 shared with the leader, and removing it changes no choice. The knowledge gradient rewards only what
 could change the choice (Frazier et al., "The Knowledge-Gradient Policy for Correlated Normal
-RunPosteriors").
+Beliefs").
 """
 
 from __future__ import annotations

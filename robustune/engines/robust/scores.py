@@ -13,6 +13,7 @@ from scipy.special import expit, log_ndtr, logit, ndtr, ndtri, ndtri_exp
 from robustune.criteria import Criterion, CVaR, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.transforms import Warp, sinh_moments, sinh_tail_mean
+from robustune.engines.robust.block_spread import BlockSpread
 
 _STD_UNIT = 0.1  # of the warp's scale; below it the score of a standard deviation is linear
 _LEAST_SPREAD = 1e-3  # without noise a threshold is a step, which would hide the way to it
@@ -26,43 +27,66 @@ class RunDistribution:
 
     level: Array
     spread: Array
+    blocks: BlockSpread | None = None
+    sensitivity: Array | float = 1.0  # a factor on the blocks' offsets
     disaster_rate: Array | None = None
     disasters: Array | None = None
     disaster_shift: Array | float = 0.0  # added to each of the sample
 
 
-def scores(criterion: Criterion, warp: Warp, distribution: RunDistribution) -> Array:
+def scores(criterion: Criterion, warp: Warp, runs: RunDistribution) -> Array:
     """(..., values)"""
-    if isinstance(criterion, Quantile):
-        return _quantile(distribution, criterion.level)[..., None]
+    blocks = runs.blocks
     if isinstance(criterion, ThresholdProbability):
-        return np.arcsinh(_margin(distribution, float(warp(criterion.threshold))))[..., None]
-    if isinstance(criterion, CVaR):
-        return np.arcsinh(_tail_mean(distribution, criterion.level))[..., None]
-    mean, std = _moments(distribution)
-    if isinstance(criterion, MeanStd):
-        return np.arcsinh(np.stack([mean, std / _STD_UNIT], axis=-1))
-    k = criterion.k if isinstance(criterion, MeanPlusStd) else 0.0
-    return np.arcsinh(mean + k * std)[..., None]
+        return np.arcsinh(_margin(runs, float(warp(criterion.threshold))))[..., None]
+    if isinstance(criterion, Quantile):
+        quantile = _quantile(runs, criterion.level)
+        if blocks is None:
+            return quantile[..., None]
+        loss, typical = _unwarped(quantile), _unwarped(runs.level)
+    else:
+        typical, std = _moments(runs)
+        loss = typical + (criterion.k * std if isinstance(criterion, MeanPlusStd) else 0)
+        if isinstance(criterion, CVaR):
+            loss = _tail_mean(runs, criterion.level)
+    if blocks is not None:
+        loss = blocks.widen(loss, typical, runs.sensitivity)
+    if not isinstance(criterion, MeanStd):
+        return np.arcsinh(loss)[..., None]
+    std = std if blocks is None else blocks.widen_std(typical, std, runs.sensitivity)
+    return np.arcsinh(np.stack([loss, std / _STD_UNIT], axis=-1))
 
 
-def losses(criterion: Criterion, warp: Warp, score: Array) -> Array:
+def losses(
+    criterion: Criterion, warp: Warp, score: Array, blocks: BlockSpread | None = None
+) -> Array:
     """The losses that (n, values) scores stand for."""
     if isinstance(criterion, ThresholdProbability):
         return -ndtr(-np.sinh(np.clip(score, -10, 10)))
     loss = warp.inverse(score)
+    if blocks is not None:
+        loss = loss * blocks.factor + blocks.addend
     if isinstance(criterion, MeanStd):
-        loss[:, 1] = _std_warp(warp).inverse(np.maximum(score[:, 1], 0))
+        std = _std_warp(warp).inverse(np.maximum(score[:, 1], 0))
+        loss[:, 1] = std if blocks is None else std * blocks.factor
     return loss
 
 
-def of_sample(criterion: Criterion, warp: Warp, runs: Array) -> list[float]:
-    """The scores of one configuration's runs, with no distribution assumed."""
+def of_sample(
+    criterion: Criterion, warp: Warp, runs: Array, blocks: BlockSpread | None = None
+) -> list[float]:
+    """The scores of one configuration's cleared runs, with no distribution assumed; NaN where
+    they do not tell."""
     loss = criterion._losses(runs)
     if isinstance(criterion, ThresholdProbability):
         miss = (len(runs) * (1 + loss[0]) + 0.5) / (len(runs) + 1)
-        return [float(np.arcsinh(ndtri(miss)))] if 0 < -loss[0] < 1 else [np.nan]
-    return [float(warp(loss[0])), *(float(_std_warp(warp)(std)) for std in loss[1:])]
+        tells = 0 < -loss[0] < 1 and blocks is None
+        return [float(np.arcsinh(ndtri(miss)))] if tells else [np.nan]
+    if blocks is None:
+        return [float(warp(loss[0])), *(float(_std_warp(warp)(std)) for std in loss[1:])]
+    typical = np.nanmedian(runs) if criterion._ranks_runs else np.nanmean(runs)
+    own, typical = (np.array([loss[0], typical]) - warp.centre) / warp.scale
+    return [float(np.arcsinh(blocks.widen(own, typical, 1.0))), *[np.nan] * len(loss[1:])]
 
 
 def _std_warp(warp: Warp) -> Warp:
@@ -83,6 +107,9 @@ def _quantile(distribution: RunDistribution, share: float) -> Array:
 def _margin(distribution: RunDistribution, threshold: float) -> Array:
     """The probit of the chance to miss the threshold."""
     margin = (distribution.level - threshold) / np.maximum(distribution.spread, _LEAST_SPREAD)
+    if distribution.blocks is not None:
+        gap = _unwarped(distribution.level) - np.sinh(threshold)
+        margin = distribution.blocks.narrow_margin(margin, gap, distribution.sensitivity)
     rate, disasters = distribution.disaster_rate, distribution.disasters
     if rate is None or disasters is None:
         return margin

@@ -12,80 +12,77 @@ from robustune.engines.core.maximise import maximise
 from robustune.engines.core.normal import log_expected_improvement
 from robustune.engines.core.visited import is_unvisited, n_matches
 from robustune.engines.core.working_set import working_set
-from robustune.engines.robust.assessment import cautious, eligible
+from robustune.engines.robust.assessment import cautious, eligible, has_value
 from robustune.engines.robust.basins import next_basin
 from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.front_search import FrontSearch
 from robustune.engines.robust.pace import noisy_pace, quiet_pace
+from robustune.engines.robust.settings import DEFAULTS, SearchSettings
 from robustune.engines.robust.study_model import StudyModel, has_one_value
 
-_LARGEST_DESIGN = 30
 _N_STARTS = 5
-_N_RIVALS, _N_CANDIDATES = 20, 100
-_RUNS_AHEAD = 20  # one visit teaches too little to show where a series of them would pay
-_CORRELATED = 0.6  # a correlation
-_SHARE_IN_OTHER_BASINS = 0.75  # of the visits, once the leader has settled
+_N_RIVALS, _N_NEWCOMERS = 20, 100  # that the look-ahead weighs
 _SAFE = 0.95
 
 
 class RobustEngine(Engine):
     centre_first = True  # people draw their ranges round a sensible value
 
-    def __init__(self) -> None:
+    def __init__(self, settings: SearchSettings = DEFAULTS) -> None:
+        self._settings = settings
+        self.design_width = settings.design_width
         self._model: StudyModel | None = None
         self._front_search = FrontSearch()
 
     def design_size(self, history: History) -> int:
-        return min(6 + 4 * history.domain.n_axes, _LARGEST_DESIGN)
-
-    def design_runs(self, history: History) -> int:
-        only_failures = len(history.owner) > 1 and history.failed.all()
-        return 1 if only_failures or noise.seems_quiet(history) else 2
+        settings = self._settings
+        affordable = np.clip(settings.design_share * (history.budget or 0), *settings.design_sizes)
+        return min(6 + 4 * history.domain.n_axes, int(affordable))
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
         if not has_one_value(history.criteria):
             return self._front_search.propose(history, rng)
-        quiet = noise.seems_quiet(history)
-        pace = quiet_pace(history) if quiet else noisy_pace(history, rng, may_scout=True)
-        n_runs, exploration = pace.n_runs, pace.exploration
-        check_is_due = quiet and noise.quiet_needs_recheck(history)
+        settings, whole, quiet = self._settings, history, noise.seems_quiet(history)
         history = history.subset(working_set(history))
-        model = self._model = self._model or StudyModel(history.domain, len(history.criteria))
+        model = self._model = self._model or StudyModel(history.domain, 1)
         model.fit(history)
         model.expect(history.pending)
+        loud = model.objectives[0].is_loud
+        pace = quiet_pace(whole) if quiet else noisy_pace(whole, rng, settings, loud=loud)
 
-        known = model.forecast_known(n_runs)
+        known = model.forecast_known(pace.n_runs)
         log_feasible = model.feasibility.log_probability_of_known()
         allowed = eligible(history, log_feasible)
-        ranking = np.lexsort((cautious(known)[:, 0], np.where(allowed, -np.inf, -log_feasible)))
+        merit = cautious(known, history.baseline, settings)[:, 0]
+        ranking = np.lexsort((merit, np.where(allowed, -np.inf, -log_feasible)))
         leaders = history.x[ranking[:_N_STARTS]]
-        if check_is_due and not n_matches(leaders[:1], history.pending)[0]:
+        check_is_due = noise.quiet_needs_recheck(whole) if quiet else not noise.shows_noise(whole)
+        if check_is_due and allowed.any() and not n_matches(leaders[:1], history.pending)[0]:
             return [Proposal(leaders[0])]
         rivals = ranking[(allowed & history.in_bounds)[ranking]]
-        if quiet and len(rivals) and rng.random() < _SHARE_IN_OTHER_BASINS:
+        if quiet and len(rivals) and rng.random() < settings.other_basins_share:
             step = _step_in_another_basin(model, history, rivals, known.mean[rivals, 0], rng)
             if step is not None:
-                return [Proposal(step, n_runs)]
+                return [Proposal(step, pace.n_runs)]
         to_beat = float(known.mean[ranking[0], 0]) if allowed.any() else None
 
         def acquisition_at(x: Array) -> Array:
-            forecast = model.forecast(x, n_runs)
-            return _log_acquisition(
-                forecast, to_beat, exploration
-            ) + model.feasibility.log_probability(x)
+            gain = _log_acquisition(model.forecast(x, pace.n_runs), to_beat, pace.exploration)
+            return gain + model.feasibility.log_probability(x)
 
-        x, gain = maximise(acquisition_at, history.domain, rng, leaders, n_rounds=6 if quiet else 2)
-        known_gain = np.where(
-            history.in_bounds, _log_acquisition(known, to_beat, exploration) + log_feasible, -np.inf
-        )
+        effort = {"n_points": settings.n_candidates * (1 + quiet), "n_rounds": 6 if quiet else 2}
+        x, gain = maximise(acquisition_at, history.domain, rng, leaders, **effort)
         unvisited = is_unvisited(x, history)
         x, gain = x[unvisited], gain[unvisited]
-        is_new = len(x) and (not pace.may_repeat or gain[0] > known_gain.max())
-        pick = x[0] if is_new else history.x[np.argmax(known_gain)]
+        known_gain = _log_acquisition(known, to_beat, pace.exploration) + log_feasible
+        known_gain[~history.in_bounds] = -np.inf
+        repeatable = np.where(has_value(history), known_gain, -np.inf)
+        is_new = len(x) and (not pace.may_repeat or gain[0] > repeatable.max())
+        pick = x[0] if is_new else history.x[np.lexsort((known_gain, repeatable))[-1]]
         if pace.may_look_ahead and len(rivals) and rivals[0] == ranking[0]:
             rivals = rivals[:_N_RIVALS]
-            pick = _look_ahead(model, pick, history.x[rivals], known.mean[rivals, 0], x)
-        return [Proposal(pick, n_runs)]
+            pick = _look_ahead(model, pick, history.x[rivals], known.mean[rivals, 0], x, settings)
+        return [Proposal(pick, pace.n_runs)]
 
 
 def _step_in_another_basin(
@@ -98,9 +95,8 @@ def _step_in_another_basin(
     start, to_beat = known[[basin.lowest]], float(scores[basin.lowest])
 
     def acquisition_at(x: Array) -> Array:
-        gain = _log_acquisition(
-            model.forecast(x), to_beat, 1.0
-        ) + model.feasibility.log_probability(x)
+        gain = _log_acquisition(model.forecast(x), to_beat, 1.0)
+        gain += model.feasibility.log_probability(x)
         return np.where(distances(x, start)[:, 0] < basin.radius, gain, -np.inf)
 
     x, gain = maximise(acquisition_at, history.domain, rng, start)
@@ -108,7 +104,12 @@ def _step_in_another_basin(
 
 
 def _look_ahead(
-    model: StudyModel, pick: Array, rivals: Array, rival_means: Array, unvisited: Array
+    model: StudyModel,
+    pick: Array,
+    rivals: Array,
+    rival_means: Array,
+    unvisited: Array,
+    settings: SearchSettings,
 ) -> Array:
     """`pick`, unless it shares its error with the leader: then the most telling point instead.
 
@@ -116,14 +117,15 @@ def _look_ahead(
     basin, and knows nothing of feasibility.
     """
     pair = np.stack([rivals[0], pick])
-    joint = model.joint_posterior(pair, _RUNS_AHEAD)
-    if joint is None or joint.correlation(0, 1) < _CORRELATED or not _is_safe(model, pair).all():
+    joint = model.joint_posterior(pair, settings.look_ahead_runs)
+    is_correlated = joint is not None and joint.correlation(0, 1) >= settings.look_ahead_correlation
+    if not is_correlated or not _is_safe(model, pair).all():
         return pick
-    ranks = np.unique(np.geomspace(1, len(unvisited) + 1, _N_CANDIDATES).astype(int)) - 1
+    ranks = np.unique(np.geomspace(1, len(unvisited) + 1, _N_NEWCOMERS).astype(int)) - 1
     others = np.vstack([pick, unvisited])[ranks]
     x, means = np.vstack([rivals, others]), np.r_[rival_means, model.forecast(others).mean[:, 0]]
     safe = _is_safe(model, x)
-    joint = model.joint_posterior(x[safe], _RUNS_AHEAD)
+    joint = model.joint_posterior(x[safe], settings.look_ahead_runs)
     assert joint is not None
     return x[safe][np.argmax(joint.log_knowledge_gradient(means[safe]))]
 

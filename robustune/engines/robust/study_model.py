@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from robustune.criteria import Criterion, MeanStd, Quantile, ThresholdProbability
+from robustune.criteria import Criterion, Quantile
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
 from robustune.engines.core.transforms import Warp
 from robustune.engines.models.feasibility import Feasibility
-from robustune.engines.models.run_model import RunModel, RunPosterior
+from robustune.engines.models.runs.disaster_model import DisasterModel
+from robustune.engines.models.runs.model import RunModel, RunPosterior
+from robustune.engines.models.runs.sample import Sample
 from robustune.engines.robust import scores
+from robustune.engines.robust.block_spread import BlockSpread
 from robustune.engines.robust.forecast import Forecast, forecast, joint_posterior
 from robustune.engines.robust.look_ahead import JointPosterior
 
@@ -24,21 +28,23 @@ class StudyModel:
     """Refit it as the history grows. Some run must have a value."""
 
     def __init__(self, domain: Domain, n_objectives: int) -> None:
-        self.objectives = [RunModel(domain, with_disasters=True) for _ in range(n_objectives)]
+        self.objectives = [
+            RunModel(domain, DisasterModel(domain.feature_axes)) for _ in range(n_objectives)
+        ]
         self.feasibility = Feasibility(domain)
 
     def fit(self, history: History) -> None:
         self._history, self._criteria = history, history.criteria
-        # Where a configuration either always fails or never does, `feasibility` says it all.
-        now_and_then = ((history.n_finished > 0) & (history.n_finished < history.n_runs)).any()
-        for criterion, model, values in zip(
-            self._criteria, self.objectives, history.y.T, strict=True
-        ):
-            warp = Warp.around_best(values[~history.failed])
-            failed_as = _failure_level(criterion, warp, values) if now_and_then else None
-            # These two count disasters, and gain nothing from local sizes.
-            pooled_sizes = criterion._ranks_runs
-            model.fit(history, values, warp, failed_as, pooled_sizes=pooled_sizes)
+        self._blocks: list[BlockSpread | None] = []
+        for j, (criterion, model) in enumerate(zip(self._criteria, self.objectives, strict=True)):
+            model.fit(
+                history,
+                Sample.of_objective(history, j),
+                partial(_failure_level, criterion) if _ranks_failures(criterion, history) else None,
+                local_sizes=not criterion._ranks_runs,
+            )
+            offsets = model.offsets
+            self._blocks.append(offsets and BlockSpread.of(criterion, offsets, model.warp))
         self.feasibility.fit(history)
 
     def expect(self, pending: Array) -> None:
@@ -52,13 +58,13 @@ class StudyModel:
         """A much repeated configuration moves towards its own runs, whatever their distribution."""
         modelled = self._forecast([model.at_known() for model in self.objectives], n_runs)
         history, means = self._history, modelled.means.copy()
-        for row in np.flatnonzero(history.n_finished >= _RUNS_TO_SPEAK):
-            runs, own, weights = history.y[history.owner == row], [], []
-            for criterion, model, values in zip(
-                self._criteria, self.objectives, runs.T, strict=True
-            ):
-                own += (found := scores.of_sample(criterion, model.warp, values))
+        n_pruned = np.bincount(history.owner, history.pruned, len(history.x))
+        for row in np.flatnonzero((history.n_finished >= _RUNS_TO_SPEAK) & (n_pruned == 0)):
+            runs, own, weights = np.flatnonzero(history.owner == row), [], []
+            for criterion, model, blocks in self._parts():
+                found = scores.of_sample(criterion, model.warp, model.cleared[runs], blocks)
                 n_equal = max(2 * criterion.n_runs_needed, _RUNS_TO_EQUAL_THE_MODEL)
+                own += found
                 weights += [len(runs) / (len(runs) + n_equal)] * len(found)
             shift = np.array(weights) * (np.array(own) - means[:, row].mean(axis=0))
             means[:, row] += np.where(np.isfinite(shift), shift, 0)
@@ -67,9 +73,14 @@ class StudyModel:
     def joint_posterior(self, x: Array, n_runs: int) -> JointPosterior | None:
         """None where there are several values, or disasters make the posterior far from normal."""
         criterion, model = self._criteria[0], self.objectives[0]
-        if not has_one_value(self._criteria) or model.disasters is not None:
+        if not has_one_value(self._criteria) or model.has_disasters:
             return None
-        return joint_posterior(criterion, model, x, n_runs)
+        return joint_posterior(criterion, model, self._blocks[0], x, n_runs)
+
+    def error_of_blocks(self, score: Array) -> Array:
+        """(n, values) the error that the scores share, from having seen only some blocks."""
+        errors = [b.error if b else 0.0 for c, _, b in self._parts() for _ in range(c.n_values)]
+        return np.array(errors) / np.cosh(np.clip(score, -30, 30))
 
     def losses(self, score: Array) -> Array:
         """The criteria's losses for (n, values) scores."""
@@ -77,24 +88,35 @@ class StudyModel:
         parts = []
         for j, part in enumerate(np.split(score, ends[:-1], axis=1)):
             criterion, runs = self._criteria[j], self._history.y[:, j]
-            parts.append(scores.losses(criterion, self.objectives[j].warp, part))
-            if isinstance(criterion, MeanStd):  # where runs vary widely the warp's tail runs away
+            parts.append(scores.losses(criterion, self.objectives[j].warp, part, self._blocks[j]))
+            if criterion.n_values > 1:  # where runs vary widely the warp's tail runs away
                 worst, extent = np.nanmax(runs), np.nanmax(runs) - np.nanmin(runs)
                 parts[-1] = np.minimum(parts[-1], [worst + extent, 2 * extent])
         return np.hstack(parts)
 
     def _forecast(self, posteriors: list[RunPosterior], n_runs: int) -> Forecast:
-        parts = zip(self._criteria, self.objectives, posteriors, strict=True)
-        return Forecast.side_by_side([forecast(c, m, b, n_runs) for c, m, b in parts])
+        parts = zip(self._parts(), posteriors, strict=True)
+        return Forecast.side_by_side([forecast(c, m.warp, b, p, n_runs) for (c, m, b), p in parts])
+
+    def _parts(self) -> Iterator[tuple[Criterion, RunModel, BlockSpread | None]]:
+        return zip(self._criteria, self.objectives, self._blocks, strict=True)
 
 
 def has_one_value(criteria: Sequence[Criterion]) -> bool:
     return len(criteria) == 1 and criteria[0].n_values == 1
 
 
-def _failure_level(criterion: Criterion, warp: Warp, values: Array) -> float | None:
+def _ranks_failures(criterion: Criterion, history: History) -> bool:
+    """Whether failed runs must enter the objective's model, and not `feasibility` alone."""
+    if isinstance(criterion, Quantile) and history.reliability >= criterion.level:
+        return False  # a reliable configuration has too few to reach the quantile
+    now_and_then = (history.n_finished > 0) & (history.n_finished < history.n_runs)
+    return criterion._ranks_runs and bool(now_and_then.any())
+
+
+def _failure_level(criterion: Criterion, warp: Warp, values: Array) -> float:
     """Worse than any run, for the criteria that rank failed runs; the others leave them out."""
     worst = float(np.nanmax(values))
-    if isinstance(criterion, ThresholdProbability):
-        return float(warp(max(worst, criterion.threshold))) + 1
-    return float(warp(worst)) + 1 if isinstance(criterion, Quantile) else None
+    if criterion._threshold is not None:
+        worst = max(worst, criterion._threshold)
+    return float(warp(worst)) + 1
