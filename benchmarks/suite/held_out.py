@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 import math
-from functools import cache
 
 import numpy as np
-from optuna.distributions import CategoricalDistribution as Choice
 from optuna.distributions import FloatDistribution as Float
-from optuna.distributions import IntDistribution as Int
-from scipy.optimize import differential_evolution
 
 from benchmarks.suite.arena import _HARTMANN_CENTRE, _HARTMANN_DEPTH, _HARTMANN_WIDTH
 from benchmarks.suite.development import cube, vector
@@ -26,51 +22,6 @@ def momentum(params: Params, seed: int) -> float:
         velocity = params["momentum"] * velocity - rate * (curvature * x + noise)
         x = np.clip(x + velocity, -1e3, 1e3)
     return float(min(curvature @ x**2, 10.0))
-
-
-def evolution(params: Params, seed: int, instance: str) -> float:
-    """scipy's differential evolution, 160 evaluations, on one of three 2-d functions."""
-
-    def landscape(x: np.ndarray) -> np.ndarray:
-        a, b = x[0] - 1, x[1] + 0.5
-        if instance == "valley":
-            return 10 * (b - a**2) ** 2 + a**2
-        if instance == "ripples":
-            return a**2 + b**2 + 2 - np.cos(4 * a) - np.cos(4 * b)
-        return np.abs(a + b) + 3 * np.abs(a - b)
-
-    found = differential_evolution(
-        landscape,
-        [(-5, 5)] * 2,
-        maxiter=80 // params["popsize"] - 1,
-        tol=0,
-        polish=False,
-        init="random",
-        vectorized=True,
-        updating="deferred",
-        rng=seed,
-        **params,
-    )
-    return float(found.fun)
-
-
-@cache
-def _diabetes() -> tuple[np.ndarray, np.ndarray]:
-    from sklearn.datasets import load_diabetes
-
-    X, y = load_diabetes(return_X_y=True)
-    return X, (y - y.mean()) / y.std()
-
-
-def tree(params: Params, seed: int) -> float:
-    """Squared error of a regression tree; the seed draws the split and the features."""
-    from sklearn.tree import DecisionTreeRegressor
-
-    X, y = _diabetes()
-    order = np.random.default_rng(seed).permutation(len(y))
-    train, test = order[:250], order[250:]
-    model = DecisionTreeRegressor(random_state=seed, **params).fit(X[train], y[train])
-    return float(np.mean((model.predict(X[test]) - y[test]) ** 2))
 
 
 def counts(params: Params, seed: int) -> float:
@@ -94,28 +45,6 @@ HELD_OUT = {
             "decay": Float(1e-3, 1, log=True),
         },
         1000,
-    ),
-    "evolution": Problem(
-        evolution,
-        {
-            "popsize": Int(3, 20),
-            "mutation": Float(0.1, 1.5),
-            "recombination": Float(0, 1),
-            "strategy": Choice(["best1bin", "rand1bin", "currenttobest1bin"]),
-        },
-        240,
-        instances=["valley", "ripples", "creases"],
-    ),
-    "tree": Problem(
-        tree,
-        {
-            "max_depth": Int(1, 12),
-            "min_samples_leaf": Int(1, 100, log=True),
-            "max_features": Float(0.1, 1),
-            "ccp_alpha": Float(1e-4, 0.3, log=True),
-            "splitter": Choice(["best", "random"]),
-        },
-        300,
     ),
     "counts": Problem(counts, cube(15)),
     "silent_hartmann": Problem(silent_hartmann, cube(6), 1),

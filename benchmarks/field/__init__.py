@@ -1,0 +1,1 @@
+"""Real tuning tasks, and what today's tools reach on them. See docs/benchmarks.md."""
