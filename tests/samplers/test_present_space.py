@@ -7,7 +7,7 @@ import pytest
 from robustune import Mean, samplers, suggest_ordered
 from robustune.engines.core.domain import Domain, Restriction
 from robustune.engines.core.maximise import maximise
-from robustune.engines.fronts.variation import offspring
+from robustune.engines.fronts.variation import Variation
 from robustune.study._rehearsal import StatedSpace
 from tests.samplers.support import Scripted, add
 from tests.tuner.support import storage_at
@@ -71,7 +71,7 @@ def test_every_way_of_making_points_keeps_to_a_restriction_at_a_bounded_cost():
     domain = Domain(Domain.cube(3).axes, restriction=Restriction(allows, x[allows(x)]))
     parents = domain.sample(50, rng)
     made = [parents, domain.latin_hypercube(50, rng), domain.mutate(parents, 0.3, rng)]
-    made.append(offspring(domain, parents, parents[::-1], rng))
+    made.append(Variation().offspring(domain, parents, parents[::-1], rng))
     assert allows(np.vstack(made)).all() and len(np.unique(np.vstack(made), axis=0)) > 150
     tested.clear()
     best, _ = maximise(lambda x: -((x - 0.6) ** 2).sum(axis=1), domain, rng, parents[:3])
