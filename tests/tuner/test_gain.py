@@ -158,7 +158,7 @@ def test_the_verdict_does_not_recommend_an_unreliable_winner(objective, fault):
 
 def test_two_configurations_without_a_figure_are_both_named():
     result = confirm(lambda p, seed: math.nan if seed % 2 else 1.0, criterion=Quantile(0.9))
-    assert "too many of the answer's and the baseline's runs failed" in str(result)
+    assert "the answer and the baseline fail too often" in str(result)
 
 
 def test_a_gain_that_only_rounding_varies_is_printed_short():

@@ -76,12 +76,7 @@ def _verdict(summary: Summary, gained: Estimate) -> Iterator[str]:
     assert summary.baseline is not None
     answer, baseline = summary.front[0], summary.baseline
     if not math.isfinite(gained.value):
-        lacking = (p for p in (answer, baseline) if not math.isfinite(summary.judged[p].values[0]))
-        whose = listed([f"the {summary.role(position)}'s" for position in lacking] or ["the"])
-        verdict = "The gain has no figure"
-        if gained.low > 0 or gained.high < 0:
-            verdict = f"{'Better' if gained.low > 0 else 'Worse'} than the baseline"
-        yield f"{verdict}: too many of {whose} runs failed to give a {summary.goal.labels[0]}."
+        yield _without_figure(summary, gained, (answer, baseline))
         return
     change = _change(summary.goal, gained)
     if not gained.confirmed:
@@ -100,6 +95,15 @@ def _verdict(summary: Summary, gained: Estimate) -> Iterator[str]:
         yield f"No gain over the baseline is shown: {change}."
         if math.isfinite(gained.high - gained.low) and not is_point(gained):
             yield "The interval includes zero, so the difference may be luck."
+
+
+def _without_figure(summary: Summary, gained: Estimate, compared: tuple[int, int]) -> str:
+    lacking = [summary.role(p) for p in compared if not math.isfinite(summary.judged[p].values[0])]
+    who = f"the {lacking[0]} fails" if len(lacking) == 1 else "the answer and the baseline fail"
+    reason = f"{who} too often to have a {summary.goal.labels[0]}"
+    if gained.low > 0 or gained.high < 0:
+        return f"{'Better' if gained.low > 0 else 'Worse'} than the baseline: {reason}."
+    return f"The gain has no figure, since {reason}."
 
 
 def _on_average(summary: Summary) -> str | None:
