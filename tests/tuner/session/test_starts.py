@@ -166,3 +166,14 @@ def test_a_forbidden_initial_configuration_is_left_out_and_a_partial_one_mended(
     with pytest.warns(UserWarning, match=r"initial\[0\] is forbidden"):
         tune(recording(calls), MIXED, n_runs=8, initial=[TODAY, {"x": 0.3}], forbidden=forbidden)
     assert calls[0][0]["x"] == 0.3 and not any(map(forbidden, given(calls)))
+
+
+def test_a_baseline_outside_the_space_is_repeated_so_that_it_can_win():
+    def objective(params, seed):
+        return bowl(0.3)({"x": 0}, seed) + (params["x"] is not None)
+
+    options = {"baseline": {"x": None}, "criterion": Mean(), "n_confirm": 0, "seed": 0}
+    for n_runs, n_own in [(24, 2), (120, 8)]:
+        result = tune(objective, LINE, n_runs=n_runs, **options)
+        assert (result.runs["configuration"] == 0).sum() == n_own
+    assert result.best_params == {"x": None}
