@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ Chooser = Callable[[str, BaseDistribution], Any]
 
 _DRAWS_IF_ALIKE, _DRAWS_IF_VARIED, MOST_DRAWS = 32, 400, 5000
 _ALLOWED_DRAWS_WANTED = 100
+_DRAWS_BEFORE_WALKING, _STEPS_A_WALK = 200, 50
 _VERDICTS_KEPT = 100_000
 
 
@@ -44,11 +45,14 @@ class StatedSpace:
     """A space that can be asked at no cost in runs.
 
     `suggest(trial)` suggests one whole configuration, and returns whether it may be run. Raising
-    `TrialPruned` says that it may not.
+    `TrialPruned` says that it may not. Where so little is allowed that chance does not find it,
+    random walks do, from the `known` configurations.
     """
 
-    def __init__(self, suggest: Callable[[BaseTrial], bool]) -> None:
-        self._suggest = suggest
+    def __init__(
+        self, suggest: Callable[[BaseTrial], bool], known: Sequence[Mapping[str, Any]] = ()
+    ) -> None:
+        self._suggest, self._known = suggest, known
         self.forbids = False  # until some configuration has been refused
 
     def rehearse(self, choose: Chooser) -> DryTrial:
@@ -70,27 +74,26 @@ class StatedSpace:
         if all(one.allowed and one.distributions == draws[0].distributions for one in draws):
             return draws
         draws += [self._random(rng) for _ in range(_DRAWS_IF_VARIED - len(draws))]
-        n_allowed = sum(one.allowed for one in draws)
+        allowed = [one for one in draws if one.allowed]
+        n_listed = len(allowed)
         for _ in range(MOST_DRAWS - len(draws)):
-            if n_allowed >= _ALLOWED_DRAWS_WANTED:
+            if len(allowed) >= _ALLOWED_DRAWS_WANTED:
                 break
             if (one := self._random(rng)).allowed:
-                draws.append(one)
-                n_allowed += 1
-        return draws
-
-    def check(self) -> None:
-        if not any(one.allowed for one in self.draws):
-            raise wholly_forbidden()
+                allowed.append(one)
+        allowed += [one for one in map(self.replay, self._known) if one.allowed]
+        while 0 < len(allowed) < _ALLOWED_DRAWS_WANTED:
+            allowed.append(self._walk(allowed[rng.integers(len(allowed))], rng))
+        return draws + allowed[n_listed:]
 
     def draw(self, rng: np.random.Generator) -> dict[str, Any]:
         """The parameters of a random configuration that is allowed."""
-        for _ in range(MOST_DRAWS):
+        for _ in range(_DRAWS_BEFORE_WALKING):
             if (trial := self._random(rng)).allowed:
                 return trial.params
-        self.check()
-        allowed = [one for one in self.draws if one.allowed]
-        return dict(allowed[rng.integers(len(allowed))].params)
+        if not (allowed := [one for one in self.draws if one.allowed]):
+            raise wholly_forbidden()
+        return dict(self._walk(allowed[rng.integers(len(allowed))], rng).params)
 
     def replay(self, params: Mapping[str, Any]) -> DryTrial:
         """A parameter that is missing, or out of its range, takes the middle of that range."""
@@ -101,13 +104,20 @@ class StatedSpace:
 
         return self.rehearse(choose)
 
-    def contains(self, params: Mapping[str, Any]) -> bool:
-        """Whether the values are allowed, and lie in the present ranges."""
-        trial = self.replay(params)
-        shared = trial.distributions.keys() & params.keys()
-        return trial.allowed and all(
-            _optuna.contains(trial.distributions[name], params[name]) for name in shared
-        )
+    def _walk(self, start: DryTrial, rng: np.random.Generator) -> DryTrial:
+        """Each step draws one or two parameters afresh, and is kept if it is allowed."""
+        here = start
+
+        def choose(name: str, distribution: BaseDistribution) -> Any:
+            stays = name in here.params and rng.random() * len(here.params) > 1.5
+            if stays and _optuna.contains(distribution, here.params[name]):
+                return here.params[name]
+            return decode(distribution, rng.random())
+
+        for _ in range(_STEPS_A_WALK):
+            if (step := self.rehearse(choose)).allowed:
+                here = step
+        return here
 
     def _random(self, rng: np.random.Generator) -> DryTrial:
         return self.rehearse(lambda name, distribution: decode(distribution, rng.random()))
@@ -138,5 +148,6 @@ class AllowedPoints:
 def wholly_forbidden() -> ValueError:
     return ValueError(
         f"All of {MOST_DRAWS:,} random configurations are forbidden, by `forbidden` or by a space "
-        "function that raises TrialPruned. Check that rule, or narrow the space to what it allows."
+        "function that raises TrialPruned. Check that rule. If it is meant to allow so little, "
+        "give an allowed configuration in `initial`."
     )

@@ -35,6 +35,7 @@ class Loop:
         self._callbacks, self._progress = callbacks, progress
         self._asynchronous, self._tells_cap = asynchronous, tells_cap
         self._interrupts, self._failures = Interrupts(), FailureWatch()
+        self._has_named_jobs = False
 
     def run(self) -> str | None:
         """Spend the budget, and say why it ended."""
@@ -97,8 +98,16 @@ class Loop:
         )
 
     def _wait_for_others(self) -> None:
-        """A `Tuner` may have planned runs that nobody will ask it for."""
+        """A `Tuner` may have planned runs that nobody will ask it for, or will never tell."""
         spending = self._book.spending
+        out = [f"{n}-{position}" for n, one in spending.openings.items() for position in one.out]
+        if out and not self._has_named_jobs:
+            self._has_named_jobs = True
+            warnings.warn(
+                f"Waiting for {len(out)} job(s) that a Tuner has handed out, such as {out[0]}. "
+                "Tell each, or give it up.",
+                stacklevel=5,
+            )
         for number, openings in spending.openings.items():
             for position in openings.waiting:
                 give_up(self._session.study, spending.trials[number], position)

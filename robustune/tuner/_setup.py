@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from optuna.samplers import BaseSampler
+from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import BaseStorage, InMemoryStorage
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument, as_criteria
 from robustune.samplers import RobustSampler
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler, stated_by_sampler
-from robustune.study import _records
+from robustune.study import _optuna, _records
 from robustune.study._goal import DirectionArgument, Goal, agreed_criteria, as_directions
 from robustune.tuner.execution._evaluation import check_signature
 from robustune.tuner.session._agenda import Agenda
@@ -65,7 +65,8 @@ def open_session(
     searched, tested = listed("instances", instances), listed("test_instances", test_instances)
     if tested and not searched:
         raise ValueError("test_instances needs instances, for the search to run on.")
-    parameters = ParameterSource(space, perturb, forbidden)
+    inner, held = _optuna.unwrapped(sampler)
+    parameters = ParameterSource(space, perturb, forbidden, held)
     if n_runs is None and timeout is None and total_run_time is None:
         raise TypeError("A budget is needed: give n_runs, timeout or total_run_time.")
     n_runs = UNLIMITED if n_runs is None else _checks.whole_number("n_runs", n_runs, _FEWEST_RUNS)
@@ -76,7 +77,8 @@ def open_session(
     timeout = optional_seconds("timeout", timeout)
     total_run_time = optional_seconds("total_run_time", total_run_time)
     share_seeds = flag("share_seeds", share_seeds)
-    sampler = RobustSampler() if sampler is None else sampler
+    if sampler is None:
+        sampler = inner = RobustSampler()
     if not isinstance(sampler, BaseSampler):
         raise TypeError(f"sampler must be an instance such as RobustSampler(), got {sampler!r}.")
     of_sampler, sampler_reliability = stated_by_sampler(sampler)
@@ -88,13 +90,11 @@ def open_session(
     slack = _slack(capping, directions)
     in_use = baseline_point(parameters, baseline)
     starts = initial_points(parameters, initial, in_use)
-    if parameters.has_rules and not starts:
-        near = in_use.params if in_use else {}
-        parameters.some_allowed_point(near, np.random.default_rng(0))
+    parameters.start_from([in_use, *starts] if in_use else starts)
 
     slot = StudySlot(storage, study_name)
     parameters.keep_to(slot.storage, in_memory=isinstance(storage, InMemoryStorage | None))
-    pooled = not isinstance(sampler, EngineSampler)
+    pooled = not isinstance(inner, EngineSampler)
     settings = slot.settings(directions, criteria, reliability, seed, pooled=pooled)
     if baseline is None and in_use is None and settings.baseline is not None:
         in_use = stored_baseline(parameters, settings.baseline)
@@ -108,17 +108,24 @@ def open_session(
     )
     budget = Budget(settings, n_runs, n_confirm, total_run_time)
     budget.check(n_repeats)
-    runs_a_trial = runs_a_start = n_repeats or _REPEATS_FOR_OTHER_SAMPLERS
-    if isinstance(sampler, EngineSampler):
-        sampler = sampler._for_tuning(settings, n_repeats, n_runs - budget.n_confirm())
-        sampler._set_space(parameters.stated())
-        runs_a_trial = (sampler._schedule.n_repeats or runs_a_trial) if settings.pooled else 1
-        runs_a_start = sampler._schedule.n_repeats or runs_a_trial
+    if isinstance(inner, EngineSampler):
+        inner._check_goal(settings.goal)
 
-    agenda = Agenda(parameters, in_use, starts, searched, tested, runs_a_trial, runs_a_start, slack)
     with mending(slot.storage):
-        study = slot.open(settings, sampler)
+        study, settings = slot.open(settings, sampler), replace(settings, seed=slot.seed)
+        runs_a_trial = runs_a_start = n_repeats or _REPEATS_FOR_OTHER_SAMPLERS
+        if isinstance(inner, EngineSampler):
+            inner = inner._for_tuning(settings, n_repeats, n_runs - budget.n_confirm())
+            inner._set_space(parameters.stated)
+            study.sampler = _holding(held, inner)
+            runs_a_trial = (inner._schedule.n_repeats or runs_a_trial) if settings.pooled else 1
+            runs_a_start = inner._schedule.n_repeats or runs_a_trial
+        agenda = Agenda(
+            parameters, in_use, starts, searched, tested, runs_a_trial, runs_a_start, slack
+        )
+        budget = replace(budget, settings=settings)
         session = Session(study, agenda, budget, timeout, n_workers, shared=storage is not None)
+    agenda.warn_of_other_instances(run for *_, run in session.spending.ledger.log)
     return session, slot.storage
 
 
@@ -150,6 +157,11 @@ def flag(name: str, value: object) -> bool:
 
 def optional_seconds(name: str, value: object) -> float | None:
     return None if value is None else _checks.positive_number(name, value)
+
+
+def _holding(held: dict[str, Any], sampler: BaseSampler) -> BaseSampler:
+    with warnings.catch_warnings(action="ignore"):  # Optuna's, which the user has had already
+        return PartialFixedSampler(held, sampler) if held else sampler
 
 
 def _slack(capping: bool | float, directions: tuple[str, ...]) -> float | None:

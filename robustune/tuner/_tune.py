@@ -12,6 +12,7 @@ from optuna.storages import BaseStorage
 
 from robustune.criteria import CriterionArgument
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
+from robustune.study import _optuna
 from robustune.study._goal import DirectionArgument
 from robustune.tuner._loop import Loop
 from robustune.tuner._setup import checked_callbacks, flag, listed, open_session
@@ -155,7 +156,7 @@ def tune(
     loop = Loop(session, runner, callbacks, bar, asynchronous=asynchronous, tells_cap=tells_cap)
     with mending(opened):
         result = session.result(loop.run())
-    if isinstance(sampler := session.study.sampler, EngineSampler):
+    if isinstance(sampler := _optuna.unwrapped(session.study.sampler)[0], EngineSampler):
         sampler._set_space(None)  # the user may go on with `result.study`, in another space
     return result
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import re
 import secrets
 import threading
@@ -48,7 +49,7 @@ class Tuner:
 
     Args:
         space: As in `tune`, and so are the other arguments. `timeout` counts from the creation of
-            this object, and `callbacks` are called in the process that completes a trial.
+            this object, and `callbacks` are called in the process that tells a trial's last job.
         job_timeout: Seconds after which a job that has not been told is given up. By default it is
             waited for.
 
@@ -200,11 +201,11 @@ class Tuner:
             raise ValueError(f"duration is a number of seconds, got {duration}.")
         with self._turn():
             trial, position = self._find(job)
-            run = self._run(trial, position, ended, duration)
-            is_new = self._store(trial, position, run)
-            if closed := self._close_if_settled(trial):
-                for callback in self._callbacks:
-                    callback(self.study, closed)
+            was_open = not trial.state.is_finished()
+            is_new = self._store(trial, position, self._run(trial, position, ended, duration))
+            self._close_if_settled(trial)  # unless another process has, on seeing the run
+            if is_new and was_open and self._callbacks:
+                self._call_back(_optuna.stored(self.study, trial))
             return is_new
 
     def give_up(self, job: Job | str) -> bool:
@@ -284,10 +285,12 @@ class Tuner:
             number, position = map(int, found.groups())
             trials = _optuna.all_trials(self.study)
             if number < len(trials) and position in _jobs.read_tickets(trials[number]):
-                return trials[number], position
+                seed = _jobs.read_plan(trials[number])[position].seed
+                if not isinstance(job, Job) or job.seed == seed:  # else it is another study's
+                    return trials[number], position
         raise ValueError(
-            f"Unknown job {job_id!r:.200}: study {self.study.study_name!r} has handed out none "
-            "with that id. Pass job.id as it is, with the storage and study_name that gave it."
+            f"Unknown job {job_id!r:.200}: study {self.study.study_name!r} has not handed it out. "
+            "Pass job.id as it is, with the storage and study_name that gave it."
         )
 
     def _run(self, trial: FrozenTrial, position: int, ended: Call, duration: float | None) -> Run:
@@ -323,11 +326,15 @@ class Tuner:
             warnings.warn(f"Job {job_id} was told before. The first result stands.", stacklevel=3)
         return False
 
-    def _close_if_settled(self, trial: FrozenTrial) -> FrozenTrial | None:
+    def _close_if_settled(self, trial: FrozenTrial) -> None:
         trial = _optuna.stored(self.study, trial)
-        if trial.state.is_finished() or any(_jobs.read_openings(trial) or ()):
-            return None
-        return self._session.book.finish(trial, _records.recorded_runs(trial))
+        if not (trial.state.is_finished() or any(_jobs.read_openings(trial) or ())):
+            self._session.book.finish(trial, _records.recorded_runs(trial))
+
+    def _call_back(self, trial: FrozenTrial) -> None:
+        if trial.state.is_finished():
+            for callback in self._callbacks:
+                callback(self.study, copy.deepcopy(trial))
 
 
 def _ending(value: Any, failure: str | BaseException | None, pruned: bool) -> Call:

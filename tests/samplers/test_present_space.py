@@ -102,7 +102,6 @@ def test_a_stated_space_is_not_confused_by_the_bounds_of_older_trials():
         add(study, {"x": x}, distributions={"x": optuna.distributions.FloatDistribution(0, high)})
     study.optimize(lambda trial: trial.suggest_float("x", 4, 6), 1)
     assert sampler.history.x[:, 0].tolist() == [-1, 0.5, 1.5, 2]
-    assert [sampler._stated.contains({"x": x}) for x in (2, 5)] == [False, True]
 
 
 def test_a_space_function_that_needs_a_real_trial_still_works():

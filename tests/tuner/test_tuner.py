@@ -3,11 +3,15 @@
 import json
 import random
 import time
+from itertools import islice
+from types import SimpleNamespace
 
 import optuna
 import pytest
 
 from robustune import Mean, Outcome, Tuner, tune
+from robustune.tuner import _loop
+from robustune.tuner.session import _budget
 from robustune.tuner.storage import _jobs
 from tests.tuner.support import LINE, assert_whole, bowl, recording
 
@@ -155,7 +159,7 @@ def test_a_result_that_comes_too_late_is_kept_and_moves_nothing():
     tuner.give_up(job := tuner.ask())
     before = finish(tuner)
     with pytest.warns(UserWarning, match="was given up"):
-        assert not tuner.tell(job, 0.125)
+        assert not tuner.tell(job, 0.125) and not tuner.tell(job, 0.25)
     assert tuner.result().front == before.front
     assert storage.get_study_system_attrs(0)["robustune:late:0-0"]["values"] == [0.125]
 
@@ -189,3 +193,58 @@ def test_two_askers_never_get_one_job():
     new().ask()
     jobs.append(new().ask())
     assert [job.id for job in jobs] == ["0-1", "0-2"]
+
+
+def test_a_job_of_another_study_is_refused_though_its_id_exists():
+    tuner, other = opener()(), opener(seed=1)()
+    foreign = other.ask()
+    assert tuner.ask().id == foreign.id
+    with pytest.raises(ValueError, match="Unknown job"):
+        tuner.tell(foreign, 1.0)
+
+
+def test_callbacks_are_called_though_another_process_closes_the_trial():
+    class Watched(optuna.storages.InMemoryStorage):
+        def set_trial_system_attr(self, trial_id, key, value):
+            super().set_trial_system_attr(trial_id, key, value)
+            if key.startswith("robustune:run:"):
+                assert new().pending == []
+
+    seen, new = [], opener(storage=Watched())
+    tuner = new(callbacks=[lambda study, trial: seen.append(trial.value)])
+    tuner.tell(job := tuner.ask(), 1.5)
+    tuner.tell(job, 1.5)
+    assert seen == [1.5]
+
+
+def test_tuners_that_start_together_without_a_seed_deal_alike():
+    class Racing(optuna.storages.InMemoryStorage):
+        def create_new_study(self, directions, study_name):
+            if not tuners:
+                tuners.append(None)
+                tuners[0] = new()  # between the first one's look and its own creation
+            return super().create_new_study(directions, study_name)
+
+    tuners, new = [], opener(storage=Racing(), seed=None, share_seeds=True)
+    tuners.append(new())
+    assert len({tuners[turn // 2].ask().seed for turn in range(4)}) == 2
+
+
+def test_tune_says_that_it_waits_for_a_tuners_job(monkeypatch):
+    storage = optuna.storages.InMemoryStorage()
+    tuner = opener(storage=storage)()
+    job = tuner.ask()
+    monkeypatch.setattr(_loop, "time", SimpleNamespace(sleep=lambda _: tuner.tell(job, 1.0)))
+    with pytest.warns(UserWarning, match="Waiting for 1 job.*0-0"):
+        assert_whole(tune(RUN, LINE, n_runs=20, storage=storage), 20)
+
+
+def test_the_seconds_of_jobs_made_side_by_side_do_not_add_up_against_timeout(monkeypatch):
+    now = [0]
+    monkeypatch.setattr(_budget, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    tuner = opener(n_runs=None, timeout=100)()
+    while jobs := list(islice(iter(tuner.ask, None), 6)):
+        now[0] += 10
+        for job in jobs:
+            tuner.tell(job, RUN(job.params, job.seed), duration=10)
+    assert 90 <= now[0] <= 100 and tuner.result().estimate.n_runs == 6

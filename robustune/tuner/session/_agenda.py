@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -71,9 +72,25 @@ class Agenda:
             run = replace(run, values=None, constraints={}, lower_bound=planned.cap)
         if planned.instance is None:
             return run
-        name = _records.name_of_instance(self._instance(planned, run.phase))
+        name = _stored_name(self._instance(planned, run.phase))
         on_test = run.phase == CONFIRM and bool(self.test_instances)
-        return replace(run, instance_name=name and redacted(name), on_test_instance=on_test)
+        return replace(run, instance_name=name, on_test_instance=on_test)
+
+    def warn_of_other_instances(self, stored: Iterable[Run]) -> None:
+        """The models know an instance by its position, and a folder is listed in no fixed order."""
+        names = {(run.on_test_instance, run.instance): run.instance_name for run in stored}
+        for (on_test, position), name in names.items():
+            listed = self.test_instances if on_test else self.instances
+            if name is None or position is None or position >= len(listed):
+                continue
+            if (present := _stored_name(listed[position])) != name:
+                warnings.warn(
+                    f"{'test_' * on_test}instances[{position}] is {present!r}, but was {name!r} in "
+                    "the stored runs, and the two are taken for one instance. Keep the list's "
+                    "order and add only at its end, or use another study_name.",
+                    stacklevel=4,
+                )
+                return
 
     def _instance(self, planned: PlannedRun, phase: str) -> Any:
         listed = (phase == CONFIRM and self.test_instances) or self.instances
@@ -83,3 +100,8 @@ class Agenda:
                 f"{len(listed)} are listed. Pass the instances that it was asked for with."
             )
         return None if planned.instance is None else listed[planned.instance]
+
+
+def _stored_name(instance: Any) -> str | None:
+    name = _records.name_of_instance(instance)
+    return name and redacted(name)

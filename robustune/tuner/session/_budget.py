@@ -128,7 +128,7 @@ class RunTimes:
 class Clock:
     """The time that one call has left, and the pace of its runs."""
 
-    def __init__(self, timeout: float | None, n_workers: int) -> None:
+    def __init__(self, timeout: float | None, n_workers: float) -> None:
         self._deadline = None if timeout is None else time.monotonic() + timeout
         self._n_workers = n_workers
         self._first_start = 0.0  # of a run, which leaves out the start-up of workers

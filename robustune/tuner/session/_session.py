@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -61,7 +62,7 @@ class Session:
         self.phase = SEARCH
         self.stop_reason: str | None = None
         self.agenda, self._ledger, self._n_workers = agenda, self.spending.ledger, n_workers
-        self._clock = Clock(timeout, n_workers or 1)
+        self._clock = Clock(timeout, n_workers or math.inf)
         total = budget.total_run_time
         self._run_times = None if total is None else RunTimes(self._ledger, total)
         self._search, self._choices = Search(self.book, agenda), ChoiceKeeper(self.book, agenda)
@@ -193,8 +194,8 @@ class Session:
                 reason = "total_run_time"
         if budget.n_runs == UNLIMITED:
             foreseen = min(foreseen, n_spent + max(self._clock.n_runs_left(), 0))
-        if isinstance(self.study.sampler, EngineSampler):
-            self.study.sampler._set_budget(int(foreseen) if foreseen < UNLIMITED / 2 else None)
+        if isinstance(sampler := _optuna.unwrapped(self.study.sampler)[0], EngineSampler):
+            sampler._set_budget(int(foreseen) if foreseen < UNLIMITED / 2 else None)
         return limit, reason
 
     def _n_search_runs_in_time(self, run_times: RunTimes) -> int | None:

@@ -100,10 +100,8 @@ class VisitBook:
             self.spending.refresh()
             refused = visit.trial
         rng = np.random.default_rng([self.settings.seed or 0, refused.number])
-        near = self._parameters.point_of(refused.params).params
-        return self.revisit(
-            self._parameters.some_allowed_point(near, rng), n_runs, SEARCH, room, deal
-        )
+        point = self._parameters.allowed_instead_of(refused.params, rng)
+        return self.revisit(point, n_runs, SEARCH, room, deal)
 
     def revisit(
         self, point: Point, n_runs: int, phase: str, room: Room, deal: Deal

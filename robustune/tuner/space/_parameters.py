@@ -11,7 +11,7 @@ from collections.abc import (
     Mapping,
     Sequence,
 )
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,11 @@ class ParameterSource:
         space: SpaceArgument,
         perturb: Mapping[str, float] | None,
         forbidden: Forbidden | None = None,
+        held: Mapping[str, Any] | None = None,
     ) -> None:
+        """`held` has the values that a `PartialFixedSampler` keeps."""
+        self.held = dict(held or {})
+        self._known: list[Params] = []
         self._rules: list[Forbidden] = []
         self.defaults: Params | None = None
         if of_configspace := converted(space):
@@ -73,10 +77,6 @@ class ParameterSource:
         self._perturb = checked_perturb(perturb)
         if self._perturb:
             check_perturbed(self._perturb, self.discover(self._perturb))
-
-    @property
-    def has_rules(self) -> bool:
-        return bool(self._rules)
 
     def keep_to(self, storage: BaseStorage, *, in_memory: bool) -> None:
         """Refuse, as early as it shows, what this storage would not give back."""
@@ -106,9 +106,18 @@ class ParameterSource:
             self._check_name(name)
         return None if self.forbids(arguments) else arguments
 
+    @cached_property
     def stated(self) -> StatedSpace:
         """For robustune's samplers, which then propose nothing that is forbidden."""
-        return StatedSpace(lambda dry: not self.forbids(self._fill(dry, as_stored=self._as_json)))
+        return StatedSpace(
+            lambda dry: not self.forbids(self._fill(dry, as_stored=self._as_json)), self._known
+        )
+
+    def start_from(self, points: Sequence[Point]) -> None:
+        """Note configurations that are allowed. With none, some other must be easy to find."""
+        self._known += [point.params for point in points]
+        if self._rules and not points and not self.allowed_near({}, np.random.default_rng(0)):
+            raise wholly_forbidden()
 
     def walk(self, choose: Chooser) -> Point:
         """Go through the space outside any study, with the values that `choose` gives."""
@@ -147,7 +156,8 @@ class ParameterSource:
             point = self.point_of(params)
         except ValueError:
             return False
-        return not (point.forbidden or point.names_outside)
+        moved = (point.params.get(name, value) != value for name, value in self.held.items())
+        return not (point.forbidden or point.names_outside or any(moved))
 
     def allowed_near(
         self, params: Params, rng: np.random.Generator, keep: Collection[str] = ()
@@ -176,10 +186,9 @@ class ParameterSource:
                 return point
         return None
 
-    def some_allowed_point(self, near: Params, rng: np.random.Generator) -> Point:
-        if point := self.allowed_near(near, rng):
-            return point
-        raise wholly_forbidden()
+    def allowed_instead_of(self, refused: Params, rng: np.random.Generator) -> Point:
+        near = self.allowed_near(self.point_of(refused).params | self.held, rng, self.held)
+        return near or self.point_of(self.stated.draw(rng))
 
     def for_run(
         self, params: Params, distributions: Mapping[str, BaseDistribution], seed: int

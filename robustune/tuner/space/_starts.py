@@ -67,7 +67,8 @@ def initial_points(
         what = f"initial[{position}]"
         if not isinstance(given, Mapping):
             raise TypeError(f"{what} must be a dict of parameters, got {given!r:.200}.")
-        point = _completed(parameters, what, dict(given), baseline.params if baseline else {})
+        others = (baseline.params if baseline else {}) | parameters.held
+        point = _completed(parameters, what, dict(given), others)
         if outside := point.names_outside + list(_overridden(point, given)):
             raise ValueError(
                 f"{what} has {outside[0]}={given[outside[0]]!r}, which is outside the space. "

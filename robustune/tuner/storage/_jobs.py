@@ -112,4 +112,5 @@ def seconds_out(trial: FrozenTrial, position: int) -> float:
 
 
 def keep_uncounted(study: Study, job_id: str, run: Run) -> None:
-    _optuna.set_study_attr(study, f"{LATE_KEY_PREFIX}{job_id}", _records.run_record(run))
+    if (key := LATE_KEY_PREFIX + job_id) not in _optuna.study_attrs(study):
+        _optuna.set_study_attr(study, key, _records.run_record(run))

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import json
+import time
 from dataclasses import replace
+from functools import partial
 
 import optuna
 from optuna import Study
+from optuna.exceptions import DuplicatedStudyError
 from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
@@ -22,6 +25,8 @@ from robustune.tuner.storage._jobs import read_plan, read_tickets
 from robustune.tuner.storage._lease import read_lease
 from robustune.tuner.storage._storage import open_storage
 
+_SECONDS_FOR_A_CREATOR, _POLL_SECONDS = 5.0, 0.05
+
 
 class StudySlot:
     """A name in a storage, and what it holds so far. Looking does not change it."""
@@ -30,10 +35,11 @@ class StudySlot:
         if not isinstance(study_name, str):
             raise TypeError(f"study_name must be text, got {study_name!r}.")
         self.storage = open_storage(storage)
+        self.seed: int | None = None  # the study's, once it is open
         self._name = study_name
         self._stored: Settings | None = None
         self._directions: tuple[str, ...] | None = None  # of a run
-        self._has_trials = False
+        self._exists = self._has_trials = False
         self._false_start: tuple[str, ...] | None = None  # the directions of a study of nothing
         try:
             study = optuna.load_study(
@@ -41,6 +47,7 @@ class StudySlot:
             )
         except KeyError:
             return
+        self._exists = True
         try:
             self._look_at(study)
         except json.JSONDecodeError as error:
@@ -83,21 +90,28 @@ class StudySlot:
         directions = goal.value_directions if settings.pooled else goal.directions
         if self._false_start not in (None, directions):
             optuna.delete_study(study_name=self._name, storage=self.storage)
+        create = partial(
+            optuna.create_study,
+            storage=self.storage,
+            sampler=sampler,
+            study_name=self._name,
+            directions=for_optuna(directions),
+        )
         with _optuna.unannounced():
-            study = optuna.create_study(
-                storage=self.storage,
-                sampler=sampler,
-                study_name=self._name,
-                directions=for_optuna(directions),
-                load_if_exists=True,
-            )
+            try:
+                study, patience = create(load_if_exists=self._exists), 0.0
+            except DuplicatedStudyError:  # another process was faster, and is about to write
+                study, patience = create(load_if_exists=True), _SECONDS_FOR_A_CREATOR
         if directions_of(study) != directions:
             raise ValueError(
                 f"This direction, criterion and sampler need a study with directions "
                 f"{list(directions)}, but the stored study {self._name!r} has "
                 f"{list(directions_of(study))}. Pass its direction, or another study_name."
             )
-        _records.write_settings(study, settings)
+        # Processes that start together must deal their runs by one seed.
+        rivals = None if self._stored or self._false_start else _await_settings(study, patience)
+        self.seed = settings.seed if rivals is None or rivals.seed is None else rivals.seed
+        _records.write_settings(study, replace(settings, seed=self.seed))
         return study
 
     def _look_at(self, study: Study) -> None:
@@ -122,6 +136,13 @@ class StudySlot:
             # Such as after a first run that returned two values for one direction.
             self._false_start = directions_of(study)
             self._stored, self._directions, self._has_trials = None, None, False
+
+
+def _await_settings(study: Study, seconds: float) -> Settings | None:
+    deadline = time.monotonic() + seconds
+    while (settings := _records.read_settings(study)) is None and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+    return settings
 
 
 def _was_cut_off(trial: FrozenTrial) -> bool:

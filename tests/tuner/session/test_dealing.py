@@ -5,12 +5,14 @@ import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
+import joblib
 import numpy as np
 import optuna
 import pytest
 from optuna.distributions import CategoricalDistribution
 
 from robustune import Mean, Tuner, tune
+from robustune.samplers import RobustSampler
 from tests.tuner.support import LINE, bowl, recording, rows
 
 FEW = {"x": CategoricalDistribution([-0.5, 0.0, 0.5])}
@@ -102,6 +104,7 @@ def test_the_confirmation_runs_on_the_test_instances():
     assert ["xyz"[i] for i in rows(result, "confirm")["instance"]] == [c[2] for c in calls[34:]]
 
 
+@pytest.mark.slow
 def test_instances_that_nothing_solves_get_few_runs_of_the_search():
     def objective(params, seed, instance):
         return math.nan if instance < 10 else bowl()(params, seed)
@@ -111,3 +114,32 @@ def test_instances_that_nothing_solves_get_few_runs_of_the_search():
         for seed in range(3)
     ]
     assert np.mean(failed) < 0.4  # half of them, if dealt evenly
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_workers_and_a_resume_keep_to_the_schedule_of_one_process(asynchronous):
+    def objective(params, seed, instance):
+        time.sleep(0.002 * (seed % 3))  # so that runs end out of turn
+        return bowl()(params, seed) + instance
+
+    def blocks(result):
+        return Counter(zip(result.runs["seed"], result.runs["instance"], strict=True))
+
+    options = {"share_seeds": True, "instances": range(5), "n_confirm": 0, "seed": 0}
+    options["sampler"] = RobustSampler(n_startup_trials=48, n_repeats=1)  # no repeat steps aside
+    alone, storage = tune(objective, LINE, n_runs=48, **options), optuna.storages.InMemoryStorage()
+    with joblib.parallel_config(backend="threading"):
+        for n_runs in (21, 48):
+            options |= {"n_jobs": 3, "asynchronous": asynchronous, "storage": storage}
+            result = tune(objective, LINE, n_runs=n_runs, **options)
+    assert blocks(result) == blocks(alone) and max(blocks(result).values()) == 8
+
+
+def test_instances_in_another_order_are_warned_of(recwarn):
+    options = {"n_runs": 12, "storage": optuna.storages.InMemoryStorage(), "seed": 0}
+    tune(recording([]), LINE, instances=["a", "b"], **options)
+    Tuner(LINE, instances=["a", "b", "c"], **options)
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"instances\[\d\] is '.', but was '.'") as caught:
+        Tuner(LINE, instances=["b", "a"], **options)
+    assert caught[0].filename == __file__

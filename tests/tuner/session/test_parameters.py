@@ -8,6 +8,7 @@ import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution
 
 from robustune import Mean, Tuner, recommend, tune
+from robustune.samplers import RobustSampler
 from tests.tuner.support import LINE, assert_whole, bowl, load, recording, storage_at
 
 SQUARE = LINE | {"y": FloatDistribution(0, 1)}
@@ -65,6 +66,16 @@ def test_a_wholly_forbidden_space_is_an_error(sampler, by_pruning):
     assert not calls
 
 
+@pytest.mark.parametrize("sampler", ["ours", "random"])
+def test_a_region_too_small_to_hit_by_chance_is_searched_from_a_start_inside_it(sampler):
+    space, calls = {f"x{i}": FloatDistribution(0, 1) for i in range(9)}, []  # 1 in 9! is allowed
+    options = {"initial": [dict.fromkeys(space, 0.02)], "n_confirm": 0, "seed": 0}
+    options |= {"forbidden": lambda params: sum(params.values()) > 1} | SAMPLERS[sampler]()
+    tune(recording(calls, lambda params, seed: -params["x0"]), space, n_runs=10, **options)
+    assert max(sum(params.values()) for params, _ in calls) <= 1
+    assert len({params["x1"] for params, _ in calls}) >= 4
+
+
 def test_neither_jitter_nor_an_enqueued_trial_gets_past_forbidden():
     calls, storage = [], optuna.storages.InMemoryStorage()
     optuna.create_study(study_name="robustune", storage=storage).enqueue_trial({"x": 0.0})
@@ -95,6 +106,19 @@ def test_runs_and_answer_keep_to_a_space_that_is_narrowed_after_the_choice(how, 
     assert result.best_params["x"] >= 0.5 and result.estimate.confirmed == bool(n_more)
     again = Tuner(n_runs=40 + n_more, **NARROWED[how], **options)
     assert again.done and again.result().front == result.front
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+def test_runs_and_answer_keep_to_a_value_that_a_sampler_holds():
+    def objective(params, seed):
+        return bowl(0.001)({"x": params["x"] - params["y"]}, seed) + (params["y"] - 0.2) ** 2
+
+    options = {"storage": optuna.storages.InMemoryStorage(), "criterion": Mean(), "seed": 0}
+    tune(objective, SQUARE, n_runs=30, **options)
+    holding = optuna.samplers.PartialFixedSampler({"y": 0.8}, RobustSampler())
+    result = tune(objective, SQUARE, n_runs=60, sampler=holding, **options)
+    assert set(result.runs["param_y"][30:]) == {0.8} and len(result.study.trials) == 60
+    assert result.best_params == {"x": pytest.approx(0.8, abs=0.1), "y": 0.8}
 
 
 @pytest.mark.parametrize("sampler", ["ours", "tpe"])
