@@ -5,6 +5,7 @@ Run in turns under two versions of Optuna, it shows that each opens what the oth
 
 import random
 import sys
+import warnings
 from pathlib import Path
 
 import optuna
@@ -36,7 +37,9 @@ def carry_on(storage, name, **options):
     runs = result.runs
     assert len(runs["value"]) == n_runs and runs["value"][: len(before)].tolist() == before
     assert runs["constraint_wall"].tolist() == (0.3 - runs["param_x"]).tolist()
-    assert result.best_params["x"] >= 0.3 and result.study.best_params["x"] >= 0.3
+    assert result.best_params["x"] >= 0.3
+    if not (before and optuna.__version__.startswith("4")):  # it cannot read 5's constraints
+        assert result.study.best_params["x"] >= 0.3
     assert result.estimate.confirmed and result.improvement.low > 0
     print(f"Optuna {optuna.__version__}, {name}: {n_runs} runs, {result.estimate.value:.2f}")
 
@@ -44,6 +47,7 @@ def carry_on(storage, name, **options):
 if __name__ == "__main__":
     assert Path(robustune.__file__).is_relative_to(sys.prefix)
     assert optuna.__version__.startswith(sys.argv[1]), optuna.__version__
+    warnings.filterwarnings("ignore", r"Trial \d+ does not have constraint")  # 4, of 5's trials
     journal = optuna.storages.JournalStorage(JournalFileBackend("journal"))
     carry_on("sqlite:///study.db", "RobustSampler in SQLite", n_jobs=2, share_seeds=True)
     carry_on(journal, "TPE in a journal", sampler=optuna.samplers.TPESampler(seed=0), n_repeats=1)
