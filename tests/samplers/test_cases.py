@@ -113,9 +113,10 @@ def test_the_search_keeps_away_from_where_runs_raise(make):
             raise RuntimeError("diverged")
         return -params["x"] + noise(seed, 0.02)
 
-    results = [tune(objective, UNIT, n_runs=100, sampler=make(seed=s), seed=s) for s in range(2)]
+    n = 300 if isinstance(make(), samplers.MAESSampler) else 100  # a generation takes 20 runs
+    results = [tune(objective, UNIT, n_runs=n, sampler=make(seed=s), seed=s) for s in range(2)]
     assert all(0.5 < result.best_params["x"] <= 0.7 for result in results)
-    assert np.mean([searched(result, "failed")[-35:] for result in results]) < 0.3
+    assert np.mean([searched(result, "failed")[-35 * n // 100 :] for result in results]) < 0.3
 
 
 def test_the_search_does_not_keep_trying_a_better_region_where_all_runs_raise():

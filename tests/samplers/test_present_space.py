@@ -121,11 +121,12 @@ def test_once_a_parameter_is_held_the_others_move_to_their_best_for_that_value(s
 
     study = optuna.create_study(sampler=sampler)
     study.optimize(objective, 30)
+    n_more = 70 if isinstance(sampler, samplers.SMSEMOASampler) else 30  # it has no model
     if how == "PartialFixedSampler":
         study.sampler = optuna.samplers.PartialFixedSampler({"y": 0.8}, sampler)
-        study.optimize(objective, 30)
+        study.optimize(objective, n_more)
     else:
-        study.optimize(lambda trial: objective(trial, (0.8, 0.8)), 30)
+        study.optimize(lambda trial: objective(trial, (0.8, 0.8)), n_more)
     assert np.median([abs(trial.params["x"] - 0.8) for trial in study.trials[-15:]]) < 0.12
 
 

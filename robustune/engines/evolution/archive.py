@@ -32,6 +32,7 @@ class Archive:
         self._smooth_thresholds = smooth_thresholds
         self.is_noisy = False
         self.n_repeats = 0  # runs beyond each configuration's first
+        self.n_outside = 0  # configurations that the present bounds leave out
         self._n_read = self._n_known = 0
         self._table: Array = np.empty((0, 0))
         self._keys: set[bytes] = set()
@@ -46,6 +47,7 @@ class Archive:
         width = n_values + history.g.shape[1] + 3
         if self._table.shape[1] != width:  # at first, and when a new constraint appears
             self._table, self._n_read, self._n_known = np.empty((0, width)), 0, 0
+            self.n_outside = 0
         n = len(history.x)
         if n > len(self._table):
             self._table = np.pad(self._table, [(0, n), (0, 0)])
@@ -57,7 +59,8 @@ class Archive:
             if stale[0] < self._n_known:
                 rows = np.flatnonzero(np.isin(history.owner, stale))
             self._table[stale] = self._summary(cleared, stale, rows)
-        self._keys.update(keys_of(history.x[self._n_known :]))
+        self._keys.update(keys_of(new := history.x[self._n_known :]))
+        self.n_outside += int(np.sum(~history.domain.in_bounds(new)))
         self._n_read, self._n_known = len(history.owner), n
         self.n_repeats = self._n_read - n
 

@@ -13,7 +13,7 @@ from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.engine import Engine, Proposal
 from robustune.engines.core.history import History
 from robustune.engines.core.noise import is_noise_free, recheck_is_due
-from robustune.engines.core.visited import keys_of
+from robustune.engines.core.visited import distinct_new_rows, keys_of
 from robustune.engines.evolution.archive import Archive
 from robustune.engines.evolution.filters import Filter
 from robustune.engines.evolution.screening import Screen
@@ -72,6 +72,8 @@ class EvolutionEngine(Engine):
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
         self.catch_up(history)
         n_runs = RUNS_IF_NOISY if self.archive.is_noisy else 1
+        if len(replacements := self._replacements(history, rng)):
+            return [Proposal(x, n_runs) for x in replacements]
         if len(self.parents) == 0:
             return [Proposal(history.domain.sample(1, rng)[0], n_runs)]
         if self.archive.n_repeats == 0 and len(probe := self._repeats(history, 0, rng)):
@@ -79,6 +81,15 @@ class EvolutionEngine(Engine):
         generation = [Proposal(x, n_runs, memo) for x, memo in self._generation(history, rng)]
         repeats = self._repeats(history, len(generation), rng) if generation else self._rival(rng)
         return [Proposal(history.x[row], n_runs) for row in repeats] + generation
+
+    def _replacements(self, history: History, rng: np.random.Generator) -> Array:
+        """A new design where narrowed bounds have left too few points to breed from."""
+        archive = self.archive
+        n_inside = len(archive) - archive.n_outside + len(history.pending)
+        if (n := min(self.design_size(history) - n_inside, archive.n_outside)) <= 0:
+            return history.x[:0]
+        x = history.domain.latin_hypercube(n, rng)
+        return x[distinct_new_rows(x, np.vstack([history.x, history.pending]))]
 
     def _entrants(self, history: History, touched: Indices) -> Indices:
         """Which of the configurations with new runs compete with the parents."""
