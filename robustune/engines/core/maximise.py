@@ -31,13 +31,13 @@ def maximise(
     anywhere = domain.unrestricted
     x = anywhere.sample(n_points, rng)
     if len(starts):
-        x = np.vstack([x, _scatter(starts, n_points, 0.3, anywhere, rng)])
+        x = np.vstack([x, scatter(starts, n_points, 0.3, anywhere, rng)])
     if domain.restriction:
         x = np.vstack([x, domain.sample(1, rng), domain.restriction.examples[:_N_TESTED_AT_LAST]])
     values = function(x)
     for largest_step in np.geomspace(0.2, 0.2 * 0.6 ** (n_rounds - 1), n_rounds):
         elite = x[_best_allowed(x, values, domain, _N_ELITE)[:_N_ELITE]]
-        children = _scatter(elite, n_points // 2, largest_step, anywhere, rng)
+        children = scatter(elite, n_points // 2, largest_step, anywhere, rng)
         x, values = np.vstack([x, children]), np.r_[values, function(children)]
     order = _best_allowed(x, values, domain, _N_TESTED_AT_LAST)
     return x[order], values[order]
@@ -56,7 +56,7 @@ def _best_allowed(x: Array, values: Array, domain: Domain, n_wanted: int) -> Ind
     return np.array(passed) if passed else order[:1]
 
 
-def _scatter(
+def scatter(
     centres: Array, n: int, largest_step: float, domain: Domain, rng: np.random.Generator
 ) -> Array:
     """Steps of many sizes, each along a random share of the axes."""

@@ -39,12 +39,12 @@ def draw(canvas: Canvas, summary: Summary) -> None:
     title = "The answer against the baseline, "
     title += f"on the same {_wording.listed(shared)}" if shared else "on seeds of their own"
     left, right = canvas.panels(title, 1, 2, 4.6, width_ratios=[3, 1])[0]
-    _scatter(left, summary, ours, theirs, _comparison.pair_gains(summary, paired))
+    scatter(left, summary, ours, theirs, _comparison.pair_gains(summary, paired))
     _gain(right, summary)
     canvas.legend(3)
 
 
-def _scatter(axes: Axes, summary: Summary, ours: Array, theirs: Array, gains: Array) -> None:
+def scatter(axes: Axes, summary: Summary, ours: Array, theirs: Array, gains: Array) -> None:
     threshold, better = _reading.threshold_of(summary, 0), _reading.better(summary, 0)
     both, needed = np.r_[ours, theirs], [] if threshold is None else [threshold]
     limits = fit_scale(axes, "x", f"the baseline's run ({better})", both, needed)
