@@ -14,4 +14,5 @@ def converted(scenario: Path, target: Path) -> tuple[str, list[str]]:
     settings = Settings(scenario)
     draft = Draft(scenario, target)
     (_smac if _smac.is_its(settings) else _irace).fill(draft, settings)
-    return draft.text(), draft.notes
+    missing = [f"The scenario needs {path}, which is not there yet." for path in draft.missing]
+    return draft.text(), [*draft.notes, *dict.fromkeys(missing)]

@@ -44,14 +44,15 @@ class Draft:
     forbidden: list[str] = field(default_factory=list)
     initial: list[dict[str, Any]] = field(default_factory=list)
     sources: dict[str, Source] = field(default_factory=dict)  # by key, such as "space.x"
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # these head the file too
+    missing: list[Path] = field(default_factory=list)
 
     def set(self, **settings: Any) -> None:
         """Those that have a value. A path is made relative to the tuning file."""
         for key, value in settings.items():
             if isinstance(value, Path):
                 if not value.exists():
-                    self.notes.append(f"There is no {value} yet, which {key} names.")
+                    self.missing.append(value)
                 value = relative(value, self.target.absolute().parent)
             if value is not None and (key, value) != ("cwd", "."):
                 self.settings[key] = value

@@ -146,7 +146,7 @@ def _command(draft: Draft, settings: Settings, cwd: Path, bound: str, *, aclib: 
     if "{targetRunner}" not in call or not launcher:
         call = f"{{targetRunner}} {call}"
     if not launcher and not runner.is_file():
-        draft.notes.append(f"There is no {runner} yet, which command names.")
+        draft.missing.append(runner)
     elif not launcher and _is_bare_script(runner):
         launcher = "sh"
     if launcher and os.path.dirname(launcher):

@@ -69,6 +69,8 @@ class Parameters:
                 _checks.one_of("each name", name, self._domains)
                 if names.count(name) > 1:
                     raise ValueError(f"{name} is there twice.")
+        if len(lines) < 2:
+            self._draft.notes.append(f"{path.name} holds no configuration.")
         configurations = []
         for number, line in lines[1:]:
             with _text.at(path, number):

@@ -90,6 +90,16 @@ def test_the_runner_is_called_as_irace_calls_it(cli, convert):
     assert "|".join(json.loads(ran.out)["arguments"]) in switches
 
 
+def test_a_missing_folder_is_named_but_does_not_stop_the_conversion(cli, convert):
+    ran = convert(scenario=("./in", "./gone"))
+    assert ran.table["instances_folder"] == "gone"
+    assert f"needs {cli.folder}/gone, which is not there yet" in ran.err
+
+
+def test_an_empty_file_of_configurations_is_named(convert):
+    assert "start.txt holds no configuration" in convert(start=(FILES["start.txt"], "")).err
+
+
 def test_irace_3_gives_the_same_file_as_irace_4(cli, convert):
     expected = convert().table
     cli.write("forbidden.txt", FORBIDDEN)
