@@ -1,8 +1,14 @@
 import io
 import json
+import re
+import shlex
+from pathlib import Path
 
 import pytest
 
+from robustune.integrations.cli import main
+
+PAGE = Path(__file__).parents[3] / "docs" / "command-line.md"
 FILE = """
 command = ["./elsewhere", "--x", "{x}", "{instance}", "{seed}"]
 instances = ["a", "b"]
@@ -43,6 +49,20 @@ def test_while_all_jobs_are_out_ask_says_to_wait_and_one_given_up_is_replaced(cl
     assert cli("ask").code == 3 and jobs[0]["command"] is None
     assert cli("tell", None, jobs[0]["id"], "--give-up").code == 0
     assert len(asked(cli, None, "-n", "99")) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("position", [0, 1])
+def test_the_pages_files_take_its_commands(cli, monkeypatch, capsys, position):
+    page = PAGE.read_text("utf-8")
+    cli.write("tuning.toml", re.findall(r"```toml\n(.*?)```", page, re.S)[position])
+    for name in ("train/a", "test/b", "slurm-17.out"):
+        cli.write(name, "2.5")
+    monkeypatch.chdir(cli.folder)
+    for line in re.findall(r"^robustune ((?:ask|tell|status)[^>#\n]*)", page, re.M):
+        assert main(shlex.split(line)) == 0
+    capsys.readouterr()
+    assert len(cli.rows()) == 3
 
 
 def test_the_first_result_stands(cli):

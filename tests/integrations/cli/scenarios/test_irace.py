@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from robustune.integrations.cli import scenarios
+from robustune.integrations.cli import main, scenarios
 from robustune.integrations.cli._space import read_space
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the runners are shell scripts")
@@ -229,12 +229,17 @@ def test_a_damaged_file_gives_a_tuning_file_or_a_message_with_a_place(cli, name,
 
 
 @pytest.mark.slow
-def test_the_example_runs_as_its_page_says(cli, monkeypatch):
-    shutil.copytree(Path(__file__).parents[4] / "examples" / "sat", cli.folder, dirs_exist_ok=True)
+def test_the_example_converts_and_runs_as_its_page_says(cli, monkeypatch, capsys):
+    root = Path(__file__).parents[4]
+    page = (root / "docs" / "irace-and-smac.md").read_text("utf-8")
+    shutil.copytree(root / "examples" / "sat", "sat")
+    monkeypatch.chdir("sat/irace")
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), os.pathsep)
-    assert cli("init", "", "--from", "x").code == 2  # the example's own file is not overwritten
-    (cli.folder / "tuning.toml").unlink()
-    assert cli("init", None, "--from", str(cli.folder / "irace" / "scenario.txt")).code == 0
-    text = (cli.folder / "tuning.toml").read_text().replace("n_runs = 200", "n_runs = 20")
-    ran = cli("run", text)
-    assert ran.code == 0 and "0 failed" in ran.out and "As arguments: --rule " in ran.out
+    convert, run = (line.split() for line in re.findall(r"^robustune (.*?) +#", page, re.M))
+    assert main(convert) == 0
+    file = Path("tuning.toml")
+    assert f"```toml\n{file.read_text()}```" in page
+    file.write_text(file.read_text().replace("n_runs = 200", "n_runs = 20"))
+    assert main(run) == 0
+    out = capsys.readouterr().out
+    assert "0 failed" in out and "As arguments: --rule " in out
