@@ -51,7 +51,10 @@ class Location:
             if url.get_backend_name() != "sqlite":
                 return cls(text)
         file = folder / Path(url.database or "").expanduser()
-        return cls(url.set(database=str(file)).render_as_string(), file)
+        url = url.set(database=str(file))
+        if sqlalchemy.make_url(url.render_as_string()) != url:  # SQLAlchemy 2.0 cuts a path at a ?
+            url = url.set(database=file.absolute().as_uri()).update_query_dict({"uri": "true"})
+        return cls(url.render_as_string(), file)
 
     def __str__(self) -> str:
         return str(self.file or redacted(self.url or "memory", self.url or ""))

@@ -6,9 +6,12 @@ import os
 import random
 import re
 import time
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import optuna
 from optuna.storages import BaseStorage, RDBStorage
+from sqlalchemy import make_url
 
 from robustune.study import _optuna
 from robustune.tuner.storage._outages import patient
@@ -67,7 +70,10 @@ def _as_template(url: str) -> str:
 
 
 def _sqlite_path(url: str) -> str | None:
-    return url.removeprefix(_SQLITE).partition("?")[0] if url.startswith(_SQLITE) else None
+    if not url.startswith(_SQLITE):
+        return None
+    path = make_url(url).database or ""
+    return url2pathname(urlsplit(path).path) if path.startswith("file:") else path
 
 
 def _check_size(path: str | None) -> None:

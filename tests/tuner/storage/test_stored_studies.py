@@ -109,11 +109,11 @@ def test_a_file_that_is_no_database_is_left_alone(tmp_path):
     assert (tmp_path / "notes").read_text() == "notes " * 100
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "journal"])
+@pytest.mark.parametrize("kind", ["sqlite:///{}", "sqlite:///file:{}?uri=true", "{}"])
 def test_a_file_beyond_the_limit_is_refused(kind, tmp_path):
     path = tmp_path / "study"
     path.touch()
-    storage = f"sqlite:///{path}" if kind == "sqlite" else storage_at(path)
+    storage = storage_at(kind.format(path))
     os.truncate(path, _storage.MAX_FILE_BYTES + 1)  # sparse
     with pytest.raises(ValueError, match="at most 4 GiB"):
         tune(bowl(), LINE, n_runs=8, storage=storage)
