@@ -34,7 +34,7 @@ BEST_KNOWN = {  # true 90% quantiles
 class SimulatedWorkers(Runner[Ticket]):
     """Makes runs in this process, and hands them back in the order that workers would."""
 
-    def __init__(self, objective: Any, n_jobs: int, run_timeout: None) -> None:
+    def __init__(self, objective: Any, n_jobs: int, run_timeout: None, *, capped: bool) -> None:
         super().__init__(objective, 1)
         self.n_workers = n_jobs
         self._now = 0.0
