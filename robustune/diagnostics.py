@@ -172,7 +172,7 @@ def filter_quality(
 
 def _read(study: Study, criterion: CriterionArgument) -> Ledger:
     if not isinstance(study, Study):
-        raise TypeError(f"study must be an optuna.Study, got {study!r:.200}.")
+        raise TypeError(f"study must be an optuna.Study, got a {type(study).__name__}.")
     of_sampler, reliability = stated_by_sampler(study.sampler)
     settings = study_settings(study, as_criteria(criterion) or of_sampler, reliability)
     return read_ledger(_optuna.all_trials(study), settings)

@@ -91,7 +91,7 @@ class SParEGOSampler(EngineSampler):
         filled it. `robustune.recommend` usually finds a better front, and gives intervals.
         """
         if not isinstance(study, Study):
-            raise TypeError(f"study must be an optuna.Study, got {study!r:.200}.")
+            raise TypeError(f"study must be an optuna.Study, got a {type(study).__name__}.")
         ledger = Ledger(study_settings(study, self._criteria, self._reliability))
         self._check_goal(ledger.settings.goal)
         ledger.read(_optuna.all_trials(study), final=True)

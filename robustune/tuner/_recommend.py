@@ -67,7 +67,7 @@ def stated_settings(
 ) -> Settings:
     """A user's study's settings, with the arguments in their place."""
     if not isinstance(study, Study):
-        raise TypeError(f"study must be an optuna.Study, got {study!r:.200}.")
+        raise TypeError(f"study must be an optuna.Study, got a {type(study).__name__}.")
     of_sampler, reliability = stated_by_sampler(study.sampler)
     settings = study_settings(study, as_criteria(criterion) or of_sampler, reliability)
     stated = as_failure_value(failure_value, len(settings.goal.directions))

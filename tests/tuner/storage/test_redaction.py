@@ -4,7 +4,7 @@ import traceback
 
 import pytest
 
-from robustune import Outcome, Tuner, confirm, tune
+from robustune import Outcome, Tuner, confirm, recommend, tune
 from robustune.tuner.storage._redaction import redacted
 from tests.tuner.support import LINE, bowl
 
@@ -87,3 +87,8 @@ def test_a_password_with_braces_reaches_the_server_and_is_masked(password, maria
 def test_braces_in_a_url_stay_and_optunas_placeholder_is_filled(tmp_path):
     tune(bowl(), LINE, n_runs=8, storage=f"sqlite:///{tmp_path}/{{a}}-{{SCHEMA_VERSION}}.db")
     assert [path.name for path in tmp_path.iterdir()] == ["{a}-12.db"]
+
+
+def test_a_url_given_for_a_study_is_not_quoted():
+    with pytest.raises(TypeError, match=r"must be an optuna\.Study, got a str\.$"):
+        recommend("postgresql://me:QQQQ@db/x")
