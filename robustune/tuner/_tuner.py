@@ -314,16 +314,18 @@ class Tuner:
         if (earlier := session.told(trial, position, run)) is None:
             if session.store(trial, position, run):
                 return True
-            earlier = session.told(_optuna.stored(self.study, trial), position, run)
-        if earlier is None:
-            _jobs.keep_uncounted(self.study, job_id, run)
-            warnings.warn(
-                f"Job {job_id} was given up, and another has taken its place in the budget. Its "
-                "result is kept in the study's attrs, but does not count.",
-                stacklevel=3,
-            )
-        elif (earlier.values, earlier.failure) != (run.values, run.failure):
+            earlier = session.told(trial := _optuna.stored(self.study, trial), position, run)
+        if earlier and (earlier.values, earlier.failure) == (run.values, run.failure):
+            return False
+        if position in _records.runs_by_position(trial):
             warnings.warn(f"Job {job_id} was told before. The first result stands.", stacklevel=3)
+            return False
+        _jobs.keep_uncounted(self.study, job_id, run)
+        warnings.warn(
+            f"Job {job_id} was given up, and its place in the budget has been taken. Its result "
+            "is kept in the study's attrs, but does not count.",
+            stacklevel=3,
+        )
         return False
 
     def _close_if_settled(self, trial: FrozenTrial) -> None:

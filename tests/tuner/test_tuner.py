@@ -153,9 +153,10 @@ def test_a_late_result_counts_once_if_its_place_is_free(phase, recwarn):
     assert result.runs["value"].tolist().count(0.125) == 1 and result.estimate.n_runs == 6
 
 
-def test_a_result_that_comes_too_late_is_kept_and_moves_nothing():
+@pytest.mark.parametrize("made_again", [{}, {"baseline": {"x": 0.5}, "share_seeds": True}])
+def test_a_result_that_comes_too_late_is_kept_and_moves_nothing(made_again):
     storage = optuna.storages.InMemoryStorage()
-    tuner = opener(storage=storage)()
+    tuner = opener(storage=storage, **made_again)()
     tuner.give_up(job := tuner.ask())
     before = finish(tuner)
     with pytest.warns(UserWarning, match="was given up"):
