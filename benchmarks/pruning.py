@@ -84,6 +84,7 @@ def main() -> None:
     options = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     print("| Pruner | Lasting luck | Trials | Regret | `recommend` | `confirm_study` | Bias, sd |")
+    print("|---" * 7 + "|")
     for pruner in options.pruners:
         for kind, share in enumerate(LASTING_SHARES):
             seeds = range(options.first_seed, options.first_seed + options.seeds)

@@ -147,7 +147,7 @@ class Ledger:
             n_repeats=n_repeats,
             budget=budget,
             baseline=self._baseline,
-            **self._runs.columns(),
+            **self._runs.columns(lambda rows: self.domain.features(self._x.array[rows])),
         )
 
     def at(self, x: Array) -> Configuration | None:
@@ -268,6 +268,7 @@ class Ledger:
             restriction = Restriction(allows, examples[allows(examples)])
             self.domain = replace(self.domain, restriction=restriction)
         self._x, self._by_point = Rows((len(axes),)), {}
+        self._runs.forget_predictions()
         self._place(x)
 
     def _place(self, x: Array) -> None:

@@ -1,4 +1,4 @@
-"""Predicting a pruned run's final value from the last value that it reported.
+"""Predicting a pruned run's final value from its last report and its parameters.
 
 A pruner decides by the reported values alone, so among runs that reported the same value it makes
 no difference to the final one which were let through. Hence a regression on the runs that went
@@ -11,14 +11,14 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from robustune.engines.core.arrays import Array
+from robustune.engines.core.arrays import Array, Indices
 
 _FEWEST_REFERENCES, _MOST_REFERENCES = 3, 300
 _WINDOW, _SMALLEST_WINDOW = 0.6, 6  # a share of the references, and a number of them
@@ -27,12 +27,18 @@ _GROWTH_BETWEEN_FITS = 1.1
 _PRIOR_SLOPE, _PRIOR_SLOPE_SD = 0.5, 1.0
 _REACH_OF_LUCK = 8.0  # standard deviations of a window's reports; beyond, configurations differ
 _EXTRAPOLATION_ERROR = 0.3  # of the distance
+_DRIFT_SHARE, _FEWEST_FOR_A_DRIFT = 0.8, 8  # of the references, those with the best reports
+_DRIFT_PRIOR_SD = 5.0  # across a parameter's whole range, in standard deviations of the residuals
+_REFERENCES_A_SLOPE = 4
 _FARTHEST = 1e6  # spreads; a run that diverged may report 1e300
+
+Features = Callable[[Indices], Array]  # (n, f) of the configurations at these positions
 
 
 @dataclass
 class _Curve:
     row: int
+    owner: int
     reports: Mapping[int, float]  # by step, in the user's sign
     pruned: bool
     value: float = math.nan  # minimised; for a pruned run, the prediction if there is one
@@ -58,16 +64,20 @@ class FinalValues:
         self._curves: list[_Curve] = []
         self._n_to_fit = self._n_fitted = self._n_predicted = 0
         self._references: list[_Curve] = []
-        self._regressions: dict[int, _Regression | None] = {}
+        self._regressions: dict[int, tuple[_Drift, _Regression] | None] = {}
 
-    def add(self, row: int, reports: Mapping[int, float], value: float | None) -> None:
+    def add(self, row: int, owner: int, reports: Mapping[int, float], value: float | None) -> None:
         """`value` is minimised, and None for a pruned run."""
         final = math.nan if value is None else value
-        self._curves.append(_Curve(row, reports, value is None, final))
+        self._curves.append(_Curve(row, owner, reports, value is None, final))
         if len(self._curves) >= _GROWTH_BETWEEN_FITS * self._n_to_fit:
             self._n_to_fit = len(self._curves)
 
-    def news(self) -> list[tuple[int, float, float]]:
+    def forget(self) -> None:
+        """Once the configurations have other features."""
+        self._n_fitted = 0
+
+    def news(self, features: Features) -> list[tuple[int, float, float]]:
         """The row, prediction (NaN if there is none) and error of each run not yet up to date."""
         if self._n_fitted < self._n_to_fit:
             self._n_fitted, self._n_predicted, self._regressions = self._n_to_fit, 0, {}
@@ -81,28 +91,87 @@ class FinalValues:
                 by_last_step[curve.steps[-1]].append(curve)
         self._n_predicted = len(self._curves)
         for step in sorted(by_last_step, reverse=True):
-            self._predict(step, by_last_step[step])
+            self._predict(step, by_last_step[step], features)
         return [(c.row, c.value, c.error) for curves in by_last_step.values() for c in curves]
 
-    def _predict(self, step: int, curves: list[_Curve]) -> None:
+    def _predict(self, step: int, curves: list[_Curve], features: Features) -> None:
         if step not in self._regressions:
-            self._regressions[step] = self._fit(step)
+            self._regressions[step] = self._fit(step, features)
         values: Array = np.full(len(curves), np.nan)
         errors: Array = np.zeros(len(curves))
-        if regression := self._regressions[step]:
+        if fitted := self._regressions[step]:
+            drift, regression = fitted
             reports = self._sign * np.array([curve.reports[step] for curve in curves])
             values, errors = regression.predict(np.where(np.isnan(reports), np.inf, reports))
+            shifts, variances = drift.predict(features(np.array([c.owner for c in curves])))
+            values, errors = values + shifts, np.sqrt(errors**2 + variances)
         for curve, value, error in zip(curves, values.tolist(), errors.tolist(), strict=True):
             curve.value, curve.error = value, error
 
-    def _fit(self, step: int) -> _Regression | None:
+    def _fit(self, step: int, features: Features) -> tuple[_Drift, _Regression] | None:
         further = (c for c in self._references if not c.pruned or c.steps[-1] > step)
-        table = np.array([(self._sign * c.at(step), c.value, c.error) for c in further])
-        table = table.reshape(-1, 3)
+        table = np.array([(self._sign * c.at(step), c.value, c.error, c.owner) for c in further])
+        table = table.reshape(-1, 4)
         table = table[(np.abs(table) < 1e151).all(axis=1)]
         if len(table) < _FEWEST_REFERENCES or not (np.ptp(table[:, :2], axis=0) > 0).all():
             return None
-        return _Regression(*table[np.argsort(table[:, 0], kind="stable")].T)
+        reports, values, errors, owner = table[np.argsort(table[:, 0], kind="stable")].T
+        drift = _Drift(reports, values, x := features(owner.astype(np.intp)))
+        return drift, _Regression(reports, values - drift.predict(x)[0], errors)
+
+
+class _Drift:
+    """How much better or worse a configuration ends than its report suggests: a slow learner.
+
+    It is linear in the features, and fitted to what the reports leave unexplained, as in a
+    partially linear model. Only the slopes that the evidence asks for are kept.
+    """
+
+    def __init__(self, reports: Array, values: Array, x: Array) -> None:
+        """Sorted by report."""
+        n, n_features = int(_DRIFT_SHARE * len(x)), x.shape[1]
+        self._centre = x[:n].mean(axis=0)
+        self._slopes, self._covariance = np.zeros(n_features), np.zeros((n_features, n_features))
+        if n < _FEWEST_FOR_A_DRIFT or not (np.ptp(reports[:n]) > 0 and np.ptp(values[:n]) > 0):
+            return
+        u = (reports[:n] - reports[0]) / np.ptp(reports[:n])
+        trend = np.column_stack([np.ones(n), u, np.argsort(np.argsort(u)) / n])
+        y, x = (z - trend @ np.linalg.lstsq(trend, z, rcond=None)[0] for z in (values[:n], x[:n]))
+        scale, degrees = 1.5 * np.median(np.abs(y)), n - trend.shape[1]
+        if scale <= 1e-9 * np.ptp(values[:n]):
+            return
+        y = np.clip(y / scale, -4, 4)
+        chosen = _relevant(x, y, degrees)
+        own = x[:, chosen]
+        inverse = np.linalg.inv(own.T @ own + np.eye(len(chosen)) / _DRIFT_PRIOR_SD**2)
+        slopes = inverse @ own.T @ y
+        noise = y @ (y - own @ slopes) / degrees
+        self._slopes[chosen] = scale * slopes
+        self._covariance[np.ix_(chosen, chosen)] = scale**2 * noise * inverse
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        """The shifts of the final values, and their variances."""
+        x = x - self._centre
+        return x @ self._slopes, ((x @ self._covariance) * x).sum(axis=1)
+
+
+def _relevant(x: Array, y: Array, degrees: int) -> list[int]:
+    """Columns are taken one by one, while the best of them raises the evidence enough."""
+    chosen: list[int] = []
+    x, threshold = x * _DRIFT_PRIOR_SD, math.log(max(x.shape[1], 1))
+    solved_x, solved_y = x.copy(), y.copy()  # by the covariance of y under the chosen columns
+    while len(chosen) < min(x.shape[1], degrees // _REFERENCES_A_SLOPE):
+        size, overlap = 1 + (x * solved_x).sum(axis=0), y @ solved_x
+        explained = np.minimum(overlap**2 / (size * (y @ solved_y)), 1 - 1e-12)
+        gain = -0.5 * (degrees * np.log1p(-explained) + np.log(size))
+        gain[chosen] = -np.inf
+        if gain[j := int(gain.argmax())] <= threshold:
+            break
+        chosen.append(j)
+        column = solved_x[:, j].copy()
+        solved_y -= column * overlap[j] / size[j]
+        solved_x -= np.outer(column, x[:, j] @ solved_x) / size[j]
+    return chosen
 
 
 class _Regression:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from robustune.engines.core.arrays import Array, Indices, Mask
-from robustune.study._pruned import FinalValues
+from robustune.study._pruned import Features, FinalValues
 from robustune.study._records import Run, Settings
 
 MAX_CONSTRAINTS = 100
@@ -85,7 +85,8 @@ class RunTable:
         values = stand_in if run.values is None else run.values
         self._y.append(math.nan if values is None else _in_range(self._signs * values))
         if reports and not run.failed:
-            self._final_values.add(row, reports, None if run.pruned else self._y.array[row, 0])
+            final = None if run.pruned else self._y.array[row, 0]
+            self._final_values.add(row, position, reports, final)
 
         if run.values is not None:
             self._finished.append(row)
@@ -114,13 +115,16 @@ class RunTable:
             if len(failed) >= n_needed and n_instances * chance ** len(failed) <= _BAD_LUCK
         )
 
-    def columns(self) -> dict[str, Any]:
+    def forget_predictions(self) -> None:
+        self._final_values.forget()
+
+    def columns(self, features: Features) -> dict[str, Any]:
         """The fields of `History` that have a row for each run."""
         owner, instance, seed = self._labels.array.T
         y, pruned = self._y.array, self._pruned.array
         error, censored = np.zeros(y.shape), pruned
         if pruned.any():
-            for row, *prediction in self._final_values.news():
+            for row, *prediction in self._final_values.news(features):
                 self._predicted[row] = prediction
             value, value_error = np.hsplit(self._predicted.array, 2)
             known = ~np.isnan(value)

@@ -73,6 +73,31 @@ def test_reports_may_be_another_metric_on_another_scale(direction):
     assert np.abs(history.y[:, 0]) == pytest.approx(finals, abs=0.04)
 
 
+@pytest.mark.parametrize("handicap", [0, 3])
+def test_a_slow_learner_is_known_by_its_parameters(handicap):
+    """The first of twenty parameters spoils the early report, and not the final value."""
+    rng, study = np.random.default_rng(0), optuna.create_study()
+    x, finals = rng.random((140, 20)), rng.standard_normal(140)
+    reports = finals + handicap * x[:, 0] + 0.2 * rng.standard_normal(140)
+    space = {f"x{j}": optuna.distributions.FloatDistribution(0, 1) for j in range(20)}
+    for n, row in enumerate(x.tolist()):
+        pruned = n >= 10 and reports[n] > np.quantile(reports, 0.4)
+        study.add_trial(
+            create_trial(
+                state=TrialState.PRUNED if pruned else TrialState.COMPLETE,
+                value=None if pruned else finals[n],
+                params=dict(zip(space, row, strict=True)),
+                distributions=space,
+                intermediate_values={1: reports[n]},
+            )
+        )
+    ledger = Ledger(Settings(Goal.of(("minimize",), (Mean(),))))
+    ledger.read(study.trials)
+    history = ledger.history()
+    errors = (history.y[:, 0] - finals)[history.pruned]
+    assert errors.std() < 0.4  # by the report alone, 0.7 with the handicap
+
+
 @pytest.mark.parametrize("report", [1e300, math.inf, math.nan])
 def test_a_run_that_diverged_is_poor_and_not_absurd(report):
     history = ledger_of([[1], [2], [3], [4], [report]], [1.0, 2.0, 3.0, 4.0, None]).history()
