@@ -41,7 +41,7 @@ def assess(history: History) -> Assessment:
     model.fit(history)
     forecast = model.forecast_known()
     log_feasible = model.feasibility.log_probability_of_known()
-    stds = np.hypot(forecast.stds, model.error_of_blocks(forecast.mean))
+    stds = np.hypot(forecast.stds, model.shared_error(forecast.mean))
     low = (forecast.means - _Z95 * stds).min(axis=0)
     high = (forecast.means + _Z95 * stds).max(axis=0)
     loss, low, high = map(model.losses, (forecast.mean, low, high))

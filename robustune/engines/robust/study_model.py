@@ -77,10 +77,12 @@ class StudyModel:
             return None
         return joint_posterior(criterion, model, self._blocks[0], x, n_runs)
 
-    def error_of_blocks(self, score: Array) -> Array:
-        """(n, values) the error that the scores share, from having seen only some blocks."""
-        errors = [b.error if b else 0.0 for c, _, b in self._parts() for _ in range(c.n_values)]
-        return np.array(errors) / np.cosh(np.clip(score, -30, 30))
+    def shared_error(self, score: Array) -> Array:
+        """(n, values) from having seen only some blocks, and only some runs to their end."""
+        parts = [part for part in self._parts() for _ in range(part[0].n_values)]
+        of_blocks = np.array([blocks.error if blocks else 0.0 for *_, blocks in parts])
+        of_predictions = [model.error_of_predictions for _, model, _ in parts]
+        return np.hypot(of_blocks / np.cosh(np.clip(score, -30, 30)), of_predictions)
 
     def losses(self, score: Array) -> Array:
         """The criteria's losses for (n, values) scores."""

@@ -115,6 +115,15 @@ class RunModel:
         """Whether the noise is large enough to muddle the order of the good configurations."""
         return bool(np.exp(self._known_spread[0] / 2).mean() > _LOUD)
 
+    @property
+    def error_of_predictions(self) -> float:
+        """What pruned runs' values share, warped: all were regressed on the few that finished."""
+        predicted = (self._sample.error > 0) & (self._error_var < self._scale**2)
+        if not predicted.any():
+            return 0.0
+        variance = np.median(self._error_var[predicted]) + np.exp(np.median(self._known_spread[0]))
+        return float(np.sqrt(predicted.mean() * variance / max(self._sample.exact.sum(), 1)))
+
     def expect(self, pending: Array) -> None:
         """Lower the uncertainty at points whose runs are under way, so that others are tried."""
         if len(pending):
