@@ -21,7 +21,7 @@ from robustune.engines.core.engine import Engine
 from robustune.samplers._arguments import BuiltFromArguments
 from robustune.samplers._design import Schedule
 from robustune.samplers._planner import Plan, Planner
-from robustune.study import _optuna, _records
+from robustune.study import _optuna, _records, _space
 from robustune.study._blocks import Block
 from robustune.study._goal import Goal, directions_of
 from robustune.study._ledger import Ledger
@@ -80,6 +80,8 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
+        if _optuna.is_mysql(study):
+            _space.check_names_differ_for_mysql([*trial.params, param_name])
         with self._lock:
             plan = self._plans.get((study.study_name, trial.number)) or self._plan_for(study, trial)
         return plan.value(param_name, param_distribution)

@@ -334,7 +334,8 @@ def random_state_of(sampler: BaseSampler | None) -> int | None:
     return zlib.crc32(state["key"].tobytes(), state["pos"]) if "pos" in state else None
 
 
-def sql_dialect(storage: BaseStorage) -> str | None:
-    """Such as "sqlite"; None if the storage is no SQL database of this process's."""
+def is_mysql(place: Study | BaseStorage) -> bool:
+    """Or MariaDB, and reached directly."""
+    storage = getattr(place, "_storage", place)
     engine = getattr(getattr(storage, "_backend", storage), "engine", None)
-    return None if engine is None else engine.name
+    return engine is not None and engine.name in ("mysql", "mariadb")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import math
+import unicodedata
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -80,6 +81,19 @@ def nearest(distribution: BaseDistribution, value: Any) -> Any:
     if _optuna.contains(distribution, value):
         return distribution.to_external_repr(distribution.to_internal_repr(value))
     return decode(distribution, encode(distribution, value))
+
+
+def check_names_differ_for_mysql(names: Iterable[str]) -> None:
+    """Its default collation ignores case, accents and trailing spaces."""
+    seen: dict[str, str] = {}
+    for name in names:
+        letters = unicodedata.normalize("NFKD", name.rstrip(" ").casefold())
+        folded = "".join(letter for letter in letters if not unicodedata.combining(letter))
+        if seen.setdefault(folded, name) != name:
+            raise ValueError(
+                f"MySQL and MariaDB take the parameters {seen[folded]!r} and {name!r} for one. "
+                "Rename one of them, or use another storage."
+            )
 
 
 def configuration_key(trial: FrozenTrial | Any) -> ConfigurationKey:

@@ -81,7 +81,7 @@ class ParameterSource:
     def keep_to(self, storage: BaseStorage, *, in_memory: bool) -> None:
         """Refuse, as early as it shows, what this storage would not give back."""
         self._as_json = not in_memory
-        self._on_mysql = _optuna.sql_dialect(storage) in ("mysql", "mariadb")
+        self._on_mysql = _optuna.is_mysql(storage)
         if isinstance(self._space, Mapping) or self._on_mysql:
             for name, distribution in self.discover(None).items():
                 self._check_name(name)
@@ -230,7 +230,7 @@ class ParameterSource:
 
     def _check_name(self, name: str) -> None:
         if self._on_mysql and name not in self._names:
-            _compatibility.check_names_differ_for_mysql([*self._names, name])
+            _space.check_names_differ_for_mysql([*self._names, name])
             self._names[name] = None
 
 

@@ -1,9 +1,8 @@
-"""What a storage cannot hold of a space as it is: some choices, and some pairs of names."""
+"""The choices that a storage cannot hold as they are."""
 
 from __future__ import annotations
 
 import json
-import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -32,19 +31,6 @@ def stored_distribution(name: str, distribution: BaseDistribution) -> BaseDistri
         return distribution
     with warnings.catch_warnings(action="ignore"):  # Optuna's, that lists may not be stored
         return CategoricalDistribution(stored_choices(name, distribution.choices))
-
-
-def check_names_differ_for_mysql(names: Iterable[str]) -> None:
-    """Its default collation ignores case, accents and trailing spaces."""
-    seen: dict[str, str] = {}
-    for name in names:
-        letters = unicodedata.normalize("NFKD", name.rstrip(" ").casefold())
-        folded = "".join(letter for letter in letters if not unicodedata.combining(letter))
-        if seen.setdefault(folded, name) != name:
-            raise ValueError(
-                f"MySQL and MariaDB take the parameters {seen[folded]!r} and {name!r} for one. "
-                "Rename one of them, or use another storage."
-            )
 
 
 def _without_numpy(value: Any) -> Any:

@@ -181,6 +181,9 @@ def test_names_that_mariadb_takes_for_one_are_refused(names, mariadb):
     for space in (dict.fromkeys(names, LINE["x"]), function):
         with pytest.raises(ValueError, match=f"{names[0]!r} and {names[1]!r}"):
             tune(bowl(), space, n_runs=8, storage=url)
+    plain = optuna.create_study(storage=url, sampler=RobustSampler())
+    with pytest.raises(ValueError, match=f"{names[0]!r} and {names[1]!r}"):
+        plain.ask(dict.fromkeys(names, LINE["x"]))
 
 
 @pytest.mark.slow
