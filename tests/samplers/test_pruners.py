@@ -67,29 +67,9 @@ def lightgbm_accuracy(trial, rate, n_leaves, train, test):
     return np.mean((booster.predict(test[0]) > 0.5) == test[1])
 
 
-def xgboost_accuracy(trial, rate, n_leaves, train, test):
-    import xgboost
-    from optuna_integration import XGBoostPruningCallback
-
-    params = {"objective": "binary:logistic", "eval_metric": "auc", "nthread": 1, "max_bin": 32}
-    held_out = xgboost.DMatrix(test[0], label=test[1])
-    booster = xgboost.train(
-        params | {"eta": rate, "max_leaves": n_leaves},
-        xgboost.DMatrix(train[0], label=train[1]),
-        num_boost_round=12,
-        evals=[(held_out, "test")],
-        verbose_eval=False,
-        callbacks=[XGBoostPruningCallback(trial, "test-auc")],
-    )
-    return np.mean((booster.predict(held_out) > 0.5) == test[1])
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("library", "accuracy"), [("lightgbm", lightgbm_accuracy), ("xgboost", xgboost_accuracy)]
-)
-def test_a_boosting_callback_that_reports_another_metric_leads_off_the_plateau(library, accuracy):
-    pytest.importorskip(library)
+def test_a_lightgbm_callback_that_reports_another_metric_leads_off_the_plateau():
+    pytest.importorskip("lightgbm")
     pytest.importorskip("optuna_integration")
     X, y = load_breast_cancer(return_X_y=True)
 
@@ -97,7 +77,7 @@ def test_a_boosting_callback_that_reports_another_metric_leads_off_the_plateau(l
         rate = trial.suggest_float("rate", 3e-3, 1, log=True)
         n_leaves = trial.suggest_int("n_leaves", 2, 16)
         X_train, X_test, y_train, y_test = train_test_split(X, y, random_state=suggest_seed(trial))
-        return accuracy(trial, rate, n_leaves, (X_train, y_train), (X_test, y_test))
+        return lightgbm_accuracy(trial, rate, n_leaves, (X_train, y_train), (X_test, y_test))
 
     sampler, pruner = (
         RobustSampler(seed=0),
@@ -115,3 +95,42 @@ def test_a_boosting_callback_that_reports_another_metric_leads_off_the_plateau(l
         fresh.enqueue_trial(result.best_params)
     fresh.optimize(objective, 10)
     assert np.mean([trial.value for trial in fresh.trials]) > 0.85  # low rates give 0.63
+
+
+@pytest.mark.slow
+def test_with_xgboosts_three_boosters_the_answer_is_as_good_as_the_luckiest_trial():
+    xgboost = pytest.importorskip("xgboost")
+    integration = pytest.importorskip("optuna_integration")
+    X, y = load_breast_cancer(return_X_y=True)
+
+    def accuracy(trial):
+        params = {"objective": "binary:logistic", "eval_metric": "auc", "nthread": 1, "max_bin": 32}
+        params["booster"] = trial.suggest_categorical("booster", ["gbtree", "gblinear", "dart"])
+        params["lambda"] = trial.suggest_float("lambda", 1e-8, 1, log=True)
+        if params["booster"] != "gblinear":
+            params["max_depth"] = trial.suggest_int("max_depth", 1, 9)
+            params["eta"] = trial.suggest_float("eta", 1e-8, 1, log=True)
+        if params["booster"] == "dart":
+            params["rate_drop"] = trial.suggest_float("rate_drop", 1e-8, 1, log=True)
+        X_train, X_test, y_train, y_test = train_test_split(X, y, random_state=trial.number)
+        held_out = xgboost.DMatrix(X_test, label=y_test)
+        booster = xgboost.train(
+            params,
+            xgboost.DMatrix(X_train, label=y_train),
+            evals=[(held_out, "test")],
+            verbose_eval=False,
+            callbacks=[integration.XGBoostPruningCallback(trial, "test-auc")],
+        )
+        return np.mean((booster.predict(held_out) > 0.5) == y_test)
+
+    def on_fresh_splits(params):
+        return np.mean([accuracy(optuna.trial.FixedTrial(params, 500 + n)) for n in range(20)])
+
+    sampler, pruner = RobustSampler(seed=0), optuna.pruners.MedianPruner(n_warmup_steps=5)
+    study = optuna.create_study(direction="maximize", sampler=sampler, pruner=pruner)
+    study.optimize(accuracy, 100)
+    result = recommend(study)
+    assert result.n_pruned >= 20 and result.n_failed == 0
+    assert on_fresh_splits(result.best_params) > max(
+        on_fresh_splits(study.best_params) - 0.01, 0.94
+    )
