@@ -1,18 +1,26 @@
-"""How often the 95% intervals cover the truth, at the default confirmation size of 300 runs.
+"""How often the 95% intervals cover the truth: the tables of docs/criteria.md.
 
-    python -m benchmarks.coverage [--samples 500]
+    python -m benchmarks.coverage [estimates] [gains] [tails] [instances] [--samples N]
 
-Confirmation runs are independent of the search, so samples of runs stand for whole tunings.
+`gains` makes whole tunings. Confirmation runs are independent of the search, so in the other
+tables samples of runs stand for tunings.
 """
 
 from __future__ import annotations
 
 import argparse
+import itertools
 
 import numpy as np
+from optuna.distributions import FloatDistribution
+from optuna.samplers import RandomSampler
 from scipy import stats
 
+import robustune
 from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
+from robustune.study._goal import Goal
+from robustune.study._records import Run
+from robustune.tuner._pairing import gain
 
 DISTRIBUTIONS = {
     "normal": stats.norm(),
@@ -20,34 +28,171 @@ DISTRIBUTIONS = {
     "log-normal": stats.lognorm(1.0),
     "Student's t(3)": stats.t(3),
 }
+# The standard deviations of a seed's effect and of a run's own noise, and the baseline's handicap.
+NOISES = {
+    "shared": (1.0, 0.05, 0.5),
+    "unshared": (0.0, 1.0, 0.5),
+    "shared, no gain": (1.0, 0.05, 0.0),
+    "unshared, no gain": (0.0, 1.0, 0.0),
+}
+GAIN_RUNS = [
+    (Mean(), 80),
+    (MeanPlusStd(1), 80),
+    (Quantile(0.9), 120),
+    (CVaR(0.9), 144),
+    (ThresholdProbability(1.0), 80),
+]
+N_SEARCH_RUNS = 6
 
 
-def cases(distribution):
-    """A label, the criterion, which of its values, and the truth."""
-    cut = distribution.ppf(0.9)
-    yield "Mean()", Mean(), 0, distribution.mean()
-    yield "MeanStd(), the sd", MeanStd(), 1, distribution.std()
-    yield "MeanPlusStd(1)", MeanPlusStd(1), 0, distribution.mean() + distribution.std()
-    yield "Quantile(0.9)", Quantile(0.9), 0, cut
-    yield "CVaR(0.9)", CVaR(0.9), 0, distribution.expect(lb=cut, conditional=True)
-    yield "ThresholdProbability", ThresholdProbability(distribution.ppf(0.8)), 0, 0.8
+def truths(criterion, distribution):
+    """The criterion's values for minimised runs."""
+    mean, std, cut = distribution.mean(), distribution.std(), distribution.ppf(0.9)
+    match criterion:
+        case Mean():
+            return [mean]
+        case MeanStd():
+            return [mean, std]
+        case MeanPlusStd(k=k):
+            return [mean + k * std]
+        case Quantile():
+            return [cut]
+        case CVaR():
+            return [distribution.expect(lb=cut, conditional=True)]
+    return [distribution.cdf(criterion.threshold)]
+
+
+def true_gain(criterion, answer, baseline):
+    difference = truths(criterion, baseline)[0] - truths(criterion, answer)[0]
+    return -difference if isinstance(criterion, ThresholdProbability) else difference
+
+
+def name(criterion):
+    if isinstance(criterion, ThresholdProbability):  # whose threshold suits the distribution
+        return "`ThresholdProbability`"
+    return f"`{type(criterion).__name__}({', '.join(f'{a:g}' for a in vars(criterion).values())})`"
+
+
+def cell(estimates, truth, *, width=False):
+    covered = np.mean([e.low - 1e-12 <= truth <= e.high + 1e-12 for e in estimates])
+    median = np.median([e.high - e.low for e in estimates])
+    return f"{covered:.1%}" + (f" ({float(f'{median:.2g}'):g})" if width else "")
+
+
+def estimates(n_samples, rng):
+    yield ["Criterion", "Runs", *DISTRIBUTIONS]
+    for kind in (Mean(), MeanStd(), MeanPlusStd(1), Quantile(0.9), CVaR(0.9), None):
+        cells = []
+        for distribution in DISTRIBUTIONS.values():
+            criterion = kind or ThresholdProbability(distribution.ppf(0.8))
+            n_runs = max(37, criterion.n_runs_needed)
+            samples = distribution.rvs((n_samples, n_runs), random_state=rng)
+            found = [criterion.estimates(runs)[-1] for runs in samples]
+            cells.append(cell(found, truths(criterion, distribution)[-1]))
+        yield [name(criterion) + (", the sd" if kind == MeanStd() else ""), n_runs, *cells]
+
+
+class Mirage:
+    """In the search the baseline looks far worse than it is, so the answer is always another."""
+
+    def __init__(self, seed_sd, own_sd, handicap):
+        self.seed_sd, self.own_sd, self.handicap = seed_sd, own_sd, handicap
+        self.n_calls = itertools.count()
+
+    def __call__(self, params, seed):
+        is_baseline = params["x"] == 0
+        shared = np.random.default_rng(seed).normal(0, self.seed_sd)
+        own = np.random.default_rng([seed, 1 + is_baseline]).normal(0, self.own_sd)
+        if next(self.n_calls) < N_SEARCH_RUNS:
+            return 100.0 * is_baseline - params["x"]
+        return shared + own + self.handicap * is_baseline
+
+
+def gains(n_tunings, rng):
+    yield ["Criterion", "Runs", *NOISES]
+    for criterion, n_confirm in GAIN_RUNS:
+        cells = []
+        for seed_sd, own_sd, handicap in NOISES.values():
+            found = []
+            for seed in rng.integers(2**31, size=n_tunings).tolist():
+                result = robustune.tune(
+                    Mirage(seed_sd, own_sd, handicap),
+                    {"x": FloatDistribution(0, 1)},
+                    n_runs=N_SEARCH_RUNS + n_confirm,
+                    n_confirm=n_confirm,
+                    n_repeats=2,
+                    criterion=criterion,
+                    sampler=RandomSampler(seed),
+                    baseline={"x": 0.0},
+                    share_seeds=seed_sd > 0,
+                    seed=seed,
+                )
+                assert result.improvement.confirmed and result.best_params != {"x": 0.0}
+                found.append(result.improvement)
+            sd = np.hypot(seed_sd, own_sd)
+            truth = true_gain(criterion, stats.norm(0, sd), stats.norm(handicap, sd))
+            cells.append(cell(found, truth, width=True))
+        yield [name(criterion), n_confirm, *cells]
+
+
+def as_runs(values, instances=None):
+    instances = [None] * len(values) if instances is None else instances.tolist()
+    return [Run((value,), instance=i) for value, i in zip(values, instances, strict=True)]
+
+
+def tails(n_samples, rng):
+    """Log-normal runs, the baseline's half as large again, at the fewest runs for a finite gain."""
+    correlations = (0.0, 0.9)
+    yield ["Criterion", "Runs", *(f"correlation {rho:g}" for rho in correlations)]
+    for criterion, _ in GAIN_RUNS:
+        goal, n, cells = Goal.of(("minimize",), (criterion,)), max(36, criterion.n_runs_needed), []
+        truth = true_gain(criterion, stats.lognorm(1.0), stats.lognorm(1.0, scale=1.5))
+        for rho in correlations:
+            logs = rng.multivariate_normal([0, np.log(1.5)], [[1, rho], [rho, 1]], (n_samples, n))
+            found = [gain(goal, *map(as_runs, np.exp(pairs).T)) for pairs in logs]
+            cells.append(cell(found, truth))
+        yield [name(criterion), 2 * n, *cells]
+
+
+def instances(n_samples, rng):
+    """30 instances with scales from 1 to 1,000, and log-normal noise."""
+    scales, sigmas = np.geomspace(1, 1000, 30), (0.1, 0.5)
+    yield ["Figure", "Runs of each", *(f"noise {sigma:.0%}" for sigma in sigmas)]
+    mean, upper = (Goal.of(("minimize",), (c,)) for c in (Mean(), Quantile(0.9)))
+    for figure, n in itertools.product(("mean", "gain in the mean", "90% quantile"), (37, 60)):
+        cells = []
+        for sigma in sigmas:
+            found = []
+            for _ in range(n_samples):
+                dealt = np.r_[rng.permutation(30), rng.permutation(30)][:n]
+                ours, theirs = scales[dealt] * np.exp(rng.normal(-(sigma**2) / 2, sigma, (2, n)))
+                if figure == "gain in the mean":
+                    found.append(gain(mean, as_runs(ours, dealt), as_runs(1.5 * theirs, dealt)))
+                else:
+                    goal = mean if figure == "mean" else upper
+                    found += goal.estimates(ours[:, None], dealt.tolist())
+            mixture = np.outer(scales, stats.lognorm(sigma).ppf(np.arange(0.5, 1e4) / 1e4))
+            quantile = np.quantile(mixture, 0.9) * np.exp(-(sigma**2) / 2)
+            truth = {"mean": scales.mean(), "gain in the mean": scales.mean() / 2}
+            cells.append(cell(found, truth.get(figure, quantile), width=True))
+        yield [figure, n, *cells]
+
+
+TABLES = {table.__name__: table for table in (estimates, gains, tails, instances)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=500)
-    n_samples, rng = parser.parse_args().samples, np.random.default_rng(0)
-    rows: dict[str, list[str]] = {}
-    for distribution in DISTRIBUTIONS.values():
-        for label, criterion, which, truth in cases(distribution):
-            n_runs = max(37, criterion.n_runs_needed)
-            samples = distribution.rvs((n_samples, n_runs), random_state=rng)
-            estimates = [criterion.estimates(runs)[which] for runs in samples]
-            covered = np.mean([e.low <= truth <= e.high for e in estimates])
-            rows.setdefault(f"{label} | {n_runs}", []).append(f"{covered:.1%}")
-    print("| Criterion | Runs |", " | ".join(DISTRIBUTIONS), "|")
-    for label, cells in rows.items():
-        print(f"| {label} |", " | ".join(cells), "|")
+    parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all")
+    parser.add_argument("--samples", type=int, help="for each cell; 200 tunings or 300 samples")
+    arguments = parser.parse_args()
+    for table in arguments.tables or TABLES:
+        n = arguments.samples or (200 if table == "gains" else 300)
+        for i, row in enumerate(TABLES[table](n, np.random.default_rng(0))):
+            print("|", " | ".join(map(str, row)), "|", flush=True)
+            if i == 0:
+                print("|---" * len(row) + "|")
+        print()
 
 
 if __name__ == "__main__":
