@@ -5,7 +5,7 @@ import statistics
 import robustune
 from robustune.problems import ES, FUNCTIONS
 
-strategy = ES(FUNCTIONS["rastrigin"])
+strategy = ES(FUNCTIONS["branin"])
 criterion = robustune.MeanStd()
 
 result = robustune.tune(
