@@ -56,7 +56,7 @@ def design_point(
         cells = np.where(cells == taken, cells[0], cells)
     # The place within the cell is the trial's own, so workers that race for a row differ.
     x = (cells[row] + rng.random(n_axes)) / size
-    return Proposal(_narrowed(x, engine.design_width, history, rng), n_runs)
+    return Proposal(_narrowed(x, engine.design_width(size / n_axes), history, rng), n_runs)
 
 
 def _narrowed(x: Array, width: float, history: History, rng: np.random.Generator) -> Array:

@@ -30,11 +30,14 @@ class Engine(ABC):
     """
 
     centre_first = False  # whether an empty study starts at the centre of the space
-    design_width = 1.0  # the share of each range, round the baseline or the centre, for the design
 
     @abstractmethod
     def design_size(self, history: History) -> int:
         """The configurations in the first Latin hypercube, unless the user says otherwise."""
+
+    def design_width(self, n_points_an_axis: float) -> float:
+        """The share of each range, round the baseline or the centre, that the design spans."""
+        return 1.0
 
     def design_runs(self, history: History) -> int:
         """The runs that the next configuration of that design gets."""

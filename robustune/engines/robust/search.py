@@ -30,14 +30,18 @@ class RobustEngine(Engine):
 
     def __init__(self, settings: SearchSettings = DEFAULTS) -> None:
         self._settings = settings
-        self.design_width = settings.design_width
         self._model: StudyModel | None = None
         self._front_search = FrontSearch()
 
     def design_size(self, history: History) -> int:
         settings = self._settings
         affordable = np.clip(settings.design_share * (history.budget or 0), *settings.design_sizes)
-        return min(6 + 4 * history.domain.n_axes, int(affordable))
+        return int(affordable)
+
+    def design_width(self, n_points_an_axis: float) -> float:
+        """A design too thin to cover the space keeps away from its faces."""
+        settings = self._settings
+        return float(np.interp(n_points_an_axis, settings.thin_design, [settings.design_width, 1]))
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
         if not has_one_value(history.criteria):

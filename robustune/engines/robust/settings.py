@@ -10,6 +10,7 @@ class SearchSettings:
     design_sizes: tuple[int, int] = (10, 30)  # the least and the most
     design_share: float = 0.1  # of a known budget
     design_width: float = 0.7  # of each range, round its centre or the baseline
+    thin_design: tuple[float, float] = (2.5, 5.0)  # points an axis over which that grows to 1
 
     # In loud noise a visit gets one more run for every so many that the study has made.
     runs_per_extra_repeat: int = 60

@@ -44,7 +44,7 @@ class StudyModel:
                 local_sizes=not criterion._ranks_runs,
             )
             offsets = model.offsets
-            self._blocks.append(offsets and BlockSpread.of(criterion, offsets, model.warp))
+            self._blocks.append(BlockSpread.of(criterion, offsets, model.warp) if offsets else None)
         self.feasibility.fit(history)
 
     def expect(self, pending: Array) -> None:

@@ -16,7 +16,8 @@ def placed(seed):
     owner = np.r_[np.arange(N), rng.integers(N, size=P - N)]
     factors = [Factor(np.arange(k), rng.integers(k, size=P)) for k in (3, 7)]
     same = tuple(factor.same_block(np.arange(P), P) for factor in factors)
-    points = Points(rng.random((N, 2)), owner, rng.integers(1, 4, P) * 1.0, same, rng.random(P) / 9)
+    x, is_apart = rng.random((N, 2)), np.arange(N) == 0
+    points = Points(x, is_apart, owner, rng.integers(1, 4, P) * 1.0, same, rng.random(P) / 9)
     process = LevelProcess(np.arange(2), expects_bowl=False)
     process.theta += rng.normal(0, 0.5, len(process.theta))
     process.place(points, np.full(2, 0.5), 0.0, 1.0)
@@ -42,7 +43,7 @@ def test_predictions_follow_the_documented_covariance():
     smooth, u = Matern(lengths, nu=2.5)(x), (x - 0.5) * np.sqrt(12)
     r, q = (u**2).mean(axis=1) - 1, np.hstack([u, u**2 - 1]) / 2
     prior = 1 + np.outer(r, r) / 4 + trend * q @ q.T + amplitude * smooth
-    prior += nugget * (owner[:, None] == owner)
+    prior += (nugget + 4 * (owner == 0)) * (owner[:, None] == owner)
     observed = prior[:P, :P] + np.diag(noise / points.n_runs + points.extra_noise)
     for same, offset, bend in zip(points.same_block, blocks[:2], blocks[2:], strict=True):
         observed += same * (offset + bend * smooth[:P, :P])

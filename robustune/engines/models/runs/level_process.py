@@ -26,7 +26,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from robustune.engines.core.arrays import Array, Indices
+from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.models import kernel
 
 # Log-normal priors: the median, the standard deviation of the logarithm, and bounds.
@@ -42,11 +42,13 @@ _VARIANCE_PRIORS = [
 _AMPLITUDE, _TREND, _NUGGET, _NOISE = range(4)
 _OFFSETS, _BENDS = slice(4, 6), slice(6, 8)
 _BOWL_MEAN, _BOWL_STD = 0.5, 0.5  # of the coefficient of r
+_APART = 4.0  # the variance of such a configuration about the surface
 
 
 @dataclass(frozen=True)
 class Points:
     x: Array  # (n, f) every configuration's features
+    is_apart: Mask  # (n,) where they say little of it, as for a baseline outside the space
     owner: Indices  # (p,) the configuration of each point
     n_runs: Array  # (p,) how many runs it averages
     same_block: tuple[Array | None, ...]  # for each factor, (p, p) and centred
@@ -93,6 +95,7 @@ class LevelProcess:
         y, bowl, q = self._standardised(y), self._bowl(self._x), self._trend(self._x)
         same = self._owner[:, None] == self._owner
         fixed, trend = 1 + _BOWL_STD**2 * np.outer(bowl, bowl), q @ q.T
+        fixed += _APART * same * self._points.is_apart[self._owner]
         shape, squares = noise_shape / self._points.n_runs, squares / self._scale**2
         extra = self._points.extra_noise / self._scale**2
 
@@ -163,7 +166,7 @@ class LevelProcess:
         return self._predict(basis, self._cross(basis, self._smooth(x)))
 
     def predict_known(self) -> tuple[Array, Array]:
-        return self._predict(self._known_basis, self._known_cross)
+        return self._predict(self._known_basis, self._known_cross, _APART * self._points.is_apart)
 
     def correlation(self, x: Array) -> Array:
         """(len(x), len(x)) between the errors of `predict`."""
@@ -194,10 +197,12 @@ class LevelProcess:
         other._set_known()
         return other
 
-    def _predict(self, basis: Array, cross: Array) -> tuple[Array, Array]:
+    def _predict(
+        self, basis: Array, cross: Array, more: Array | float = 0.0
+    ) -> tuple[Array, Array]:
         whitened = blas.dtrmm(1.0, self._inverse_factor(), cross.T, lower=1)
         variance = self._v[_AMPLITUDE] + self._v[_NUGGET] + np.einsum("ij,ij->i", basis, basis)
-        variance -= np.einsum("ij,ij->j", whitened, whitened)
+        variance += more - np.einsum("ij,ij->j", whitened, whitened)
         mean = self._mean(cross, basis[:, 0] / _BOWL_STD)
         return mean, self._scale**2 * np.maximum(variance, 1e-14)
 
@@ -223,7 +228,8 @@ class LevelProcess:
         self._known_basis, smooth = self._basis(x), self._smooth(x)
         self._known_cross = self._cross(self._known_basis, smooth)
         known = np.flatnonzero(self._owner < len(x))
-        self._known_cross[self._owner[known], known] += self._v[_NUGGET]
+        nuggets = self._v[_NUGGET] + _APART * self._points.is_apart
+        self._known_cross[self._owner[known], known] += nuggets[self._owner[known]]
         return smooth
 
     def _of_factors(self, which: slice) -> Array:

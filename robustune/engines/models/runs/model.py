@@ -163,10 +163,10 @@ class RunModel:
         self._scale = scale = float(z[pooling.included].std()) or 1.0
         error = np.minimum(sample.error * self._warped.slope, _LARGEST_ERROR * scale)
         self._error_var = error**2 + sample.censored * (_CENSORED_ERROR * scale) ** 2
-        extra_noise = pooling.means(self._error_var) / pooling.n_runs
-        points = Points(
-            self._features, pooling.owner, pooling.n_runs, pooling.same_block, extra_noise
-        )
+        extra = pooling.means(self._error_var) / pooling.n_runs
+        history, by_point = self._history, (pooling.owner, pooling.n_runs, pooling.same_block)
+        is_apart = (np.arange(len(history.x)) == history.baseline) & ~history.in_bounds
+        points = Points(self._features, is_apart, *by_point, extra)
         level.place(points, self._likeliest_place(), float(z[pooling.included].mean()), scale)
 
         targets, squares = self._targets(z), pooling.squares(z) * sample.noisy
@@ -189,7 +189,7 @@ class RunModel:
         """From the scatter within each point, and its distance from the others' fit."""
         variance, more = self._level.noise_evidence()
         more, owner, n = np.maximum(more, 1e-3), self._pooling.owner, len(self._features)
-        total = np.bincount(owner, degrees + more, n)
+        total: Array = np.bincount(owner, degrees + more, n).astype(float)
         sums = np.bincount(owner, squares + variance * more, n)
         rows = np.flatnonzero(total)
         self._log_variance.fit(self._features[rows], sums[rows] / total[rows] + 1e-30, total[rows])
@@ -227,7 +227,7 @@ class RunModel:
     def _likeliest_place(self) -> Array:
         """(f,) for the optimum: the baseline, or else the centre, with no category preferred."""
         if self._history.baseline is not None:
-            return self._features[self._history.baseline]
+            return np.clip(self._features[self._history.baseline], 0, 1)
         return np.where(self._domain.categorical[self._domain.feature_axes], np.sqrt(0.125), 0.5)
 
     def _spread_at(self, features: Array) -> tuple[Array, Array]:

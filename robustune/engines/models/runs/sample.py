@@ -80,7 +80,10 @@ class Pooling:
         self.degrees_of_freedom: Array = (self.n_runs - 1) * self._exact
         self.keeps_block: Mask = np.zeros(len(included), bool)
         self.keeps_block[alone] = True
-        self.same_block = tuple(f and f.same_block(alone, len(self.owner)) for f in sample.factors)
+        self.same_block = tuple(
+            factor.same_block(alone, len(self.owner)) if factor else None
+            for factor in sample.factors
+        )
 
     def means(self, of_runs: Array) -> Array:
         return np.bincount(self._point, of_runs[self._runs]) / self.n_runs
