@@ -12,6 +12,7 @@ from robustune.engines.core.engine import Engine, Proposal
 from robustune.engines.core.history import History
 
 _DESIGN_STREAM = 0
+_MOST_CHANGES = 12  # parameters in which a design point leaves the baseline, on average
 
 
 @dataclass(frozen=True)
@@ -68,4 +69,5 @@ def _narrowed(x: Array, width: float, history: History, rng: np.random.Generator
         return np.where(categorical | (history.domain.n_values < 4), x, 0.5 + width * (x - 0.5))
     baseline = np.clip(history.x[history.baseline], 0, 1)
     shares = np.where(categorical, rng.random(len(x)) < width, width)
-    return baseline + shares * (x - baseline)
+    moves = rng.random(len(x)) < _MOST_CHANGES / len(x)
+    return baseline + moves * shares * (x - baseline)

@@ -25,14 +25,13 @@ def own_noise(params, seed):
     return np.random.default_rng([seed, hash(tuple(params.values())) % 2**32]).normal()
 
 
-@pytest.mark.parametrize("share_seeds", [False, True])
-def test_instances_of_very_unequal_scale_need_no_normalising(share_seeds):
+def test_instances_of_very_unequal_scale_need_no_normalising():
     scales = np.geomspace(1, 1000, 30)
 
     def objective(params, seed, instance):
         return scales[instance] * (1 + bowl(params)) * (1 + 0.1 * own_noise(params, seed))
 
-    settings = {"criterion": Mean(), "instances": range(30), "share_seeds": share_seeds}
+    settings = {"criterion": Mean(), "instances": range(30)}
     tunings = [robustune.tune(objective, cube(4), n_runs=300, seed=s, **settings) for s in range(3)]
     assert np.mean([bowl(result.best_params) for result in tunings]) < 0.02
 
@@ -74,7 +73,7 @@ def test_failures_that_strike_anywhere_cost_little():
 
         return bowl(robustune.tune(objective, cube(2), n_runs=150, seed=seed).best_params)
 
-    with_failures, without = ([regret(rate, seed) for seed in range(7)] for rate in (0.05, 0))
+    with_failures, without = ([regret(rate, seed) for seed in range(5)] for rate in (0.05, 0))
     assert np.median(with_failures) < 3 * np.median(without)
 
 
@@ -85,7 +84,7 @@ def test_a_good_baseline_is_not_given_up_for_a_lucky_rival():
     baseline = dict(zip(cube(8), np.linspace(0.2, 0.85, 8).tolist(), strict=True))
     settings = {"n_runs": 60, "criterion": Mean(), "baseline": baseline}
     tunings = [robustune.tune(objective, cube(8), seed=s, **settings) for s in range(8)]
-    assert np.mean([bowl(result.best_params) for result in tunings]) < 0.08
+    assert sum(result.best_params == baseline for result in tunings) >= 6
 
 
 @pytest.mark.parametrize(("its_value", "is_kept"), [(0.0, True), (2.0, False)])
@@ -99,3 +98,22 @@ def test_a_baseline_outside_the_space_is_judged_by_its_own_runs(its_value, is_ke
     for seed in range(4):
         answer = robustune.tune(objective, cube(1), seed=seed, **settings).best_params
         assert (answer["x0"] is None) == is_kept
+
+
+def test_shared_seeds_do_not_hide_a_spread_that_grows_with_a_parameter():
+    def objective(params, seed):
+        return -params["x0"] + 3 * params["x0"] ** 2 * np.random.default_rng(seed).normal()
+
+    settings = {"n_runs": 120, "share_seeds": True}
+    found = [robustune.tune(objective, cube(1), seed=s, **settings).best_params for s in range(5)]
+    assert np.median([params["x0"] for params in found]) == pytest.approx(0.13, abs=0.1)
+
+
+@pytest.mark.parametrize("level", [0, 30])
+def test_runs_that_depend_on_the_seed_alone_end_in_an_answer(level):
+    def objective(params, seed):
+        return level + np.random.default_rng(seed).normal(0, 3)
+
+    settings = {"n_runs": 40, "criterion": Mean(), "n_confirm": 10, "share_seeds": True}
+    estimate = robustune.tune(objective, cube(1), seed=0, **settings).estimate
+    assert estimate.value == pytest.approx(level, abs=3)

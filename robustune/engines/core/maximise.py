@@ -11,7 +11,6 @@ from robustune.engines.core.domain import Domain
 
 _N_ELITE = 6
 _N_TESTED_AT_LAST = 32
-_MOST_AXES = 16  # that a step moves, on average
 
 
 def maximise(
@@ -61,8 +60,7 @@ def scatter(
 ) -> Array:
     """Steps of many sizes, each along a random share of the axes."""
     steps = largest_step * 0.1 ** rng.random((n, 1))
-    shares = rng.uniform(1 / domain.n_axes, min(1, _MOST_AXES / domain.n_axes), (n, 1))
-    moves = rng.random((n, domain.n_axes)) < shares
+    moves = rng.random((n, domain.n_axes)) < rng.uniform(1 / domain.n_axes, 1, (n, 1))
     moves[np.arange(n), rng.integers(domain.n_axes, size=n)] = True
     scale = np.where(domain.categorical, 0.3, steps) * moves
     return domain.mutate(centres[rng.integers(len(centres), size=n)], scale, rng)

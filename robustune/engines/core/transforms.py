@@ -11,7 +11,6 @@ from robustune.engines.core.arrays import Array
 
 _LARGEST_LEVEL, _LARGEST_SPREAD = 150.0, 6.0  # keep the exponentials finite
 _WIDTH = 3.0  # a narrower warp folds the bad tail, which is what the criteria are about
-_NARROWEST = 0.3
 
 
 @dataclass(frozen=True)
@@ -27,10 +26,7 @@ class Warp:
     @classmethod
     def around_best(cls, runs: Array) -> Warp:
         centre, median = np.quantile(runs, [0.1, 0.5])
-        scale = _WIDTH * float(median - centre) or _typical_size(runs - centre)
-        if runs.min() > 0:  # positive runs that span orders of magnitude are best taken as ratios
-            scale = float(np.clip(centre, _NARROWEST / _WIDTH * scale, scale))
-        return cls(float(centre), scale)
+        return cls(float(centre), _WIDTH * float(median - centre) or _typical_size(runs - centre))
 
     @classmethod
     def around_zero(cls, runs: Array) -> Warp:

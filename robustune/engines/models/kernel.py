@@ -94,6 +94,6 @@ def most_probable(
     objective: Callable[[Array], tuple[float, Array]], starts: list[Array], bounds: Array
 ) -> Array:
     """From the best of the starts: a warm one can cling to a mode that a few points favoured."""
-    start = min(starts, key=lambda theta: objective(theta)[0])
+    start = min(np.clip(starts, *bounds.T), key=lambda theta: objective(theta)[0])
     options = {"maxiter": 30, "ftol": 1e-4, "gtol": 0.05}
     return minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x

@@ -46,19 +46,27 @@ def assess(history: History) -> Assessment:
     high = (forecast.means + _Z95 * stds).max(axis=0)
     loss, low, high = map(model.losses, (forecast.mean, low, high))
     allowed = eligible(history, log_feasible, _on_offer(history))
-    front = _front(cautious(forecast, history.baseline), allowed)
+    front = _front(merit(model, forecast, history.baseline), allowed)
     return Assessment(positions, loss, low, high, front, _nearest_miss(history, log_feasible))
 
 
-def cautious(
-    forecast: Forecast, baseline: int | None = None, settings: SearchSettings = DEFAULTS
+def cautious(forecast: Forecast, settings: SearchSettings = DEFAULTS) -> Array:
+    """(n, values) the scores, with their uncertainty counted against them."""
+    return forecast.mean + settings.caution * forecast.std
+
+
+def merit(
+    model: StudyModel, known: Forecast, baseline: int | None, settings: SearchSettings = DEFAULTS
 ) -> Array:
-    """(n, values) the scores by which an answer is chosen. Uncertainty does not count against the
-    baseline, which so stays the answer until a rival is probably better."""
-    margin = np.full((len(forecast.stds), 1), settings.caution)
+    """(n, values) the scores by which an answer is chosen. With one value uncertainty counts for
+    the baseline, which so stays the answer until a rival is probably better."""
+    scores = cautious(known, settings)
+    if scores.shape[1] > 1:
+        return scores
+    scores[:, 0] += settings.luck * model.objectives[0].luck()
     if baseline is not None:
-        margin[baseline] = -settings.baseline_credit
-    return forecast.mean + margin * forecast.std
+        scores[baseline] = (known.mean - settings.baseline_credit * known.std)[baseline]
+    return scores
 
 
 def eligible(history: History, log_feasible: Array, offered: Mask | None = None) -> Mask:

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustune.criteria import Criterion, Mean, Quantile
+from robustune.criteria import Criterion, Mean
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.transforms import Warp
 from robustune.engines.models.runs.blocks import BlockOffsets
+
+_BLOCKS_FOR_A_TAIL = 30
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,13 @@ class BlockSpread:
     def of(cls, criterion: Criterion, offsets: BlockOffsets, warp: Warp) -> BlockSpread:
         b, centre, scale = offsets.of_blocks, warp.centre, warp.scale
         sample = np.sign(centre) * np.exp(b) if offsets.proportional else b
-        typical = float(np.median(sample) if isinstance(criterion, Quantile) else sample.mean())
         value = (Mean() if criterion._is_probability else criterion)._losses(sample)[0]
         if not offsets.proportional:
-            return cls((value - typical) / scale, b.std() / scale, len(b), addend=value)
+            if (k := criterion._spreads_from_mean) is not None:  # few blocks show a tail poorly
+                value += (b.mean() + k * b.std() - value) / (1 + len(b) / _BLOCKS_FOR_A_TAIL)
+            return cls((value - b.mean()) / scale, b.std() / scale, len(b), addend=value)
+        is_quantile = criterion._ranks_runs and not criterion._is_probability
+        typical = float(np.median(sample) if is_quantile else sample.mean())
         unit = abs(centre / typical) / scale
         emphasis = 0.0
         if not criterion._ranks_runs:

@@ -29,7 +29,8 @@ def noisy_pace(
     n_extra = min(n_made // settings.runs_per_extra_repeat, settings.most_runs_a_visit - 1) * loud
     # Where the budget is unknown any visit may be the last, so each draws how much is left.
     left = 1 - n_made / history.budget if history.budget else rng.random()
-    if left > settings.scouts_end and rng.random() < settings.scout_share:
+    may_scout = n_made >= settings.scouts_start and left > settings.scouts_end
+    if may_scout and rng.random() < settings.scout_share:
         # A model of few points can be sure, and wrong, that a region it has not seen is bad.
         return Pace(history.n_repeats or max(n_extra, 1), settings.scout_exploration)
     # Uncertainty counts for less as the runs left become too few to follow up a discovery.

@@ -73,7 +73,7 @@ def losses(
 
 
 def of_sample(
-    criterion: Criterion, warp: Warp, runs: Array, blocks: BlockSpread | None = None
+    criterion: Criterion, warp: Warp, runs: Array, blocks: BlockSpread | None, sensitivity: float
 ) -> list[float]:
     """The scores of one configuration's cleared runs, with no distribution assumed; NaN where
     they do not tell."""
@@ -86,7 +86,7 @@ def of_sample(
         return [float(warp(loss[0])), *(float(_std_warp(warp)(std)) for std in loss[1:])]
     typical = np.nanmedian(runs) if criterion._ranks_runs else np.nanmean(runs)
     own, typical = (np.array([loss[0], typical]) - warp.centre) / warp.scale
-    return [float(np.arcsinh(blocks.widen(own, typical, 1.0))), *[np.nan] * len(loss[1:])]
+    return [float(np.arcsinh(blocks.widen(own, typical, sensitivity))), *[np.nan] * len(loss[1:])]
 
 
 def _std_warp(warp: Warp) -> Warp:

@@ -12,7 +12,7 @@ from robustune.engines.core.maximise import maximise
 from robustune.engines.core.normal import log_expected_improvement
 from robustune.engines.core.visited import is_unvisited, n_matches
 from robustune.engines.core.working_set import working_set
-from robustune.engines.robust.assessment import cautious, eligible, has_value
+from robustune.engines.robust.assessment import eligible, has_value, merit
 from robustune.engines.robust.basins import next_basin
 from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.front_search import FrontSearch
@@ -57,8 +57,8 @@ class RobustEngine(Engine):
         known = model.forecast_known(pace.n_runs)
         log_feasible = model.feasibility.log_probability_of_known()
         allowed = eligible(history, log_feasible)
-        merit = cautious(known, history.baseline, settings)[:, 0]
-        ranking = np.lexsort((merit, np.where(allowed, -np.inf, -log_feasible)))
+        scores = merit(model, known, history.baseline, settings)[:, 0]
+        ranking = np.lexsort((scores, np.where(allowed, -np.inf, -log_feasible)))
         leaders = history.x[ranking[:_N_STARTS]]
         check_is_due = noise.quiet_needs_recheck(whole) if quiet else not noise.shows_noise(whole)
         if check_is_due and allowed.any() and not n_matches(leaders[:1], history.pending)[0]:

@@ -20,6 +20,7 @@ class SearchSettings:
     # budget that are then left.
     scout_share: float = 0.25  # of the visits
     scout_exploration: float = 3.0
+    scouts_start: int = 50  # runs
     scouts_end: float = 0.25
     closing: float = 0.4
     least_exploration: float = 0.3
@@ -32,7 +33,8 @@ class SearchSettings:
     n_candidates: int = 128  # in each sweep of the inner search
 
     caution: float = 1.0  # standard errors that count against a configuration
-    baseline_credit: float = 0.0  # standard errors that count for the baseline instead
+    luck: float = 1.0  # the share of what it owes to one run that counts against it
+    baseline_credit: float = 1.5  # standard errors that count for the baseline instead
 
 
 DEFAULTS = SearchSettings()

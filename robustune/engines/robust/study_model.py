@@ -56,13 +56,18 @@ class StudyModel:
 
     def forecast_known(self, n_runs: int = 1) -> Forecast:
         """A much repeated configuration moves towards its own runs, whatever their distribution."""
-        modelled = self._forecast([model.at_known() for model in self.objectives], n_runs)
-        history, means = self._history, modelled.means.copy()
-        n_pruned = np.bincount(history.owner, history.pruned, len(history.x))
+        posteriors = [model.at_known() for model in self.objectives]
+        modelled, history = self._forecast(posteriors, n_runs), self._history
+        means, n = modelled.means.copy(), len(history.x)
+        n_pruned = np.bincount(history.owner, history.pruned, n)
         for row in np.flatnonzero((history.n_finished >= _RUNS_TO_SPEAK) & (n_pruned == 0)):
             runs, own, weights = np.flatnonzero(history.owner == row), [], []
-            for criterion, model, blocks in self._parts():
-                found = scores.of_sample(criterion, model.warp, model.cleared[runs], blocks)
+            for (criterion, model, blocks), posterior in zip(
+                self._parts(), posteriors, strict=True
+            ):
+                sensitivity = float(np.broadcast_to(posterior.sensitivity, n)[row])
+                cleared = model.cleared(sensitivity)[runs]
+                found = scores.of_sample(criterion, model.warp, cleared, blocks, sensitivity)
                 n_equal = max(2 * criterion.n_runs_needed, _RUNS_TO_EQUAL_THE_MODEL)
                 own += found
                 weights += [len(runs) / (len(runs) + n_equal)] * len(found)

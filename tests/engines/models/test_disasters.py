@@ -31,7 +31,7 @@ def test_the_rate_and_the_sizes_of_disasters_are_recovered_from_place_to_place()
     truth = rng.random(len(x)) < 0.25
     z = np.where(truth, 2 + 3 * x[:, 0] + rng.normal(0, 0.3, len(x)), rng.normal(0, 0.02, len(x)))
     history, model = History.of_runs(domain, [Mean()], x, z), DisasterModel(domain.feature_axes)
-    assert (model.fit(history, history.x, z, local_sizes=True) == truth).mean() > 0.99
+    assert (model.fit(history, history.x, z, -np.inf, local_sizes=True) == truth).mean() > 0.99
     found = model.at(np.array([[0.1, 0.5], [0.9, 0.5]]))
     assert found.sizes.mean() + found.shift == pytest.approx([2.3, 4.7], abs=0.15)
     assert found.sizes.std() == pytest.approx(0.3, rel=0.15)

@@ -42,7 +42,7 @@ def test_predictions_follow_the_documented_covariance():
     owner = np.r_[points.owner, np.arange(N + 5)]
     smooth, u = Matern(lengths, nu=2.5)(x), (x - 0.5) * np.sqrt(12)
     r, q = (u**2).mean(axis=1) - 1, np.hstack([u, u**2 - 1]) / 2
-    prior = 1 + np.outer(r, r) / 4 + trend * q @ q.T + amplitude * smooth
+    prior = 1 + np.outer(r, r) / 16 + trend * q @ q.T + amplitude * smooth
     prior += (nugget + 4 * (owner == 0)) * (owner[:, None] == owner)
     observed = prior[:P, :P] + np.diag(noise / points.n_runs + points.extra_noise)
     for same, offset, bend in zip(points.same_block, blocks[:2], blocks[2:], strict=True):

@@ -17,7 +17,7 @@ def paces(n_made, loud=True, **stated):
     return [noisy_pace(history, rng, DEFAULTS, loud=loud) for _ in range(1000)]
 
 
-@pytest.mark.parametrize(("n_made", "share"), [(20, DEFAULTS.scout_share), (80, 0)])
+@pytest.mark.parametrize(("n_made", "share"), [(20, 0), (60, DEFAULTS.scout_share), (80, 0)])
 def test_scouts_go_out_only_while_a_discovery_can_be_followed_up(n_made, share):
     scouts = [pace for pace in paces(n_made) if pace.exploration > 1]
     assert len(scouts) / 1000 == pytest.approx(share, rel=0.2)
@@ -36,4 +36,4 @@ def test_a_visit_has_several_runs_only_in_a_large_and_loud_study(n_made, loud, n
 
 
 def test_the_users_number_of_repeats_holds_for_scouts_too():
-    assert {pace.n_runs for pace in paces(20, n_repeats=7)} == {7}
+    assert {pace.n_runs for pace in paces(60, n_repeats=7)} == {7}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from robustune.engines.core.transforms import Warp
 from robustune.engines.models.gaussian_process import GaussianProcess, Prior
 
 _FEWEST_SHARED = 0.2  # of the runs
+_LEAST_SCALE = 1e-4  # of the warp, as a share of the offsets' spread
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,8 @@ class WarpedRuns:
     z: Array  # the cleared runs, warped
     slope: Array  # of z, by the run
     unit: float  # how far an offset of 1 moves a good run's z
-    shifts: Array  # the offsets, times `unit`
+    offsets: Array
+    proportional: bool
 
     @classmethod
     def of(
@@ -114,9 +116,20 @@ class WarpedRuns:
         factor = np.exp(-b) if proportional else 1.0
         cleared = y * factor if proportional else y - b
         warp = warp_of(cleared)
+        # Where the blocks explain everything, the cleared runs differ by rounding errors alone.
+        least = _LEAST_SCALE * float(b.std()) * (abs(warp.centre) if proportional else 1)
+        warp = replace(warp, scale=max(warp.scale, least))
         size = np.copysign(np.hypot(warp.centre, warp.scale), warp.centre) if proportional else 1.0
         z, unit = warp(cleared), float(size / warp.scale)
-        return cls(cleared, warp, z, factor / (warp.scale * np.cosh(z)), unit, b * unit)
+        return cls(cleared, warp, z, factor / (warp.scale * np.cosh(z)), unit, b, proportional)
+
+    @property
+    def shifts(self) -> Array:
+        return self.offsets * self.unit
+
+    def cleared_by(self, sensitivity: float) -> Array:
+        more = (sensitivity - 1) * (self.offsets - self.offsets.mean())
+        return self.cleared * np.exp(-more) if self.proportional else self.cleared - more
 
 
 class Sensitivity:
@@ -125,19 +138,29 @@ class Sensitivity:
 
     def __init__(self, feature_axes: Indices) -> None:
         prior = Prior((0.4, 0.75), (0.1, 2.0), (1e-4, 1.0))
-        self._excess = GaussianProcess(feature_axes, prior, standard=(0.0, 0.2))
+        self._excess = GaussianProcess(feature_axes, prior, standard=(0.0, 0.3))
         self._is_fitted = False
+        self.unexplained = 1.0  # the share of the residuals' variance that it leaves
 
     def fit(
-        self, features: Array, owner: Indices, shifts: Array, residuals: Array, weights: Array
+        self, features: Array, owner: Indices, runs: WarpedRuns, level: Array, weights: Array
     ) -> None:
-        u = shifts - shifts.mean()
+        """From each run's level and precision. The slope is taken where offsets are linear, in the
+        runs' own units, but with the weight that the warp leaves a run."""
+        expected, scale = runs.warp.inverse(level), runs.warp.scale
+        u = (runs.offsets - runs.offsets.mean()) * (expected if runs.proportional else 1) / scale
+        residuals = (runs.cleared - expected) / scale
+        if runs.proportional:
+            residuals = expected * np.log(np.abs(runs.cleared / expected) + 1e-300) / scale
+        weights = weights / (np.cosh(level) * np.cosh(runs.z))
         precision = np.bincount(owner, weights * u * u)
         moment = np.bincount(owner, weights * u * residuals)
         rows = np.flatnonzero(precision > 1e-6)
-        self._is_fitted = len(rows) > 1
+        self._is_fitted, self.unexplained = len(rows) > 1, 1.0
         if self._is_fitted:
             self._excess.fit(features[rows], moment[rows] / precision[rows], 1 / precision[rows])
+            left = residuals - self._excess.predict_mean(features)[owner] * u
+            self.unexplained = min(weights @ left**2 / (weights @ residuals**2 + 1e-300), 1.0)
 
     def at(self, features: Array) -> Array | float:
         return 1 + self._excess.predict_mean(features) if self._is_fitted else 1.0

@@ -34,14 +34,17 @@ class DisasterModel:
         self._size = GaussianProcess(feature_axes, Prior(amplitude=(0.5, 1), nugget=(0.5, 1)))
         self.any = False
 
-    def fit(self, history: History, features: Array, z: Array, *, local_sizes: bool) -> Mask:
-        """Which of the history's runs are disasters. `z` has them warped, or NaN; a failed run
-        that is given a value is a disaster."""
+    def fit(
+        self, history: History, features: Array, z: Array, least: float, *, local_sizes: bool
+    ) -> Mask:
+        """Which of the history's runs leave the bulk. `z` has them warped, or NaN; a failed run
+        that is given a value is a disaster, and a finished one must exceed `least`."""
         seen = ~np.isnan(z) & ~history.pruned
         found, finished = seen & history.failed, seen & ~history.failed
         if repeats_differ(history.owner[finished], z[finished]):
             rows, owner = np.unique(history.owner[finished], return_inverse=True)
             found[finished] = find_disasters(features[rows], owner, z[finished])
+            found[finished] &= z[finished] > least
         self.any = bool(found.any())
         if self.any:
             rows, owner = np.unique(history.owner[seen], return_inverse=True)
@@ -51,6 +54,8 @@ class DisasterModel:
             typical = np.flatnonzero(seen)[beside_bulk if beside_bulk.any() else found[seen]]
             self._fit_sizes(features[history.owner[typical]], z[typical], local_sizes)
             self._known = self._posterior(features, self._odds.at_known(rows, features))
+            # Runs far worse than those that strike good configurations tell of a poor level.
+            found &= history.failed | (z <= z[typical].max() + 1)
         return found
 
     def at(self, features: Array) -> DisasterPosterior | None:

@@ -41,7 +41,8 @@ _VARIANCE_PRIORS = [
 ]
 _AMPLITUDE, _TREND, _NUGGET, _NOISE = range(4)
 _OFFSETS, _BENDS = slice(4, 6), slice(6, 8)
-_BOWL_MEAN, _BOWL_STD = 0.5, 0.5  # of the coefficient of r
+_BOWL_MEAN, _BOWL_STD = 0.5, 0.25  # of the coefficient of r
+_AXES_OF_A_BOWL = 12  # with more, designs are local and the bowl is steeper in their units
 _APART = 4.0  # the variance of such a configuration about the surface
 
 
@@ -168,6 +169,16 @@ class LevelProcess:
     def predict_known(self) -> tuple[Array, Array]:
         return self._predict(self._known_basis, self._known_cross, _APART * self._points.is_apart)
 
+    def luck(self) -> Array:
+        """(n,) how much worse each configuration's level would be without its luckiest lone run."""
+        inverse, owner = self._inverse_factor(), self._owner
+        whitened = blas.dtrmm(1.0, inverse, self._known_cross.T, lower=1)
+        weights = np.einsum("ij,ij->j", inverse, whitened[:, owner])
+        owed = -weights * self._alpha / np.einsum("ij,ij->j", inverse, inverse)
+        luck = np.zeros(len(self._points.x))
+        np.maximum.at(luck, owner, owed * (self._points.n_runs == 1))
+        return self._scale * luck
+
     def correlation(self, x: Array) -> Array:
         """(len(x), len(x)) between the errors of `predict`."""
         whitened = self._inverse_factor() @ self._cross(self._basis(x), self._smooth(x)).T
@@ -261,9 +272,10 @@ class LevelProcess:
         return np.hstack([centred, centred**2 - 1]) / math.sqrt(2 * x.shape[1])
 
     def _bowl(self, x: Array) -> Array:
-        """-1 at its centre, and 0 on average over the cube."""
-        centre = self._bowl_centre
-        return ((x - centre) ** 2).sum(axis=1) / np.sum(1 / 12 + (centre - 0.5) ** 2) - 1
+        """-1 at its centre, and with few axes 0 on average over the cube."""
+        centre, steepness = self._bowl_centre, max(1, self._d / _AXES_OF_A_BOWL)
+        usual = np.sum(1 / 12 + (centre - 0.5) ** 2)
+        return steepness * ((x - centre) ** 2).sum(axis=1) / usual - 1
 
     def _standardised(self, y: Array) -> Array:
         return (y - self._centre) / self._scale - self._bowl_mean * self._known_bowl[self._owner]

@@ -76,9 +76,13 @@ class RunModel:
         disastrous = np.zeros(len(history.owner), bool)
         if self._disasters:
             z = self._by_history_row(self._warped.z)
+            # A leap that is lost among the blocks' offsets is no disaster.
+            least = float(np.arcsinh(2 * self._warped.shifts.std())) if self.offsets else -np.inf
             if failed_as:
                 z[history.failed] = failed_as(self.warp, self._warped.cleared)
-            disastrous = self._disasters.fit(history, self._features, z, local_sizes=local_sizes)
+            disastrous = self._disasters.fit(
+                history, self._features, z, least, local_sizes=local_sizes
+            )
         self._pooling = Pooling(sample, ~disastrous[sample.rows])
 
         structure = (sample.noisy, [factor is None for factor in sample.factors])
@@ -93,18 +97,16 @@ class RunModel:
                 self._backfit()
         self._planning_level = self._level
         if self.offsets and refit_spread:
-            residuals = self._warped.z - self._level.known_means()[sample.owner]
-            shifts, weights = self._warped.shifts, self._weights()
-            self._sensitivity.fit(self._features, sample.owner, shifts, residuals, weights)
+            level, weights = self._level.known_means()[sample.owner], self._weights()
+            self._sensitivity.fit(self._features, sample.owner, self._warped, level, weights)
 
     @property
     def warp(self) -> Warp:
         return self._warped.warp
 
-    @property
-    def cleared(self) -> Array:
-        """The history's runs without their blocks' offsets; NaN where they have no value."""
-        return self._by_history_row(self._warped.cleared)
+    def cleared(self, sensitivity: float) -> Array:
+        """The history's runs without that many times their blocks' offsets, or NaN."""
+        return self._by_history_row(self._warped.cleared_by(sensitivity))
 
     @property
     def has_disasters(self) -> bool:
@@ -113,7 +115,13 @@ class RunModel:
     @property
     def is_loud(self) -> bool:
         """Whether the noise is large enough to muddle the order of the good configurations."""
-        return bool(np.exp(self._known_spread[0] / 2).mean() > _LOUD)
+        variance = np.exp(self._known_spread[0]) + self._level.variance_within_blocks
+        return bool(np.sqrt(variance).mean() > _LOUD)
+
+    def luck(self) -> Array:
+        """(n,) what each level owes to a single run. One that beats its neighbours may be a narrow
+        well, but in loud noise it is more likely luck."""
+        return self._level.luck() if self.is_loud else np.zeros(len(self._features))
 
     @property
     def error_of_predictions(self) -> float:
@@ -243,11 +251,12 @@ class RunModel:
         disasters: DisasterPosterior | None,
     ) -> RunPosterior:
         process, own = self._level, np.exp(spread[0])
-        if self.offsets:
-            total = own + process.variance_within_blocks
+        sensitivity = self._sensitivity.at(features) if self.offsets else 1.0
+        if self.offsets:  # a configuration that feels the offsets less is taken to bend less, too
+            bends = process.variance_within_blocks * self._sensitivity.unexplained
+            total = own + bends * sensitivity**2
         else:
             total = own + (process.offset_variances + process.bend_variances).sum()
-        sensitivity = self._sensitivity.at(features) if self.offsets else 1.0
         spread_var = spread[1] * (own / total) ** 2
         return RunPosterior(*level, np.log(total), spread_var, disasters, sensitivity)
 
