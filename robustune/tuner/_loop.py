@@ -34,7 +34,8 @@ class Loop:
         self._session, self._book, self._runner = session, session.book, runner
         self._callbacks, self._progress = callbacks, progress
         self._asynchronous, self._tells_cap = asynchronous, tells_cap
-        self._interrupts, self._failures = Interrupts(), FailureWatch()
+        self._interrupts = Interrupts()
+        self._failures = FailureWatch(failures_expected=session.settings.failure_value is not None)
         self._has_named_jobs = False
 
     def run(self) -> str | None:

@@ -26,6 +26,7 @@ _LONGEST_CAUSE, _LONGEST_INFO = 2000, 16_000
 _SCRIPT_PICKLING = re.compile(r"Can't (?:pickle|get attribute) .{0,400}\b__main__\b")
 # With no run finished, a tuning gives up after so many runs in so many trials, or else at the last.
 _FEWEST_FAILED_RUNS, _FEWEST_FAILED_TRIALS, _MOST_FAILED_RUNS = 20, 4, 40
+_PATIENCE_IF_EXPECTED = 10  # times as many runs; most of a solver's space may time out
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,8 @@ def interpret(task: Task, ended: Call) -> Evaluation:
 class FailureWatch:
     """Ends a call whose objective is plainly broken. After one finished run, no run can."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, failures_expected: bool = False) -> None:
+        self._patience = _PATIENCE_IF_EXPECTED if failures_expected else 1
         self._any_finished = False
         self._n_failed = 0
         self._trials: set[int] = set()
@@ -141,7 +143,8 @@ class FailureWatch:
         if evaluation.traceback or not (self._telling and self._telling.traceback):
             self._telling = evaluation
         varied = len(self._trials) >= _FEWEST_FAILED_TRIALS
-        if self._n_failed >= (_FEWEST_FAILED_RUNS if varied else _MOST_FAILED_RUNS):
+        enough = _FEWEST_FAILED_RUNS if varied else _MOST_FAILED_RUNS
+        if self._n_failed >= self._patience * enough:
             self.raise_if_all_failed()
 
     def raise_if_all_failed(self) -> None:

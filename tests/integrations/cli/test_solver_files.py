@@ -193,6 +193,16 @@ def test_a_time_budget_alone_counts_reported_times_with_time_outs_at_their_penal
     assert {cap for _, cap in cli.calls()} == {"8"}
 
 
+def test_time_outs_with_a_penalty_are_not_taken_for_a_broken_program(cli):
+    cli.runner("solver", "if [ $(wc -l < ../calls) -le 45 ]; then echo $2; else echo $1; fi")
+    text = f"""{SETTINGS}command = ["./solver", "{{x}}", "{{cap}}"]\nstorage = ":memory:"
+        n_runs = 70\ncutoff = 5\nsampler = "random"\nn_repeats = 2\n{X}"""
+    cli("run", f"failure_value = 50\n{text}")
+    assert len(cli.calls()) == 70
+    os.remove("calls")
+    assert "all 20 runs have failed" in cli("run", text).err
+
+
 def test_capping_tells_the_program_less_than_the_cutoff_and_fails_no_run(cli):
     text = f"""{SETTINGS}command = ["./solver", "{{x}}", "{{cap}}", "{{instance}}"]
         n_runs = 40\nstorage = ":memory:"\ncutoff = 500\ncapping = true\ninstances = [1, 2]
