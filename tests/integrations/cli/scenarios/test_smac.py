@@ -1,12 +1,18 @@
 import io
 import sys
+import tempfile
 import tomllib
 import warnings
+from itertools import product
+from pathlib import Path
 
 import ConfigSpace
 import optuna
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from robustune.integrations.cli import scenarios
 from robustune.integrations.cli._space import read_space
 
 with warnings.catch_warnings(action="ignore"):
@@ -97,6 +103,36 @@ def test_it_allows_just_the_configurations_that_configspace_allows(convert, text
         else:
             as_theirs(params).check_valid_configuration()
     assert verdicts == {True, False}
+
+
+TESTS = {  # each with what it means
+    "effort > low": lambda effort, n: effort != "low",
+    "effort<high": lambda effort, n: effort != "high",
+    "effort in {low,high}": lambda effort, n: effort != "mid",
+    "effort != mid": lambda effort, n: effort != "mid",
+    "n == 2": lambda effort, n: n == 2,
+    "n < 3": lambda effort, n: n < 3,
+    "n in { 1, 3 }": lambda effort, n: n in (1, 3),
+}
+
+
+def few(strategy):
+    return st.lists(strategy, min_size=1, max_size=2)
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=40)
+@given(few(few(few(st.sampled_from(list(TESTS))))))
+def test_every_line_of_a_childs_conditions_must_hold_and_and_binds_tighter_than_or(lines):
+    texts = ["rate | " + " || ".join(map(" && ".join, line)) for line in lines]
+    with tempfile.TemporaryDirectory() as name:
+        scenario = Path(name, "scenario.txt")
+        scenario.write_text(SCENARIO.replace("solver/", ""))
+        Path(name, "params.pcs").write_text("\n".join([*texts, *NEW.splitlines()[:5]]))
+        text, _ = scenarios.converted(scenario, Path(name, "tuning.toml"))
+    rate = read_space(tomllib.loads(text)["space"]).parameters["rate"]
+    for effort, n in product(["low", "mid", "high"], [1, 2, 3]):
+        holds = [any(all(TESTS[t](effort, n) for t in term) for term in line) for line in lines]
+        assert rate.is_active({"effort": effort, "n": n}) == all(holds)
 
 
 def test_a_forbidden_clause_may_be_an_expression(convert):
