@@ -299,6 +299,9 @@ def test_the_mean_on_fixed_folds_agrees_with_a_grid_search():
 @pytest.mark.parametrize("routing", [False, True])
 @pytest.mark.parametrize("cv", [None, 3])
 def test_weights_and_a_scorers_argument_arrive_cut_to_the_fold(routing, cv):
+    if not routing and sklearn.__version__.startswith("1.6."):
+        pytest.skip("the searches of scikit-learn 1.6 pass weights to a scorer only by routing")
+
     def metric(y, predicted, sample_weight, cost=None):
         np.testing.assert_array_equal(sample_weight, predicted + 1)
         assert not routing or np.array_equal(cost, -predicted)
