@@ -13,6 +13,8 @@ from robustune.engines.pareto.losses import run_moments, threshold_score
 from robustune.engines.pareto.neighbourhood import neighbourhood_moments
 from robustune.engines.pareto.search import Evidence
 
+_CLIFF = 6.0  # times the median's distance from the best
+
 
 def indicators(evidence: Evidence, radius: float) -> Array:
     """(n, values) the criteria of each neighbourhood, taken as normal, from 0 to 1 on the front."""
@@ -20,7 +22,8 @@ def indicators(evidence: Evidence, radius: float) -> Array:
     means, variances = neighbourhood_moments(history, history.y, radius)
     variances += evidence.block_variance
     parts = zip(history.criteria, means.T, variances.T, strict=True)
-    losses = compressed_to_unit(np.column_stack([_normal_losses(*part) for part in parts]))[0]
+    losses = _without_cliffs(np.column_stack([_normal_losses(*part) for part in parts]))
+    losses = compressed_to_unit(losses)[0]
     ideal, extent = front_frame(losses, evidence.allowed)
     return (losses - ideal) / extent
 
@@ -42,6 +45,12 @@ def scalarised_indicator(
     mean, variance = neighbourhood_moments(history, costs[:, None], radius)
     of_blocks = chebyshev(np.sqrt(evidence.block_variance) * slopes.max(axis=0) / extent, weights)
     return mean[:, 0] + k * np.sqrt(variance[:, 0] + of_blocks**2), (observed - ideal) / extent
+
+
+def _without_cliffs(losses: Array) -> Array:
+    """A penalty spoils its whole neighbourhood, and a model need only know that it is bad."""
+    best, median = np.quantile(losses, [0, 0.5], axis=0)
+    return np.minimum(losses, np.where(median > best, best + _CLIFF * (median - best), np.inf))
 
 
 def _normal_losses(criterion: Criterion, mean: Array, variance: Array) -> Array:

@@ -28,7 +28,7 @@ from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evid
 
 MODELS = ("objectives", "scalarised")
 N_STARTS = 5
-_OVERSHOOT = 0.1  # of the front's extent; aiming beyond the ideal point lets the front's ends grow
+OVERSHOOT = 0.1  # of the front's extent; aiming beyond the ideal point lets the front's ends grow
 
 
 class ParEGOEngine(AcquisitionEngine):
@@ -43,7 +43,7 @@ class ParEGOEngine(AcquisitionEngine):
         models = self._models
         models.fit(evidence)
         ideal, extent = front_frame(models.known, evidence.allowed)
-        origin = ideal - _OVERSHOOT * extent
+        origin = ideal - OVERSHOOT * extent
         weights = random_weights(len(ideal), self._n_divisions, rng) / extent
         costs = chebyshev(models.known - origin, weights)
         ranking = ranked(costs, evidence)

@@ -42,6 +42,7 @@ class Evidence:
 class Acquisition:
     log_acquisition: Callable[[Array], Array]
     starts: Array  # good points to search around
+    n_rounds: int = 6  # of that search
 
 
 class AcquisitionEngine(Engine):
@@ -78,8 +79,8 @@ class AcquisitionEngine(Engine):
             log_chance = feasibility.log_probability(x)
             return acquisition.log_acquisition(x) + log_chance - _BARRIER * (log_chance < safe)
 
-        starts = acquisition.starts
-        x, _ = maximise(log_acquisition, history.domain, rng, starts, n_points=192, n_rounds=6)
+        effort = {"n_points": 192, "n_rounds": acquisition.n_rounds}
+        x, _ = maximise(log_acquisition, history.domain, rng, acquisition.starts, **effort)
         return [Proposal(first_unvisited(x, history), self.design_runs(history))]
 
     def _evidence(self, history: History) -> tuple[Evidence, History]:

@@ -29,11 +29,12 @@ from robustune.engines.models.gaussian_process import GaussianProcess
 from robustune.engines.pareto.indicators import indicators, scalarised_indicator
 from robustune.engines.pareto.models import expecting, predictions
 from robustune.engines.pareto.neighbourhood import points_near
-from robustune.engines.pareto.parego import N_STARTS, ranked
+from robustune.engines.pareto.parego import N_STARTS, OVERSHOOT, ranked
 from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evidence
 
 UNCERTAINTIES = ("kriging", "density")
 _MAX_NEIGHBOURS = 1000  # configurations; their distances take quadratic time and memory
+_SCOUT_SHARE = 0.15  # of the default's pairs, which go anywhere
 _N_DRAWS = 8  # tries for a neighbour that is new
 
 
@@ -88,29 +89,40 @@ class SParEGOEngine(AcquisitionEngine):
         return np.flatnonzero(history.n_finished)[rows[best]]
 
     def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition:
+        as_published, size = self._settings.model == "scalarised", self._settings.model_size
+        if not as_published and rng.random() < _SCOUT_SHARE:
+            return Acquisition(lambda x: np.zeros(len(x)), evidence.history.x[:0], n_rounds=1)
         evidence = evidence.subset(_compared(evidence))
         history, domain = evidence.history, evidence.history.domain
         direction = self._direction(history, rng)
         losses, places, weights = self._losses(evidence, direction)
-        costs = chebyshev(losses, weights)
+        losses = losses if as_published else losses + OVERSHOOT
+        costs, features = chebyshev(losses, weights), domain.features(history.x)
         ranking = ranked(costs, evidence)
-        rows = model_subset(ranking, places, direction, self._settings.model_size)
-        features, valueless = domain.features(history.x[rows]), domain.features(evidence.valueless)
-        if self._settings.model == "scalarised" or not self._processes:  # a new function each step
+        if as_published:
+            rows = model_subset(ranking, places, direction, size)
+        else:
+            rows = covering_subset(ranking, features, size)
+        if as_published or not self._processes:  # it models a new function at each step
             self._processes = [GaussianProcess(domain.feature_axes) for _ in weights]
+        valueless = domain.features(evidence.valueless)
         processes = [
-            expecting(process.fit(features, column), valueless)
+            expecting(process.fit(features[rows], column), valueless)
             for process, column in zip(self._processes, losses[rows].T, strict=True)
         ]
-        sampled, span = np.vstack([features, valueless]), np.ptp(losses[rows], axis=0)
+        sampled, span = np.vstack([features[rows], valueless]), np.ptp(losses[rows], axis=0)
+        best = costs[ranking[0]]
+        if not as_published:  # the lowest indicator is a lucky one
+            leaders = ranking[evidence.allowed[ranking]][: size // 2]
+            best = chebyshev(predictions(processes, features[leaders])[0], weights).min()
 
         def log_acquisition(x: Array) -> Array:
             mean, std = predictions(processes, domain.features(x))
             if self._settings.uncertainty == "density":
                 std = np.outer(density_error(domain.features(x), sampled), span)
-            return log_chebyshev_improvement(mean, std, weights, costs[ranking[0]])
+            return log_chebyshev_improvement(mean, std, weights, best)
 
-        return Acquisition(log_acquisition, history.x[ranking[:N_STARTS]])
+        return Acquisition(log_acquisition, history.x[ranking[:N_STARTS]], 6 if as_published else 2)
 
     def _losses(self, evidence: Evidence, direction: Array) -> tuple[Array, Array, Array]:
         """The columns to model, the configurations' places, and the columns' weights."""
@@ -169,6 +181,19 @@ def model_subset(ranking: Indices, places: Array, direction: Array, size: int) -
     if len(direction) == 1:  # all lie on it, so take a cover of good and bad
         offsets = np.arange(len(rest)) * (math.sqrt(5) - 1) / 2 % 1
     return np.r_[best, rest[np.argsort(offsets, kind="stable")[: size - len(best)]]]
+
+
+def covering_subset(ranking: Indices, features: Array, size: int) -> Indices:
+    """The best few, then again and again the point that is farthest from all those taken.
+
+    A model of the best alone takes every region that it has not seen for a good one.
+    """
+    rows = ranking[: max(size // 4, 1)].tolist()
+    distance = cdist(features, features[rows]).min(axis=1)
+    while len(rows) < size and distance.any():
+        rows.append(int(np.argmax(distance)))
+        distance = np.minimum(distance, cdist(features, features[rows[-1:]])[:, 0])
+    return np.array(rows)
 
 
 def density_error(x: Array, sampled: Array) -> Array:

@@ -11,7 +11,7 @@ from robustune.engines.core.normal import log_expected_improvement
 from robustune.engines.core.outliers import compressed_to_unit
 from robustune.engines.fronts import scalarisation
 from robustune.engines.pareto.neighbourhood import neighbourhood_moments, points_near
-from robustune.engines.pareto.sparego import density_error, model_subset
+from robustune.engines.pareto.sparego import covering_subset, density_error, model_subset
 
 
 @pytest.mark.parametrize("weights", [[0.5, 0.5], [0.9, 0.1], [1.0, 0.0], [0.2, 0.3, 0.5]])
@@ -80,6 +80,12 @@ def test_a_neighbour_stays_in_the_ball_the_bounds_and_the_category():
 def test_the_subset_is_the_best_half_and_then_those_nearest_the_direction():
     places = np.array([[1, 0], [1, 0], [1, 0], [5, 5], [0, 1], [2, 3.0]])
     assert model_subset(np.arange(6), places, np.array([0.5, 0.5]), 4).tolist() == [0, 1, 3, 5]
+
+
+def test_the_covering_subset_is_the_best_few_and_then_the_farthest():
+    x = np.array([[0.0], [0.01], [0.02], [0.5], [0.51], [1.0], [1.0]])
+    assert covering_subset(np.arange(7), x, 3).tolist() == [0, 5, 3]
+    assert sorted(covering_subset(np.arange(7), x, 8)) == [0, 1, 2, 3, 4, 5]
 
 
 def test_the_density_error_follows_a_gaussian_kernel_estimate():
