@@ -1,51 +1,186 @@
-"""RobustSampler's search where the criteria have several values. See docs/how-it-works.md."""
+"""RobustSampler's search where the criteria have several values. See docs/how-it-works.md.
+
+One fit of the model serves a batch of visits. Each goes where a hopeful forecast adds most
+hypervolume to the front of the model's means, and to the visits chosen before it.
+"""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from robustune.engines.core import noise
-from robustune.engines.core.arrays import Array
+from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.engine import Proposal
 from robustune.engines.core.history import History
-from robustune.engines.core.maximise import maximise
-from robustune.engines.core.normal import log_expected_improvement
-from robustune.engines.core.visited import first_unvisited, n_matches
+from robustune.engines.core.maximise import maximise, scatter
+from robustune.engines.core.visited import distinct_new_rows, first_unvisited, n_matches
 from robustune.engines.core.working_set import working_set
-from robustune.engines.robust.assessment import cautious, eligible
-from robustune.engines.robust.scalarisation import random_scalarisation
+from robustune.engines.fronts.dominance import front_frame, front_rows
+from robustune.engines.fronts.rays import Rays
+from robustune.engines.robust.assessment import eligible, has_value
+from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.study_model import StudyModel
 
-_N_STARTS = 5
-_RUNS_A_VISIT = 3
+_N_RAYS, _N_CANDIDATES, _N_STARTS = 64, 128, 5
+_LOG_LIKELY = np.log(0.5)
+
+
+@dataclass(frozen=True)
+class FrontSettings:
+    # Three kinds of visit: one fills the front's gaps, one tests and extends it, and one looks far.
+    shares: tuple[float, ...] = (0.4, 0.3, 0.3)
+    optimism: tuple[float, ...] = (0.0, 1.0, 2.5)  # standard errors in a forecast's favour
+    reach: tuple[float, ...] = (0.0, 0.5, 1.0)  # of the reference point, towards the worst losses
+    margins: tuple[float, float] = (0.2, 1.0)  # its least and most beyond the front, in extents
+
+    # In noise some visits go anywhere, in case the front has another island; more do at first.
+    scout_share: float = 0.1
+    early_runs: int = 30
+
+    # Visits of two runs, which tell noise from a rough surface.
+    pair_share: float = 0.3
+    pair_share_for_means: float = 0.1
+
+    runs_per_extra_visit: int = 8  # a batch grows with the study
+    largest_batch: int = 16
 
 
 class FrontSearch:
-    def __init__(self) -> None:
+    def __init__(self, settings: FrontSettings | None = None) -> None:
+        self._settings = settings or FrontSettings()
         self._model: StudyModel | None = None
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
-        quiet = noise.seems_quiet(history)
-        check_is_due = quiet and noise.quiet_needs_recheck(history)
+        settings, whole, quiet = self._settings, history, noise.seems_quiet(history)
         history = history.subset(working_set(history))
         model = self._model = self._model or StudyModel(history.domain, len(history.criteria))
         model.fit(history)
         model.expect(history.pending)
 
-        known = model.forecast_known()
         log_feasible = model.feasibility.log_probability_of_known()
         allowed = eligible(history, log_feasible)
-        scalarise = random_scalarisation(known.mean[allowed] if allowed.any() else known.mean, rng)
-        known = scalarise(known)
-        ranking = np.lexsort((cautious(known)[:, 0], np.where(allowed, -np.inf, -log_feasible)))
-        leaders = history.x[ranking[:_N_STARTS]]
-        if check_is_due and not n_matches(leaders[:1], history.pending)[0]:
-            return [Proposal(leaders[0])]
+        if not allowed.any():
+            starts = history.x[np.argsort(-log_feasible)[:_N_STARTS]]
+            x, _ = maximise(model.feasibility.log_probability, history.domain, rng, starts)
+            return [Proposal(first_unvisited(x, history))]
+        known = model.forecast_known()
+        losses = model.losses(known.mean)
+        front = front_rows(losses, allowed)
+        if noise.quiet_needs_recheck(whole) if quiet else not noise.shows_noise(whole):
+            member = rng.choice(front)
+            if history.in_bounds[member] and not n_matches(history.x[[member]], history.pending)[0]:
+                return [Proposal(history.x[member])]
 
-        def acquisition_at(x: Array) -> Array:
-            forecast, to_beat = scalarise(model.forecast(x)), known.mean[ranking[0], 0]
-            gain = log_expected_improvement(forecast.mean[:, 0], forecast.std[:, 0], to_beat)
-            return gain * allowed.any() + model.feasibility.log_probability(x)
+        outlook = _Outlook(model, self._rays(losses, allowed, rng), settings.optimism)
+        pool = _new_candidates(outlook, history, front, 6 if quiet else 3, rng)
+        if not quiet or not len(pool.x):
+            repeatable = np.flatnonzero(history.in_bounds & has_value(history))
+            pool = pool.joined(outlook.of(history.x, known, log_feasible)[repeatable])
+        if not len(pool.x):
+            return [Proposal(history.domain.sample(1, rng)[0])]
 
-        x, _ = maximise(acquisition_at, history.domain, rng, leaders, n_rounds=6 if quiet else 2)
-        return [Proposal(first_unvisited(x, history), 1 if quiet else _RUNS_A_VISIT)]
+        n_runs = len(whole.owner)
+        size = min(1 + n_runs // settings.runs_per_extra_visit, settings.largest_batch)
+        scouts = history.x[:0] if quiet else self._scouts(model, whole, size, rng)
+        kinds = rng.choice(len(settings.shares), size - len(scouts), p=settings.shares)
+        rows = _batch(pool, outlook.covered(losses[front], history.pending), kinds)
+        only_means = all(criterion._spreads_from_mean == 0 for criterion in history.criteria)
+        pairs = 0 if quiet else settings.pair_share_for_means if only_means else settings.pair_share
+        return [Proposal(x, 1 + (rng.random() < pairs)) for x in (*pool.x[rows], *scouts)]
+
+    def _rays(self, losses: Array, allowed: Mask, rng: np.random.Generator) -> list[Rays]:
+        """For each kind of visit. A near reference point alone would hide a second island."""
+        ideal, extent = front_frame(losses, allowed)
+        near = ideal + (1 + rng.uniform(*self._settings.margins)) * extent
+        far = np.quantile(losses, 0.95, axis=0) + self._settings.margins[0] * extent
+        references = (near + reach * np.maximum(far - near, 0) for reach in self._settings.reach)
+        return [Rays.towards(ideal, reference, _N_RAYS, rng) for reference in references]
+
+    def _scouts(
+        self, model: StudyModel, history: History, size: int, rng: np.random.Generator
+    ) -> Array:
+        early = self._settings.early_runs
+        share = self._settings.scout_share + (early / (early + len(history.owner))) ** 2
+        x = history.domain.sample(size, rng)
+        return x[rng.random(size) < share * np.exp(model.feasibility.log_probability(x))]
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    x: Array  # (n, d)
+    volumes: Array  # (n, kinds of visit, rays)
+    log_feasible: Array  # (n,)
+
+    def __getitem__(self, rows: Indices) -> _Candidates:
+        return _Candidates(self.x[rows], self.volumes[rows], self.log_feasible[rows])
+
+    def joined(self, other: _Candidates) -> _Candidates:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return _Candidates(*map(np.concatenate, pairs))
+
+
+@dataclass(frozen=True)
+class _Outlook:
+    """What points would cover of each ray, as each kind of visit sees it."""
+
+    model: StudyModel
+    rays: list[Rays]
+    optimism: tuple[float, ...]
+
+    def at(self, x: Array) -> _Candidates:
+        return self.of(x, self.model.forecast(x), self.model.feasibility.log_probability(x))
+
+    def of(self, x: Array, forecast: Forecast, log_feasible: Array) -> _Candidates:
+        mean, std = forecast.mean, forecast.std
+        views = zip(self.rays, self.optimism, strict=True)
+        volumes = [rays.volumes(self.model.losses(mean - k * std)) for rays, k in views]
+        return _Candidates(x, np.stack(volumes, axis=1), log_feasible)
+
+    def covered(self, front: Array, pending: Array) -> Array:
+        """(kinds, rays) by the front's losses, and by the runs under way that seem feasible."""
+        covered = np.array([rays.volumes(front).max(axis=0) for rays in self.rays])
+        if len(pending):
+            running = self.at(pending)
+            for volumes in running.volumes[running.log_feasible > _LOG_LIKELY]:
+                covered = np.maximum(covered, volumes)
+        return covered
+
+
+def _new_candidates(
+    outlook: _Outlook, history: History, front: Indices, n_rounds: int, rng: np.random.Generator
+) -> _Candidates:
+    """Allowed points that have no run yet. Each round mutates the best one for every ray."""
+    domain, anywhere = history.domain, history.domain.unrestricted
+
+    def allowed(x: Array) -> Array:
+        return np.vstack([x[domain.allows(x)], domain.sample(1, rng)])
+
+    near = scatter(history.x[front], _N_CANDIDATES, 0.3, anywhere, rng)
+    pool = outlook.at(allowed(np.vstack([anywhere.sample(_N_CANDIDATES, rng), near])))
+    for step in 0.25 * 0.65 ** np.arange(n_rounds):
+        likely = pool.log_feasible >= min(_LOG_LIKELY, pool.log_feasible.max())
+        elite = pool.x[likely][pool.volumes[likely].argmax(axis=0).ravel()]
+        pool = pool.joined(outlook.at(allowed(scatter(elite, _N_CANDIDATES, step, anywhere, rng))))
+    return pool[distinct_new_rows(pool.x, np.vstack([history.x, history.pending]))]
+
+
+def _batch(pool: _Candidates, covered: Array, kinds: Indices) -> Indices:
+    """Greedily, a row for each kind of visit, or for a bolder kind if that one gains nothing.
+
+    There are fewer once no candidate could gain, but at least the one that comes nearest.
+    """
+    useful = np.flatnonzero((pool.volumes > covered).any(axis=(1, 2)))
+    volumes, chance = pool.volumes[useful], np.exp(pool.log_feasible[useful])
+    rows: list[int] = []
+    for least in kinds:
+        for kind in range(least, len(covered)):
+            gains = np.maximum(volumes[:, kind] - covered[kind], 0).sum(axis=1) * chance
+            if gains.any():
+                rows.append(useful[np.argmax(gains)])
+                covered = np.maximum(covered, pool.volumes[rows[-1]])
+                break
+    if len(kinds) and not rows:
+        rows.append(int(np.argmax((pool.volumes - covered)[:, -1].max(axis=1) + pool.log_feasible)))
+    return np.array(rows, np.intp)
