@@ -117,3 +117,16 @@ def test_runs_that_depend_on_the_seed_alone_end_in_an_answer(level):
     settings = {"n_runs": 40, "criterion": Mean(), "n_confirm": 10, "share_seeds": True}
     estimate = robustune.tune(objective, cube(1), seed=0, **settings).estimate
     assert estimate.value == pytest.approx(level, abs=3)
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_an_instance_does_not_excuse_the_time_outs_that_a_rival_avoids(noise):
+    def objective(params, seed, instance):
+        if params["mode"] == "safe":
+            return 2 + noise * np.random.default_rng(seed).normal()
+        return 1000 if instance == 7 else 1 + noise * np.random.default_rng(seed).normal()
+
+    space = {"mode": optuna.distributions.CategoricalDistribution(["fast", "safe"])}
+    settings = {"n_runs": 100, "criterion": Mean(), "instances": range(25)}
+    for seed in range(3):
+        assert robustune.tune(objective, space, seed=seed, **settings).best_params["mode"] == "safe"

@@ -72,7 +72,7 @@ def merit(
 def eligible(history: History, log_feasible: Array, offered: Mask | None = None) -> Mask:
     """Configurations that may be the answer: the surest tier of feasibility that is not empty."""
     candidates = has_value(history) & (history.acceptable_share > 0)
-    likely = candidates & (log_feasible >= math.log(0.75))
+    likely = candidates & (log_feasible >= math.log(0.85))
     plausible = candidates & history.feasible & (log_feasible >= math.log(0.1))
     offered = history.in_bounds if offered is None else offered
     tiers = (likely & offered, plausible & offered, likely, plausible)

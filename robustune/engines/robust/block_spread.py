@@ -28,8 +28,8 @@ class BlockSpread:
     addend: float = 0.0  # with `factor`, from a cleared loss to the real one
     factor: float = 1.0
     # For proportional offsets:
-    emphasis: float = 0.0  # the blocks' mean shift when each is weighted by its size
-    growth: float = 0.0  # of the above, relative, for each unit by which a configuration is worse
+    averaged: Array | None = None  # the centred offsets, if the criterion takes a mean over them
+    growth: float = 0.0  # of the above, relative, for each unit by which the loss is higher
     log_std: float = 0.0  # of the factors on the runs
 
     @classmethod
@@ -44,15 +44,12 @@ class BlockSpread:
         is_quantile = criterion._ranks_runs and not criterion._is_probability
         typical = float(np.median(sample) if is_quantile else sample.mean())
         unit = abs(centre / typical) / scale
-        emphasis = 0.0
-        if not criterion._ranks_runs:
-            emphasis = (np.average(b, weights=np.exp(b)) - b.mean()) * centre / scale
         return cls(
             (value - typical) * unit,
             sample.std() * unit,
             len(b),
             factor=value * np.sign(centre),
-            emphasis=emphasis,
+            averaged=None if criterion._ranks_runs else b - b.mean(),
             growth=scale / centre,
             log_std=float(b.std()),
         )
@@ -66,7 +63,13 @@ class BlockSpread:
         """The loss with the blocks, less the `excess` that every configuration has alike."""
         own = loss - typical
         both = np.copysign(np.hypot(own, sensitivity * self.excess), own + self.excess)
-        return typical + both - self.excess + (sensitivity - 1) * self.emphasis
+        loss = typical + both - self.excess
+        if self.averaged is None:
+            return loss
+        # A mean is mostly its large blocks, where a sensitive configuration is worse.
+        own_sizes = np.exp(np.multiply.outer(np.clip(sensitivity, 0, 3), self.averaged))
+        ratio = own_sizes.mean(axis=-1) / np.exp(self.averaged).mean()
+        return loss + (ratio - 1) * (typical + 1 / self.growth)
 
     def widen_std(self, mean: Array, std: Array, sensitivity: Array | float) -> Array:
         own = std * np.hypot(1, self.std * self.growth)

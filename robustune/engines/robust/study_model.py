@@ -58,21 +58,12 @@ class StudyModel:
         """A much repeated configuration moves towards its own runs, whatever their distribution."""
         posteriors = [model.at_known() for model in self.objectives]
         modelled, history = self._forecast(posteriors, n_runs), self._history
-        means, n = modelled.means.copy(), len(history.x)
-        n_pruned = np.bincount(history.owner, history.pruned, n)
+        means, n_pruned = (
+            modelled.means.copy(),
+            np.bincount(history.owner, history.pruned, len(history.x)),
+        )
         for row in np.flatnonzero((history.n_finished >= _RUNS_TO_SPEAK) & (n_pruned == 0)):
-            runs, own, weights = np.flatnonzero(history.owner == row), [], []
-            for (criterion, model, blocks), posterior in zip(
-                self._parts(), posteriors, strict=True
-            ):
-                sensitivity = float(np.broadcast_to(posterior.sensitivity, n)[row])
-                cleared = model.cleared(sensitivity)[runs]
-                found = scores.of_sample(criterion, model.warp, cleared, blocks, sensitivity)
-                n_equal = max(2 * criterion.n_runs_needed, _RUNS_TO_EQUAL_THE_MODEL)
-                own += found
-                weights += [len(runs) / (len(runs) + n_equal)] * len(found)
-            shift = np.array(weights) * (np.array(own) - means[:, row].mean(axis=0))
-            means[:, row] += np.where(np.isfinite(shift), shift, 0)
+            means[:, row] += self._pull_of_own_runs(row, posteriors, modelled.mean[row])
         return Forecast(means, modelled.stds, modelled.learnable)
 
     def joint_posterior(self, x: Array, n_runs: int) -> JointPosterior | None:
@@ -104,6 +95,22 @@ class StudyModel:
     def _forecast(self, posteriors: list[RunPosterior], n_runs: int) -> Forecast:
         parts = zip(self._parts(), posteriors, strict=True)
         return Forecast.side_by_side([forecast(c, m.warp, b, p, n_runs) for (c, m, b), p in parts])
+
+    def _pull_of_own_runs(self, row: int, posteriors: list[RunPosterior], score: Array) -> Array:
+        """(values,) to add to a known configuration's scores."""
+        runs, blended = np.flatnonzero(self._history.owner == row), list[float]()
+        for (criterion, model, blocks), posterior in zip(self._parts(), posteriors, strict=True):
+            sensitivity = float(np.broadcast_to(posterior.sensitivity, len(posterior.level))[row])
+            cleared = model.cleared(sensitivity)[runs]
+            n_equal = max(2 * criterion.n_runs_needed, _RUNS_TO_EQUAL_THE_MODEL)
+            weights = [n_equal, len(runs)]
+            for own in scores.of_sample(criterion, model.warp, cleared, blocks, sensitivity):
+                both = [score[len(blended)], own]
+                if criterion._ranks_runs:
+                    blended.append(np.average(both, weights=weights))
+                else:  # in the runs' units, or a rare time-out would count for little
+                    blended.append(np.arcsinh(np.average(np.sinh(both), weights=weights)))
+        return np.nan_to_num(blended - score, posinf=0, neginf=0)
 
     def _parts(self) -> Iterator[tuple[Criterion, RunModel, BlockSpread | None]]:
         return zip(self._criteria, self.objectives, self._blocks, strict=True)

@@ -13,6 +13,7 @@ from robustune.engines.core.transforms import Warp
 from robustune.engines.models.gaussian_process import GaussianProcess, Prior
 
 _FEWEST_SHARED = 0.2  # of the runs
+_TOO_GOOD = 4.0  # times the gap between good and usual runs
 _LEAST_SCALE = 1e-4  # of the warp, as a share of the offsets' spread
 
 
@@ -64,12 +65,14 @@ class BlockOffsets:
         proportional = _looks_proportional(y, coarsest)
         if proportional != self.proportional:
             self.proportional, self._kept = proportional, {}
-        rough = _rough_offsets(np.log(np.abs(y)) if proportional else y, coarsest)[self._first]
+        self._t = np.log(np.abs(y)) if proportional else y
+        self._sign = np.sign(y[0]) if proportional else 1.0  # of an offset that makes runs worse
+        rough = _rough_offsets(self._t, coarsest)[self._first]
         kept = np.array([self._kept.get(key, np.nan) for key in self._keys])
         new = np.isnan(kept)
         if not new.all():
             rough += np.median((kept - rough)[~new])
-        self.of_runs: Array = np.where(new, rough, kept)[self._block]
+        self._set(np.where(new, rough, kept)[self._block])
 
     def refine(
         self,
@@ -87,12 +90,22 @@ class BlockOffsets:
                 precision = np.bincount(factor.block, weights) + 1 / variance
                 effects = np.bincount(factor.block, weights * (residuals - shifts)) / precision
                 shifts += effects[factor.block]
-        self.of_runs = shifts / unit
+        self._set(shifts / unit)
         self._kept = dict(zip(self._keys, self.of_blocks.tolist(), strict=True))
 
     @property
     def of_blocks(self) -> Array:
         return self.of_runs[self._first]
+
+    def _set(self, of_runs: Array) -> None:
+        """Runs go wrong upwards. A block is not hard, however many runs went wrong on it, if that
+        would make another of its runs far better than any elsewhere."""
+        cleared = self._sign * (self._t - of_runs)
+        good, usual = np.quantile(cleared, [0.1, 0.5])
+        too_good = np.zeros(len(self._first))
+        np.maximum.at(too_good, self._block, good - _TOO_GOOD * (usual - good) - cleared)
+        hardness = np.maximum(self._sign * (of_runs - np.median(of_runs)), 0)
+        self.of_runs: Array = of_runs - self._sign * np.minimum(too_good[self._block], hardness)
 
 
 @dataclass(frozen=True)
