@@ -189,3 +189,19 @@ def test_the_ends_of_a_log_scale_are_hit_exactly():
     for direction, end in (("minimize", 0.003), ("maximize", 1000.5)):
         found = answers(lambda p, seed: math.log(p["x"]), space, 24, 1, direction=direction)
         assert found == [{"x": end}]
+
+
+def test_lone_runs_in_a_loud_region_are_not_taken_for_its_level():
+    for seed in range(6):
+        study, rng = optuna.create_study(), np.random.default_rng(seed)
+        for x in np.r_[rng.random(35), 1 - 0.2 * rng.random(62)].tolist():
+            value = x + 2 * (1 - x) ** 2 * rng.normal()
+            study.add_trial(optuna.create_trial(value=value, params={"x": x}, distributions=LINE))
+        assert robustune.recommend(study, ThresholdProbability(1.0)).best_params["x"] > 0.8
+
+
+def test_one_run_leaves_the_interval_open():
+    study = optuna.create_study()
+    study.add_trial(optuna.create_trial(value=12.0, params={"x": 0.5}, distributions=LINE))
+    estimate = robustune.recommend(study, Mean()).estimate
+    assert (estimate.low, estimate.value, estimate.high) == (-math.inf, 12, math.inf)

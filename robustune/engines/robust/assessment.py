@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,8 @@ def assess(history: History) -> Assessment:
     """Some run must have a value."""
     if not history.domain.axes or noise.seems_quiet(history):
         return _as_observed(history)
+    if history.n_finished.sum() == 1:
+        return _left_open(_as_observed(history), history)
     positions = working_set(history, merit=_merit_without_luck(history))
     history = history.subset(positions)
     model = StudyModel(history.domain, len(history.criteria))
@@ -91,6 +93,16 @@ def _as_observed(history: History) -> Assessment:
     nearest_miss = _nearest_miss(history, history.acceptable_share)
     loss, positions = history.losses, np.arange(len(history.x))
     return Assessment(positions, loss, loss, loss, _front(loss, feasible), nearest_miss)
+
+
+def _left_open(seen: Assessment, history: History) -> Assessment:
+    """One run says nothing of the noise, so each interval spans all that its loss can be."""
+    ranges: list[tuple[float, float]] = []
+    for criterion in history.criteria:
+        ranges.append((-1, 0) if criterion._is_probability else (-np.inf, np.inf))
+        ranges += [(0, np.inf)] * (criterion.n_values - 1)
+    low, high = (np.tile(ends, (len(seen.loss), 1)) for ends in np.transpose(ranges))
+    return replace(seen, low=low, high=high)
 
 
 def _merit_without_luck(history: History) -> Array | None:

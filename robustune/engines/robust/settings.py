@@ -33,7 +33,7 @@ class SearchSettings:
     n_candidates: int = 128  # in each sweep of the inner search
 
     caution: float = 1.0  # standard errors that count against a configuration
-    luck: float = 1.0  # the share of what it owes to one run that counts against it
+    luck: float = 0.5  # the share of what it owes to one run that counts against it
     baseline_credit: float = 1.5  # standard errors that count for the baseline instead
 
 

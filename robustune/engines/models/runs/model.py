@@ -28,6 +28,7 @@ from robustune.engines.models.runs.sample import Pooling, Sample
 
 _NO_NOISE = -50.0  # as a log variance
 _LOUD = 0.1  # the standard deviation of a warped run
+_FIRST_NOISE = 0.3  # of the variance of all runs
 _GROWTH_BETWEEN_SPREADS = 0.04
 _N_COLD_ROUNDS, _N_SWEEPS = 3, 3
 _LARGEST_ERROR, _CENSORED_ERROR = 10.0, 0.5  # in standard deviations of all runs
@@ -179,9 +180,13 @@ class RunModel:
 
         targets, squares = self._targets(z), pooling.squares(z) * sample.noisy
         degrees = pooling.degrees_of_freedom * sample.noisy
+        if sample.noisy and not self._log_variance.is_fitted:
+            # From above: a level that passes through every run would leave no trace of the noise.
+            level.condition(pooling.means(z), np.full(len(targets), _FIRST_NOISE * scale**2))
+            self._fit_spread(squares, degrees)
         if refit_spread:
             shape = np.full(len(targets), float(sample.noisy))
-            if sample.noisy and self._log_variance.is_fitted:
+            if sample.noisy:
                 log_shape = self._log_variance.predict_mean(self._features)[pooling.owner]
                 shape = np.exp(log_shape - np.average(log_shape, weights=pooling.n_runs))
             if tune:
