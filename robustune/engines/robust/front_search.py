@@ -44,6 +44,7 @@ class FrontSettings:
     pair_share_for_means: float = 0.1
 
     runs_per_extra_visit: int = 8  # a batch grows with the study
+    quiet_runs_per_extra_visit: int = 40  # without noise each run changes the model more
     largest_batch: int = 16
 
 
@@ -81,8 +82,8 @@ class FrontSearch:
         if not len(pool.x):
             return [Proposal(history.domain.sample(1, rng)[0])]
 
-        n_runs = len(whole.owner)
-        size = min(1 + n_runs // settings.runs_per_extra_visit, settings.largest_batch)
+        growth = settings.quiet_runs_per_extra_visit if quiet else settings.runs_per_extra_visit
+        size = min(1 + len(whole.owner) // growth, settings.largest_batch)
         scouts = history.x[:0] if quiet else self._scouts(model, whole, size, rng)
         kinds = rng.choice(len(settings.shares), size - len(scouts), p=settings.shares)
         rows = _batch(pool, outlook.covered(losses[front], history.pending), kinds)

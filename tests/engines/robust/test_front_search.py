@@ -8,7 +8,7 @@ from robustune import Mean, MeanStd
 from robustune.engines.core.domain import Axis, Domain
 from robustune.engines.core.history import History
 from robustune.engines.fronts.rays import Rays
-from robustune.engines.robust.front_search import FrontSearch
+from robustune.engines.robust.front_search import FrontSearch, FrontSettings
 from robustune.samplers import RobustSampler
 
 
@@ -35,7 +35,8 @@ def history_of(x, noise=0.0, g=None, domain=None, **settings):
 
 
 def batch(history, seed=0):
-    return np.array([one.x for one in FrontSearch().propose(history, np.random.default_rng(seed))])
+    search = FrontSearch(FrontSettings(quiet_runs_per_extra_visit=8))
+    return np.array([one.x for one in search.propose(history, np.random.default_rng(seed))])
 
 
 @pytest.mark.parametrize("noise", [0, 0.02])
