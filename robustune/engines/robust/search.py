@@ -74,7 +74,7 @@ class RobustEngine(Engine):
             gain = _log_acquisition(model.forecast(x, pace.n_runs), to_beat, pace.exploration)
             return gain + model.feasibility.log_probability(x)
 
-        effort = {"n_points": settings.n_candidates * (1 + quiet), "n_rounds": 6 if quiet else 2}
+        effort = {"n_points": settings.n_candidates, "n_rounds": 6 if quiet else 2}
         x, gain = maximise(acquisition_at, history.domain, rng, leaders, **effort)
         unvisited = is_unvisited(x, history)
         x, gain = x[unvisited], gain[unvisited]
