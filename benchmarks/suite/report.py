@@ -1,6 +1,6 @@
 """Tables of regrets from results of `benchmarks.suite.run`, beside the stored ones of the peers.
 
-    python -m benchmarks.suite.report [results.jsonl ...] [--plot docs/images/regret.png]
+    python -m benchmarks.suite.report [results.jsonl ...]
 
 With no file it reads the stored results of robustune, from which docs/benchmarks.md was made.
 """
@@ -107,36 +107,9 @@ def spread(regrets: np.ndarray) -> str:
     return f"{regrets.mean():.2g} ± {regrets.std(ddof=1) / np.sqrt(len(regrets)):.1g}"
 
 
-def plot(regrets: Regrets, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    problems = [p for group in ("arena", "development", "held_out") for p in GROUPS[group]]
-    figure = Figure(figsize=(6.4, 3.4), layout="constrained")
-    axes = figure.subplots()
-    labels = {
-        "random_x10": "random search, 10 repeats",
-        "tpe_x5": "TPESampler, 5 repeats",
-        "gp_x10": "GPSampler, 10 repeats",
-        "tune": "robustune.tune",
-    }
-    for (tuner, label), colour in zip(labels.items(), ("0.6", "C2", "C1", "C0"), strict=True):
-        budgets = [b for b in (100, 300, 900) if all((tuner, b, p) in regrets for p in problems)]
-        ratios = [ratio(regrets, (tuner, b), ("gp_x10", 900), problems) for b in budgets]
-        axes.loglog(budgets, ratios, "o-", label=label, color=colour)
-    axes.minorticks_off()
-    axes.set_xticks([100, 300, 900], ["100", "300", "900"])
-    axes.set_yticks([0.25, 0.5, 1, 2, 4], ["0.25", "0.5", "1", "2", "4"])
-    axes.set(xlabel="runs", ylim=(0.15, None), ylabel="regret (GPSampler at 900 runs = 1)")
-    axes.set_title(f"Distance from the best configuration, over {len(problems)} problems")
-    axes.grid(alpha=0.3)
-    axes.legend(frameon=False, loc="lower left", fontsize="small")
-    figure.savefig(path, dpi=110)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", type=Path, nargs="*")
-    parser.add_argument("--plot", type=Path)
     args = parser.parse_args()
     rows = [json.loads(line) for file in args.files for line in file.read_text().splitlines()]
     regrets = regrets_of((rows or read_stored("robustune.csv")) + read_stored("peers.csv"))
@@ -144,8 +117,6 @@ def main() -> None:
     print_ratios(regrets, ours)
     print_problems(regrets, "tune", 300)
     print_losses(regrets, ours)
-    if args.plot:
-        plot(regrets, args.plot)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, log_ndtr, logit, ndtr, ndtri, ndtri_exp
 
-from robustune.criteria import Criterion, CVaR, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
+from robustune.criteria import Criterion, CVaR, Quantile
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.transforms import Warp, sinh_moments, sinh_tail_mean
 from robustune.engines.robust.block_spread import BlockSpread
@@ -37,8 +37,8 @@ class RunDistribution:
 def scores(criterion: Criterion, warp: Warp, runs: RunDistribution) -> Array:
     """(..., values)"""
     blocks = runs.blocks
-    if isinstance(criterion, ThresholdProbability):
-        return np.arcsinh(_margin(runs, float(warp(criterion.threshold))))[..., None]
+    if criterion._threshold is not None:
+        return np.arcsinh(_margin(runs, float(warp(criterion._threshold))))[..., None]
     if isinstance(criterion, Quantile):
         quantile = _quantile(runs, criterion.level)
         if blocks is None:
@@ -46,12 +46,13 @@ def scores(criterion: Criterion, warp: Warp, runs: RunDistribution) -> Array:
         loss, typical = _unwarped(quantile), _unwarped(runs.level)
     else:
         typical, std = _moments(runs)
-        loss = typical + (criterion.k * std if isinstance(criterion, MeanPlusStd) else 0)
         if isinstance(criterion, CVaR):
             loss = _tail_mean(runs, criterion.level)
+        else:
+            loss = typical + (criterion._spreads_from_mean or 0) * std
     if blocks is not None:
         loss = blocks.widen(loss, typical, runs.sensitivity)
-    if not isinstance(criterion, MeanStd):
+    if criterion.n_values == 1:
         return np.arcsinh(loss)[..., None]
     std = std if blocks is None else blocks.widen_std(typical, std, runs.sensitivity)
     return np.arcsinh(np.stack([loss, std / _STD_UNIT], axis=-1))
@@ -61,12 +62,12 @@ def losses(
     criterion: Criterion, warp: Warp, score: Array, blocks: BlockSpread | None = None
 ) -> Array:
     """The losses that (n, values) scores stand for."""
-    if isinstance(criterion, ThresholdProbability):
+    if criterion._is_probability:
         return -ndtr(-np.sinh(np.clip(score, -10, 10)))
     loss = warp.inverse(score)
     if blocks is not None:
         loss = loss * blocks.factor + blocks.addend
-    if isinstance(criterion, MeanStd):
+    if criterion.n_values > 1:
         std = _std_warp(warp).inverse(np.maximum(score[:, 1], 0))
         loss[:, 1] = std if blocks is None else std * blocks.factor
     return loss
@@ -78,7 +79,7 @@ def of_sample(
     """The scores of one configuration's cleared runs, with no distribution assumed; NaN where
     they do not tell."""
     loss = criterion._losses(runs)
-    if isinstance(criterion, ThresholdProbability):
+    if criterion._is_probability:
         miss = (len(runs) * (1 + loss[0]) + 0.5) / (len(runs) + 1)
         tells = 0 < -loss[0] < 1 and blocks is None
         return [float(np.arcsinh(ndtri(miss)))] if tells else [np.nan]
