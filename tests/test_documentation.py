@@ -27,6 +27,7 @@ def python_of(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_example_runs_and_prints_its_result(example, tmp_path):
     printed = run_script(example, tmp_path)
@@ -35,6 +36,7 @@ def test_example_runs_and_prints_its_result(example, tmp_path):
         assert printed.startswith("Better than the baseline")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if python_of(p)], ids=lambda path: path.name)
 def test_code_on_the_page_runs(page, tmp_path):
     script = tmp_path / "page.py"

@@ -39,6 +39,7 @@ def journal(path):
     return optuna.storages.JournalStorage(JournalFileBackend(str(path / "journal")))
 
 
+@pytest.mark.slow
 def test_a_lucky_run_in_a_loud_region_does_not_win(make):
     def objective(params, seed):
         return params["x"] ** 2 + noise(seed, 0.05 if params["x"] < 0.5 else 2)
@@ -75,6 +76,7 @@ def test_of_trials_with_1_2_and_50_runs_the_50_are_trusted_most(make):
     assert all(0 <= trial.params["x"] <= 1 for trial in study.trials)
 
 
+@pytest.mark.slow
 def test_in_a_tiny_noisy_space_the_budget_goes_to_close_rivals(make):
     space = {"a": CategoricalDistribution(["p", "q", "r"]), "b": CategoricalDistribution([0, 1])}
 
@@ -86,6 +88,7 @@ def test_in_a_tiny_noisy_space_the_budget_goes_to_close_rivals(make):
     assert np.mean(searched(result, "param_a") == "p") > 0.45  # evenly spread: a third
 
 
+@pytest.mark.slow
 def test_with_perturb_a_wide_well_beats_a_deeper_narrow_one(make):
     def objective(params, seed):
         x = params["x"]
@@ -95,6 +98,7 @@ def test_with_perturb_a_wide_well_beats_a_deeper_narrow_one(make):
     assert abs(result.best_params["x"] - 0.7) < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf])
 def test_values_that_are_not_finite_do_not_flatten_the_rest(make, bad):
     def objective(trial):
@@ -107,6 +111,7 @@ def test_values_that_are_not_finite_do_not_flatten_the_rest(make, bad):
     assert abs(recommend(study).best_params["x"] - 0.3) < 0.05
 
 
+@pytest.mark.slow
 def test_the_search_keeps_away_from_where_runs_raise(make):
     def objective(params, seed):
         if params["x"] > 0.7:
@@ -119,6 +124,7 @@ def test_the_search_keeps_away_from_where_runs_raise(make):
     assert np.mean([searched(result, "failed")[-35 * n // 100 :] for result in results]) < 0.3
 
 
+@pytest.mark.slow
 def test_the_search_does_not_keep_trying_a_better_region_where_all_runs_raise():
     def objective(params, seed):
         x = np.array(list(params.values()))
@@ -138,6 +144,7 @@ def test_an_objective_that_always_raises_ends_the_tuning_soon(make):
     assert len(calls) <= 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["identity", "constant", "mean_std"])
 def test_without_noise_there_is_no_numerical_error_and_little_repeating(make, case):
     if case == "mean_std" and type(make()).__name__ in SINGLE_OBJECTIVE:
@@ -150,6 +157,7 @@ def test_without_noise_there_is_no_numerical_error_and_little_repeating(make, ca
     assert recommend(study).front[0].values[0] < 0.02
 
 
+@pytest.mark.slow
 def test_a_new_sampler_with_the_same_seed_replays_no_point_and_no_seed(make, tmp_path):
     storage = optuna.storages.RDBStorage(f"sqlite:///{tmp_path}/study.db")
 
@@ -188,6 +196,7 @@ def late_median(study):
     return np.median([trial.value for trial in study.trials[-20:]])
 
 
+@pytest.mark.slow
 def test_a_parameter_on_one_branch_is_modelled(make):
     def objective(trial):
         if trial.suggest_categorical("branch", ["flat", "well"]) == "flat":
@@ -200,6 +209,7 @@ def test_a_parameter_on_one_branch_is_modelled(make):
     assert abs(recommend(study).best_params["v"] - 0.3) < 0.03
 
 
+@pytest.mark.slow
 def test_a_bound_that_depends_on_another_parameter_is_modelled(make):
     def objective(trial):
         whole = trial.suggest_float("whole", 1, 10)
@@ -219,6 +229,7 @@ def test_bounds_that_change_on_a_resume_are_modelled(make):
     assert 0.5 <= recommend(study).best_params["x"] < 0.6
 
 
+@pytest.mark.slow
 def test_mixed_single_and_equal_choices_survive_a_reload(make, tmp_path, monkeypatch):
     monkeypatch.setattr("os.fsync", lambda descriptor: None)
     space = {
@@ -239,6 +250,7 @@ def test_mixed_single_and_equal_choices_survive_a_reload(make, tmp_path, monkeyp
     assert expected.items() < result.best_params.items()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Fixed parameter")
 def test_a_history_of_every_kind_of_trial_is_coped_with(make, tmp_path):
     def objective(trial):
@@ -270,6 +282,7 @@ def test_a_history_of_every_kind_of_trial_is_coped_with(make, tmp_path):
     assert (tmp_path / "report.html").stat().st_size > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SEVERAL)
 @pytest.mark.parametrize("n_objectives", [4, 6])
 def test_many_objectives_and_250_trials_stay_bounded(name, n_objectives):

@@ -42,6 +42,7 @@ def n_distinct(trials):
     return len({tuple(sorted(trial.params.items())) for trial in trials})
 
 
+@pytest.mark.slow
 def test_maes_beats_the_plain_strategy_which_beats_random_search():
     kinds = MAESSampler, partial(MAESSampler, prescreen=None), optuna.samplers.RandomSampler
     assisted, plain, random = (
@@ -90,6 +91,7 @@ def test_a_seed_repeats_the_search_in_any_units_and_direction(make):
     assert [t.params for t in first.trials] == [t.params for t in second.trials]
 
 
+@pytest.mark.slow
 @every_sampler
 def test_few_runs_go_to_repeats_when_there_is_no_noise(make):
     assert n_distinct(optimised(make(seed=0), bowl, 200).trials) >= 195
@@ -115,6 +117,7 @@ def test_the_search_keeps_away_from_a_cliff_that_it_is_drawn_to(make, trouble):
     assert min(trial.value for trial in trials if trial.params["x"] <= 0.7) < -0.66
 
 
+@pytest.mark.slow
 @every_sampler
 def test_mixed_and_conditional_spaces_are_searched(make):
     def objective(trial):
@@ -131,6 +134,7 @@ def test_mixed_and_conditional_spaces_are_searched(make):
     assert sum(trial.value < 0.5 for trial in study.trials) > 10  # random search: 0.5
 
 
+@pytest.mark.slow
 @every_sampler
 def test_a_small_noisy_space_is_exhausted_and_then_its_best_are_repeated(make):
     def objective(trial):
@@ -186,6 +190,7 @@ def test_the_search_moves_into_bounds_that_have_shrunk(make):
     assert np.median([trial.value for trial in study.trials[-40:]]) < 6  # random search: 8.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "criterion"),
     [(make, None) for make in SAMPLERS] + [(MAESSampler, ThresholdProbability(1.0))],
@@ -201,6 +206,7 @@ def test_tune_finds_the_dependable_region_rather_than_the_best_on_average(make, 
     assert abs(result.best_params["y"]) < 0.5
 
 
+@pytest.mark.slow
 @every_sampler
 def test_a_noisy_constraint_is_kept_as_often_as_reliability_asks(make):
     def run(params, seed):
@@ -212,6 +218,7 @@ def test_a_noisy_constraint_is_kept_as_often_as_reliability_asks(make):
     assert 0.35 < result.best_params["x"] < 0.5  # 90% of runs are feasible at 0.472
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [SMSEMOASampler, AssistedNSGAIISampler])
 def test_mean_and_spread_give_a_front(kind):
     def run(params, seed):

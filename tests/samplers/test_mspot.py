@@ -44,6 +44,7 @@ def bowl(trial):
     return sum((trial.suggest_float(f"x{i}", -1, 1) - 0.3) ** 2 for i in range(3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -62,6 +63,7 @@ def test_mspot_beats_random_search(options):
     assert min(ours) > best_of_random_search()
 
 
+@pytest.mark.slow
 def test_mspot_beats_random_search_on_five_objectives():
     problem = dtlz2(8, 5)
     x = np.random.default_rng(0).random((100, 60, 8))
@@ -69,6 +71,7 @@ def test_mspot_beats_random_search_on_five_objectives():
     assert hypervolume(MSPOTSampler(seed=0, n_candidates=400), problem, 60) > max(random)
 
 
+@pytest.mark.slow
 @BOTH
 def test_one_objective_beats_random_search_with_few_repeats(kind):
     random = ((np.random.default_rng(0).uniform(-1, 1, (1000, 50, 3)) - 0.3) ** 2).sum(axis=2)
@@ -77,6 +80,7 @@ def test_one_objective_beats_random_search_with_few_repeats(kind):
     assert len(visits(study)) >= 45
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("criterion", [None, CVaR(0.8), ThresholdProbability(0.1)], ids=str)
 def test_a_quiet_optimum_wins_over_lucky_runs(kind, criterion):
@@ -100,6 +104,7 @@ def test_mean_std_gives_the_trade_off_from_five_runs_a_configuration():
     assert np.median(list(visits(result.study).values())) == 5
 
 
+@pytest.mark.slow
 @BOTH
 def test_a_small_noisy_space_spends_its_budget_on_close_rivals(kind):
     def objective(params, seed):
@@ -137,6 +142,7 @@ def test_the_search_keeps_to_the_feasible_side(kind, limit):
     assert np.mean([trial.params["x"] > 0.7 for trial in study.trials[20:]]) < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surrogate", ["kriging", "forest", "mars"])
 def test_units_change_nothing(surrogate):
     def tried(scale, shift):
@@ -152,6 +158,7 @@ def test_units_change_nothing(surrogate):
     np.testing.assert_allclose(tried(1e-9, 1e-8), tried(1, 0), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surrogate", ["kriging", "forest", "mars"])
 def test_a_constant_is_searched_without_repeats(surrogate):
     sampler = MSPOTSampler(seed=0, criterion=MeanStd(), surrogate=surrogate, n_candidates=40)

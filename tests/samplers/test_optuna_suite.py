@@ -5,6 +5,7 @@ import pytest
 from robustune import samplers
 
 suite = pytest.importorskip("optuna.testing.pytest_samplers", reason="it came with Optuna 4.8")
+pytestmark = pytest.mark.slow
 
 SINGLE_OBJECTIVE = {"MAESSampler", "SPOTSampler"}
 

@@ -50,6 +50,7 @@ def bowls(trial):
     return float(x @ x), float((x - 1) @ (x - 1))
 
 
+@pytest.mark.slow
 @each(DEFAULTS | VARIANTS)
 def test_it_beats_random_search(make):
     ours = [hypervolume(optimised(make(seed=s), bowls, 50), (4, 4)) for s in range(3)]
@@ -76,6 +77,7 @@ def test_units_and_directions_do_not_change_the_search(make):
     np.testing.assert_allclose(points(other), points(plain))
 
 
+@pytest.mark.slow
 @each(DEFAULTS)
 def test_a_huge_penalty_does_not_flatten_the_models(make):
     def objective(trial):
@@ -87,6 +89,7 @@ def test_a_huge_penalty_does_not_flatten_the_models(make):
     assert np.median(ours) > max(random)
 
 
+@pytest.mark.slow
 @each(DEFAULTS)
 @pytest.mark.parametrize("wall", ["exception", "constraint"])
 def test_it_learns_to_stay_behind_a_wall(make, wall):
@@ -105,6 +108,7 @@ def test_it_learns_to_stay_behind_a_wall(make, wall):
     assert max(front) <= 0.5
 
 
+@pytest.mark.slow
 @each(DEFAULTS)
 def test_it_finds_a_small_feasible_region(make):
     def objective(trial):
@@ -138,6 +142,7 @@ def test_a_small_discrete_space_is_covered_and_then_repeated(make):
     assert visits.most_common(1)[0][0] == (0, None)
 
 
+@pytest.mark.slow
 @each({"ParEGO": ParEGOSampler, "EMO": EMOSampler})
 def test_no_point_of_a_grid_is_run_twice_while_others_are_new(make):
     def objective(trial):
@@ -173,6 +178,7 @@ def test_many_objectives_work(make):
     assert len(np.unique(points(study), axis=0)) == 20
 
 
+@pytest.mark.slow
 def test_emo_does_not_dwell_where_objectives_have_reached_zero():
     problem = problems.dtlz2(4, 3)
     study = optimised(EMOSampler(seed=0), problem.objective, 70, problem.directions)
@@ -185,6 +191,7 @@ def risky(params, seed):
     return x + 2 * (1 - x) ** 2 * np.random.default_rng(seed).standard_normal()
 
 
+@pytest.mark.slow
 @each(DEFAULTS)
 @pytest.mark.parametrize("criterion", [None, MeanPlusStd(2), ThresholdProbability(1.0)], ids=str)
 def test_tuning_avoids_the_noisy_end(make, criterion):
@@ -192,6 +199,7 @@ def test_tuning_avoids_the_noisy_end(make, criterion):
     assert result.best_params["x"] > 0.5
 
 
+@pytest.mark.slow
 @each(DEFAULTS)
 def test_mean_and_spread_give_a_front(make):
     result = robustune.tune(risky, LINE, n_runs=120, sampler=make(), criterion=MeanStd(), seed=0)
@@ -233,6 +241,7 @@ def test_sparegos_own_answer_runs_along_the_front_and_passes_over_a_lucky_run(mo
     assert y.max() < 0.25
 
 
+@pytest.mark.slow
 def test_sparego_searches_where_its_criterion_points():
     def objective(trial):
         return risky({"x": trial.suggest_float("x", 0, 1)}, trial.number)
@@ -244,6 +253,7 @@ def test_sparego_searches_where_its_criterion_points():
     assert late_median(Quantile(0.1)) < 0.4 < 0.6 < late_median(Quantile(0.95))
 
 
+@pytest.mark.slow
 def test_sparegos_recommended_front_is_more_robust_than_its_luckiest_runs():
     problem = problems.p2()
     study = optimised(SParEGOSampler(seed=0), problem.objective, 250)

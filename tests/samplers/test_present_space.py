@@ -30,6 +30,7 @@ def stating(sampler, suggest):
     return optuna.create_study(sampler=sampler)
 
 
+@pytest.mark.slow
 def test_with_nine_tenths_forbidden_the_best_allowed_point_is_approached(sampler):
     def objective(trial):
         x, y = square(trial)
@@ -113,6 +114,7 @@ def test_a_space_function_that_needs_a_real_trial_still_works():
     assert len({trial.value for trial in study.trials}) > 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["PartialFixedSampler", "one value left"])
 def test_once_a_parameter_is_held_the_others_move_to_their_best_for_that_value(sampler, how):
     def objective(trial, y_range=(0, 1)):

@@ -98,6 +98,7 @@ odd_trials = st.tuples(
 )
 
 
+@pytest.mark.slow
 @every_sampler
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @seeded(25)
@@ -137,6 +138,7 @@ def tuned(name, centre, seed, scale=1.0, shift=0.0, **options):
     return tune(objective, space, n_runs=48, n_confirm=8, sampler=sampler, seed=seed, **options)
 
 
+@pytest.mark.slow
 @every_sampler
 @seeded(3)
 @given(
@@ -159,6 +161,7 @@ def test_maximising_minus_f_mirrors_minimising_f(name, centre, seed, criterion):
     assert (ours.value, ours.low, ours.high) == expected
 
 
+@pytest.mark.slow
 @every_sampler
 @seeded(2)
 @given(st.floats(0.2, 0.8), st.integers(0, 1000))

@@ -34,6 +34,7 @@ def two_basins(params, seed):
     return 20 * (x - 0.8) ** 2 + 1.5 * normal(seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("criterion", "best"),
     [
@@ -50,6 +51,7 @@ def test_each_criterion_picks_its_own_basin(criterion, best):
     assert np.median(found) == pytest.approx(best, abs=0.12)
 
 
+@pytest.mark.slow
 def test_it_stays_clear_of_rare_disasters_beside_the_best_region():
     def diverging(params, seed):
         rng = np.random.default_rng(seed)
@@ -61,6 +63,7 @@ def test_it_stays_clear_of_rare_disasters_beside_the_best_region():
     assert all(0.35 < x <= 0.6 for x in found), found
 
 
+@pytest.mark.slow
 def test_a_disaster_too_rare_for_the_quantile_still_counts_in_the_mean():
     def objective(params, seed):
         rng = np.random.default_rng(seed)
@@ -86,6 +89,7 @@ def test_disasters_are_weighed_by_their_size_where_they_happen():
     assert np.median(predicted) == pytest.approx(1, abs=0.5)
 
 
+@pytest.mark.slow
 def test_it_climbs_on_nothing_but_hits_and_misses():
     def hit(params, seed):
         chance = 0.05 + 0.9 * math.exp(-12 * (params["x"] - 0.7) ** 2)
@@ -95,6 +99,7 @@ def test_it_climbs_on_nothing_but_hits_and_misses():
     assert [params["x"] for params in found] == pytest.approx([0.7] * 3, abs=0.12)
 
 
+@pytest.mark.slow
 def test_a_noisy_constraint_is_kept_with_the_stated_reliability():
     def objective(params, seed):
         return Outcome(-params["x"], {"load": params["x"] - 0.7 + 0.1 * normal(seed)})
@@ -104,6 +109,7 @@ def test_a_noisy_constraint_is_kept_with_the_stated_reliability():
         assert edge - 0.1 < np.median([params["x"] for params in found]) < edge + 0.01
 
 
+@pytest.mark.slow
 def test_failures_count_against_a_threshold_even_when_reliability_allows_them():
     def objective(params, seed):
         rng = np.random.default_rng(seed)
@@ -116,6 +122,7 @@ def test_failures_count_against_a_threshold_even_when_reliability_allows_them():
     assert found == [{"mode": "solid"}] * 3
 
 
+@pytest.mark.slow
 def test_the_mean_std_front_spans_the_trade_off():
     def objective(params, seed):
         x = params["x"]
@@ -138,6 +145,7 @@ def test_without_noise_it_stops_repeating_and_converges():
     assert result.estimate.value == study.best_value < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_without_noise_it_goes_on_from_a_wide_well_to_a_deeper_one(seed):
     def wells(trial):
@@ -167,6 +175,7 @@ def test_a_study_past_the_model_size_still_finds_the_optimum():
     assert robustune.recommend(study).best_params == pytest.approx({"x": 0.3, "y": 0.6}, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_large_study_is_not_judged_on_its_luckiest_runs():
     study, rng = optuna.create_study(), np.random.default_rng(0)
     for seed, x in enumerate(rng.random(2000).tolist()):

@@ -32,6 +32,7 @@ def test_a_fresh_unseeded_sampler_for_every_trial_finishes_every_visit(name):
     assert visit_lengths(study)[:4] == [3] * 4
 
 
+@pytest.mark.slow
 def test_a_batch_is_handed_out_whole_by_other_processes(tmp_path):
     class Batch(Scripted):
         def propose(self, history, rng):

@@ -44,6 +44,7 @@ def pruned_by_halves(reports, finals, direction="minimize"):
     return ledger_of(curves, told, (direction,)).history()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("luck", ["lasts", "drifts", "passes"])
 def test_predictions_undo_the_luck_of_the_runs_let_through_and_know_their_error(luck):
     biases, scores = [], []

@@ -55,6 +55,7 @@ def test_the_starter_file_runs_as_it_is_and_is_never_overwritten(cli):
     assert again.code == 2 and "exists already" in again.err
 
 
+@pytest.mark.slow
 def test_the_example_file_tunes_its_solver_on_every_instance(cli):
     shutil.copytree(Path(__file__).parents[3] / "examples" / "sat", cli.folder, dirs_exist_ok=True)
     text = (
@@ -68,6 +69,7 @@ def test_the_example_file_tunes_its_solver_on_every_instance(cli):
     assert all(float(row["value"]) > 0 for row in rows)
 
 
+@pytest.mark.slow
 def test_the_same_command_resumes_from_the_study_beside_the_file(cli, tmp_path):
     first = cli("run", STORED, "--json")
     assert strict_json(first.out)["estimate"]["high"] is None  # too few runs for a bound
@@ -89,6 +91,7 @@ def test_a_front_has_no_best_params(cli):
     assert all(len(member["estimates"]) == 2 for member in result["front"]) and result["front"]
 
 
+@pytest.mark.slow
 def test_conditional_parameters_instances_and_other_samplers_reach_the_program(cli):
     (cli.folder / "solver.py").write_text(
         "import sys; print(len(sys.argv) - 1, open(sys.argv[-1]).read())"
@@ -111,6 +114,7 @@ def test_conditional_parameters_instances_and_other_samplers_reach_the_program(c
     }
 
 
+@pytest.mark.slow
 def test_a_broken_program_is_quoted_and_its_failures_do_not_haunt_the_next_try(cli):
     (cli.folder / "solver.py").write_text("import sys; sys.exit('no licence')")
     broken = cli("run", STORED)
@@ -121,6 +125,7 @@ def test_a_broken_program_is_quoted_and_its_failures_do_not_haunt_the_next_try(c
     assert strict_json(cli("run", None, "--json").out)["n_failed"] == 0
 
 
+@pytest.mark.slow
 def test_the_advice_on_a_missing_direction_works(cli):
     (cli.folder / "solver.py").write_text("print(1, 2)")
     assert "direction=['minimize', 'minimize']" in cli("run", STORED).err
@@ -144,6 +149,7 @@ def test_export_keeps_text_from_becoming_a_formula_and_numbers_as_numbers(cli):
     assert "would overwrite" in cli("export", None, "-o", str(cli.folder / "tuning.db")).err
 
 
+@pytest.mark.slow
 def test_report_and_export_read_a_tuning_file_or_a_database(cli, capsys):
     assert "Use `robustune run` first" in cli("report", STORED).err
     assert not (cli.folder / "tuning.db").exists()
@@ -154,6 +160,7 @@ def test_report_and_export_read_a_tuning_file_or_a_database(cli, capsys):
     assert capsys.readouterr().out == cli("export").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "saved",
     [
@@ -235,6 +242,7 @@ def test_the_password_of_a_storage_never_shows(cli, capsys, url):
     assert main(["export", url]) == 2 and "hunter2" not in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_python_dash_m_runs_a_file_with_accents_even_in_an_ascii_locale(cli):
     (cli.folder / "tuning.toml").write_text(FILE.replace("exact", "é"), encoding="utf-8")
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
@@ -243,6 +251,7 @@ def test_python_dash_m_runs_a_file_with_accents_even_in_an_ascii_locale(cli):
     assert ran.returncode == 0 and b"0 failed" in ran.stdout, ran.stderr
 
 
+@pytest.mark.slow
 def test_the_runs_of_a_broken_program_are_kept_but_do_not_count_once_it_is_mended(cli, capsys):
     assert cli("run", STORED.replace("solver.py", "missing.py")).code != 0
     assert "robustune-failed-1" in cli("run", STORED).err

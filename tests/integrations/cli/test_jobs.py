@@ -44,6 +44,7 @@ def test_a_shell_loop_of_ask_and_tell_ends_with_a_confirmed_answer(cli):
     assert {int(r["seed"]): (float(r["value"]), r["instance_name"]) for r in cli.rows()} == told
 
 
+@pytest.mark.slow
 def test_while_all_jobs_are_out_ask_says_to_wait_and_one_given_up_is_replaced(cli):
     jobs = asked(cli, FILE.replace("command", "# command"), "-n", "99")
     assert cli("ask").code == 3 and jobs[0]["command"] is None

@@ -36,6 +36,7 @@ def cli(cli):
     return cli
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["robust", "random"])
 def test_every_run_keeps_to_the_conditions_bounds_digits_and_forbidden_rules(cli, sampler):
     cli.runner("solver", "echo $4")
@@ -60,6 +61,7 @@ def test_the_export_has_the_rounded_values_that_were_run(cli):
     assert len(best) <= 4
 
 
+@pytest.mark.slow
 def test_thousands_of_instances_fit_an_attr_of_mysql_and_a_change_is_still_noticed(cli):
     cli.write("list.txt", "".join(f"some/long/folder/instance-{i:05}.cnf\n" for i in range(3000)))
     assert cli("run", f'{PLAIN}instances_file = "list.txt"\n{X}').err == ""
@@ -146,6 +148,7 @@ def test_a_list_file_gives_instances_with_their_arguments_and_the_test_ones_conf
     assert [row["instance_name"] for row in cli.rows()[8:]] == ["out/z.cnf"] * 2
 
 
+@pytest.mark.slow
 def test_the_tuning_file_and_its_storage_are_no_instances_of_their_folder(cli):
     assert cli("run", f'{PLAIN}instances_folder = "."\n{X}').code == 0
     assert cli("run", f'{PLAIN.replace("10", "12")}instances_folder = "."\n{X}').err == ""
@@ -224,6 +227,7 @@ def test_workers_have_numbers_of_their_own_and_info_is_exported(cli):
     }
 
 
+@pytest.mark.slow
 def test_a_password_in_the_command_is_neither_stored_nor_printed(cli):
     cli.runner("solver", 'echo "$@" >&2; case $1 in 1.[0-4]*) exit 1;; esac; echo $1')
     secrets = '"db://me:hunter2@host/{x}", "--password", "hunter2"'

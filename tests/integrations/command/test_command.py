@@ -148,6 +148,7 @@ def test_tune_records_the_cause_of_a_failed_run():
     assert len(causes) and all("exit code 1" in c and c.endswith("too hot") for c in causes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", [None, r"cost (\d+)"])
 def test_a_flood_of_output_does_not_fill_memory(pattern):
     code = (
@@ -199,6 +200,7 @@ space.x = {{ type = "float", low = 0, high = 1 }}
 """
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(
     ("text", "n_jobs", "name"),

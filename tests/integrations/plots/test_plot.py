@@ -117,6 +117,7 @@ def test_without_noise_the_answers_spread_has_no_interval():
     assert "no bound" not in texts(plot.front(results.constant()))
 
 
+@pytest.mark.slow
 def test_effects_of_many_parameters_begin_with_the_strongest():
     figure = plot.effects(results.thousands())
     assert [axes.get_xlabel() for axes in figure.axes[4:6]] == ["x", "y"]
@@ -129,6 +130,7 @@ def test_the_leave_one_out_plot_states_the_coverage():
     assert f"({coverage:.0%})" in texts(plot.leave_one_out(result))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Glyph")
 @pytest.mark.parametrize("draw", [plot.runs, plot.effects])
 def test_dollar_signs_stay_text(draw):
@@ -188,6 +190,7 @@ assert "matplotlib.pyplot" not in sys.modules and dict(dict.items(matplotlib.rcP
 """
 
 
+@pytest.mark.slow
 def test_matplotlib_is_loaded_late_named_if_missing_and_left_as_it_was(tmp_path):
     ran = subprocess.run([sys.executable, "-c", IMPORTS], cwd=tmp_path, capture_output=True)
     assert ran.returncode == 0, ran.stderr.decode()

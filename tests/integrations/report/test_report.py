@@ -56,6 +56,7 @@ EXPECTED = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize(("kind", "sentence", "n_pictures"), EXPECTED, ids=[e[0] for e in EXPECTED])
 def test_every_kind_of_result_gets_a_small_self_contained_page(
@@ -73,12 +74,14 @@ def test_every_kind_of_result_gets_a_small_self_contained_page(
     assert not re.search(r"\b(nan|inf)\b", page.text) and len(source) < 2e6
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_and_passwords_stay_out(report_of):
     page = Page(report_of("awkward_text").read_text(encoding="utf-8"))
     assert results.MARKUP in page.text and "<script>alert(3)" in page.text
     assert "postgresql://me:***@db/x" in page.text and "hunter2" not in page.text
 
 
+@pytest.mark.slow
 def test_info_is_summed_up_for_the_answer_and_the_baseline(report_of):
     source = report_of("with_baseline").read_text(encoding="utf-8")
     assert "<th>info</th><th>answer</th><th>baseline</th><th>all runs</th>" in source
@@ -116,6 +119,7 @@ def test_a_figure_has_the_digits_that_its_interval_supports(value, width, expect
     assert figure(value, robustune.Estimate(value, value, value + width, 9, True)) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on the PATH")
 def test_in_a_browser_the_page_opens_with_the_answer_and_loads_nothing_else(report_of, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")

@@ -91,6 +91,7 @@ def search(estimator=None, space=UNIT, **options):
     return RobustSearchCV(Spy() if estimator is None else estimator, space, **options)
 
 
+@pytest.mark.slow
 def test_the_criterion_decides_between_a_high_mean_and_a_safe_score():
     safe = search(Gambler(), n_runs=120).fit(ROWS, TARGET)
     assert safe.best_params_["a"] < 0.3
@@ -128,6 +129,7 @@ def test_the_table_has_a_row_a_configuration_and_ranks_the_answer_first():
     assert best["params"] == fitted.best_params_ == fitted.result_.best_params
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "cv", "confirmed"),
     [(Spy, None, True), (DeafSpy, 4, False), (Spy, 4, False)],
@@ -272,6 +274,7 @@ def test_a_deterministic_estimator_has_one_run_a_fold_and_is_not_confirmed(sampl
     assert fitted.best_params_["a"] == pytest.approx(0.3, abs=0.1)
 
 
+@pytest.mark.slow
 def test_no_fit_is_repeated_when_the_splits_are_too_many_to_give_each_configuration():
     options = {"n_runs": 60, "cv": ShuffleSplit(20, random_state=0), "refit": False}
     fitted = search(space={"a": [0.3, 0.9, 2.0, 3.0]}, **options).fit(ROWS, TARGET)
@@ -280,6 +283,7 @@ def test_no_fit_is_repeated_when_the_splits_are_too_many_to_give_each_configurat
     assert fitted.best_params_ == {"a": 0.3} and not fitted.result_.estimate.confirmed
 
 
+@pytest.mark.slow
 def test_seeds_that_change_nothing_confirm_nothing():
     estimate = search(DeafSpy(), cv=3, n_runs=40).fit(ROWS, TARGET).result_.estimate
     assert (estimate.n_runs, estimate.confirmed) == (3, False)
@@ -317,6 +321,7 @@ def test_weights_and_a_scorers_argument_arrive_cut_to_the_fold(routing, cv):
     assert all(np.array_equal(fit["weights"], np.add(fit["rows"], 1)) for fit in FITS)
 
 
+@pytest.mark.slow
 def test_it_can_be_cloned_pickled_put_in_a_pipeline_and_cross_validated():
     original = search(KNeighborsClassifier(), {"n_neighbors": range(1, 9)}, n_runs=12)
     pipeline = make_pipeline(StandardScaler(), clone(original)).fit(*IRIS)
@@ -375,6 +380,7 @@ def test_of_several_metrics_the_one_that_refit_names_is_searched():
     assert table["mean_test_low"] == pytest.approx(-table["mean_test_high"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cv", [None, 2])
 def test_failed_fits_follow_error_score(cv):
     with pytest.warns(FitFailedWarning, match="a is too large"):
@@ -415,6 +421,7 @@ def test_a_mistake_is_named_before_any_fit(options, message):
     assert not FITS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [DecisionTreeClassifier(), KNeighborsClassifier()])
 def test_workers_send_back_every_metric(estimator):
     name = "max_depth" if hasattr(estimator, "max_depth") else "n_neighbors"
@@ -423,6 +430,7 @@ def test_workers_send_back_every_metric(estimator):
     assert table["mean_test_f1_macro"].max() > 0.9 and (table["mean_fit_time"] > 0).all()
 
 
+@pytest.mark.slow
 def test_random_state_repeats_a_search_exactly():
     first, again, other = (search(Gambler(), random_state=s).fit(ROWS, TARGET) for s in (1, 1, 2))
     assert first.best_score_ == again.best_score_ != other.best_score_
@@ -441,6 +449,7 @@ def test_ctrl_c_ends_the_fit(cv):
     assert len(FITS) == 7
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("estimator", "space", "cv"),

@@ -47,6 +47,7 @@ def test_a_seed_and_n_jobs_fix_the_result_on_any_backend(backend, reference):
     assert same_runs(result, reference) and result.front == reference.front
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize(
     "backend", ["loky", "threading", WithoutGenerators(nesting_level=0)], ids=str
@@ -173,6 +174,7 @@ def dask_client(tmp_path_factory):
         yield client
 
 
+@pytest.mark.slow
 def test_runs_are_made_on_a_dask_cluster(dask_client, reference, log, tmp_path):
     """One test, since a cluster is costly to start."""
     workers, run = set(dask_client.run(os.getpid).values()), bowl()

@@ -27,6 +27,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_each_failure_has_its_own_cause_and_no_neighbour_is_blamed(asynchronous, log):
     faults, run = list(FAULTS.values()), bowl()
@@ -45,6 +46,7 @@ def test_each_failure_has_its_own_cause_and_no_neighbour_is_blamed(asynchronous,
     assert not any(map(is_running, log.pids()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"n_jobs": 1}, {"n_jobs": 3}, {"n_jobs": 3, "asynchronous": True}], ids=str
 )
@@ -69,6 +71,7 @@ def test_a_hung_run_is_ended_with_its_commands_while_others_keep_finishing(optio
     wait_until(lambda: not any(map(is_running, pids)))
 
 
+@pytest.mark.slow
 def test_loading_the_objective_is_not_on_a_runs_clock():
     class SlowToLoad:
         def __reduce__(self):
@@ -149,6 +152,7 @@ def test_a_constraint_of_nan_fails_the_run():
     assert set(runs["failure"]) == {None, "constraint 'g' is NaN"}
 
 
+@pytest.mark.slow
 def test_optunas_own_samplers_learn_to_avoid_failures():
     def objective(params, seed):
         return 1 / 0 if params["x"] > 0 else bowl()({"x": params["x"] + 0.5}, seed)

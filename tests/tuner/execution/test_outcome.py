@@ -11,6 +11,7 @@ def once(outcome):
     return confirm(lambda params, seed: outcome, {}, n_runs=1).runs
 
 
+@pytest.mark.slow
 def test_info_comes_back_from_any_storage(any_place):
     def objective(params, seed):
         info = {"n": np.int64(seed), "loss": np.float32(0.5), "note": "né\n😀", "curve": [1, 2]}
@@ -24,6 +25,7 @@ def test_info_comes_back_from_any_storage(any_place):
     assert runs["info_curve"].tolist() == [[1, 2]] * 8
 
 
+@pytest.mark.slow
 def test_the_largest_record_fits_mariadb(mariadb):
     """JSON spends twelve characters on an emoji."""
 

@@ -56,6 +56,7 @@ def timed(params, seed):
     return Outcome(seconds, duration=seconds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", [None, optuna.samplers.RandomSampler(0)], ids=["ours", "other"])
 def test_total_run_time_is_spent_with_the_confirmation_inside_it(sampler):
     options = {"criterion": Mean(), "storage": optuna.storages.InMemoryStorage(), "seed": 0}

@@ -31,6 +31,7 @@ def stored_runs(result):
     return [run for trial in result.study.trials for run in recorded_runs(trial)]
 
 
+@pytest.mark.slow
 @either_sampler
 def test_an_objective_is_told_its_cap_and_a_run_that_reaches_it_is_censored(pooled):
     def objective(params, seed, size, *, cap):
@@ -112,6 +113,7 @@ def test_a_failed_run_counts_as_failure_value_and_stays_marked(pooled):
         assert np.allclose(fast, 1.5, atol=0.03)
 
 
+@pytest.mark.slow
 def test_instances_on_which_everything_times_out_leave_an_answer():
     def objective(params, seed, instance):
         if instance.startswith("hard"):

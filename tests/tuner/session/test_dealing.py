@@ -22,6 +22,7 @@ def pairs(runs):
     return list(zip(runs["configuration"].tolist(), runs["seed"].tolist(), strict=True))
 
 
+@pytest.mark.slow
 def test_shared_seeds_meet_several_configurations_and_none_twice():
     storage = optuna.storages.InMemoryStorage()
     for n_runs in (40, 80):
@@ -56,6 +57,7 @@ def test_runs_under_way_count_as_met(sampler):
     assert len({(job.params["x"], job.seed) for job in jobs}) == len(jobs) == 40
 
 
+@pytest.mark.slow
 def test_racing_callers_give_no_configuration_a_seed_twice():
     class Dawdling(optuna.storages.InMemoryStorage):
         def set_trial_system_attr(self, trial_id, key, value):
@@ -75,6 +77,7 @@ def test_racing_callers_give_no_configuration_a_seed_twice():
     assert sorted(Counter(rows(result, "confirm")["param_x"]).values()) == [10, 10]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share_seeds", [False, True])
 def test_the_baseline_and_the_answer_are_confirmed_in_pairs(share_seeds):
     calls, options = [], {"baseline": {"x": 0.9}, "instances": ["a", "b", "c", "d", "e"], "seed": 0}

@@ -44,6 +44,7 @@ def interrupted_at(n):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"n_jobs": 2}, {"n_jobs": 2, "asynchronous": True}, {"run_timeout": 900}],

@@ -96,6 +96,7 @@ NARROWED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", NARROWED)
 @pytest.mark.parametrize("n_more", [0, 12])
 def test_runs_and_answer_keep_to_a_space_that_is_narrowed_after_the_choice(how, n_more):
@@ -143,6 +144,7 @@ def test_each_run_gets_its_own_copy_of_the_parameters(sampler, built):
     assert seen == [(2, 1)] * 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["ours", "tpe"])
 @pytest.mark.parametrize("kind", ["sqlite dict", "journal function"])
 def test_tuple_choices_work_in_a_file_as_in_memory(sampler, kind, tmp_path):

@@ -36,6 +36,7 @@ from tests.tuner.support import (
 )
 
 
+@pytest.mark.slow
 def test_thirty_kills_at_random_moments_lose_nothing(place, log):
     n_runs, rng, run, path = 72, random.Random(0), bowl(), log.path
 
@@ -76,6 +77,7 @@ def test_thirty_kills_at_random_moments_lose_nothing(place, log):
     assert len(log.seeds("start")) == len(set(log.seeds("start")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pooled", [False, True])
 def test_a_kill_before_any_one_write_is_survived(pooled, tmp_path):
     def job(path):
@@ -112,6 +114,7 @@ def test_a_kill_before_any_one_write_is_survived(pooled, tmp_path):
     assert n_writes > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "statement",
     [

@@ -20,6 +20,7 @@ def journal(path, kind=JournalFileSymlinkLock, grace_period=None):
     return optuna.storages.JournalStorage(JournalFileBackend(str(path), lock))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("remains", [b"{", b'{"op_code":4,"worker_id":"' + b"a" * 200_000], ids=len)
 def test_a_dead_holders_lock_and_half_a_line_are_removed_at_once(remains, tmp_path):
     path = tmp_path / "journal"

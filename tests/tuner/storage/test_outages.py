@@ -84,6 +84,7 @@ def no_pauses(monkeypatch):
     monkeypatch.setattr(_outages, "_FIRST_PAUSE_SECONDS", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after", [False, True], ids=["request lost", "reply lost"])
 def test_any_call_may_fail_and_the_result_is_the_same(after, no_pauses):
     def job(storage):
@@ -144,6 +145,7 @@ def test_a_refusal_is_not_waited_for(mariadb, tmp_path, monkeypatch):
         optuna.create_study(storage=read_only)
 
 
+@pytest.mark.slow
 def test_a_results_study_is_an_ordinary_one(tmp_path):
     storage = RDBStorage(f"sqlite:///{tmp_path}/study.db", heartbeat_interval=60)
     study = tune(bowl(), LINE, n_runs=8, storage=storage).study

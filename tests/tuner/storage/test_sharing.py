@@ -32,6 +32,7 @@ from tests.tuner.support import (
 )
 
 
+@pytest.mark.slow
 def test_processes_with_one_seed_share_the_budget_and_survive_a_death(place, log, tmp_path):
     def job(name):
         calls, run = itertools.count(1), bowl()
@@ -67,6 +68,7 @@ class Dawdling(optuna.storages.InMemoryStorage):
         return super().create_new_trial(*arguments, **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pooled", [False, True])
 @pytest.mark.parametrize("criterion", [None, MeanStd()], ids=str)
 def test_racing_callers_make_exactly_the_budget(pooled, criterion):
