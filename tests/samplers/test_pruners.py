@@ -104,10 +104,11 @@ def test_with_xgboosts_three_boosters_the_answer_is_as_good_as_the_luckiest_tria
     X, y = load_breast_cancer(return_X_y=True)
 
     def accuracy(trial):
-        params = {"objective": "binary:logistic", "eval_metric": "auc", "nthread": 1, "max_bin": 32}
+        params = {"objective": "binary:logistic", "eval_metric": "auc", "nthread": 1}
         params["booster"] = trial.suggest_categorical("booster", ["gbtree", "gblinear", "dart"])
         params["lambda"] = trial.suggest_float("lambda", 1e-8, 1, log=True)
         if params["booster"] != "gblinear":
+            params["max_bin"] = 32
             params["max_depth"] = trial.suggest_int("max_depth", 1, 9)
             params["eta"] = trial.suggest_float("eta", 1e-8, 1, log=True)
         if params["booster"] == "dart":
@@ -131,6 +132,5 @@ def test_with_xgboosts_three_boosters_the_answer_is_as_good_as_the_luckiest_tria
     study.optimize(accuracy, 100)
     result = recommend(study)
     assert result.n_pruned >= 20 and result.n_failed == 0
-    assert on_fresh_splits(result.best_params) > max(
-        on_fresh_splits(study.best_params) - 0.01, 0.94
-    )
+    answer, luckiest = map(on_fresh_splits, (result.best_params, study.best_params))
+    assert answer > max(luckiest - 0.01, 0.94)
