@@ -161,6 +161,7 @@ def test_a_wrong_kind_of_value_is_refused_at_the_first_run(returned, words):
     assert tune(bowl(), LINE, n_runs=8, storage=storage).n_failed == 0
 
 
+@pytest.mark.slow
 def test_the_remedy_for_too_many_values_works_in_the_same_storage(place):
     def objective(params, seed):
         return params["x"], -params["x"]

@@ -31,6 +31,7 @@ def solver_space():
     return space
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sampler", [None, optuna.samplers.RandomSampler(0)], ids=["ours", "random"]
 )

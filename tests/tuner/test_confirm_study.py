@@ -56,6 +56,7 @@ def test_fresh_trials_are_paired_and_never_pruned_under_any_sampler(options):
     assert not set(seeds[confirming]) & set(seeds[~confirming])
 
 
+@pytest.mark.slow
 def test_the_answer_is_stored_and_a_second_call_adds_runs_to_it(tmp_path):
     url = f"sqlite:///{tmp_path / 'study.db'}"
     study = searched(n_trials=10, storage=url, study_name="s", direction="maximize")

@@ -184,12 +184,14 @@ def fast_or_safe(**options):
     return robustune.tune(solve, space, **options)
 
 
+@pytest.mark.slow
 def test_a_mean_that_leaves_time_outs_out_says_so_and_failure_value_counts_them():
     result = fast_or_safe()
     assert result.best_params == {"mode": "fast"} and "pass failure_value" in str(result)
     assert fast_or_safe(failure_value=1000).best_params == {"mode": "safe"}
 
 
+@pytest.mark.slow
 def test_a_baseline_is_not_advised_when_the_fresh_runs_missed_its_time_outs():
     result = fast_or_safe(failure_value=1000, baseline={"mode": "fast"}, n_confirm=8)
     assert 7 not in result.runs["instance"][result.runs["phase"] == "confirm"]

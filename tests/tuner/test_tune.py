@@ -33,6 +33,7 @@ from tests.tuner.support import LINE, assert_whole, bowl, recording, rows
 CRITERIA = [Mean(), MeanPlusStd(2), Quantile(0.8), CVaR(0.5), ThresholdProbability(0.1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", CRITERIA, ids=str)
 @pytest.mark.parametrize("sampler", [None, optuna.samplers.RandomSampler(0)], ids=["ours", "other"])
 def test_the_estimate_is_the_criterion_on_the_last_runs_of_the_answer(criterion, sampler):
@@ -57,6 +58,7 @@ def test_confirmation_buys_a_finite_interval_or_costs_little(criterion, n_runs, 
     assert result.estimate.n_runs == n_confirm
 
 
+@pytest.mark.slow
 def test_an_objective_without_noise_needs_next_to_no_confirmation():
     result = tune(bowl(noise=0), LINE, n_runs=60, seed=0)
     assert_whole(result, 60)
@@ -71,6 +73,7 @@ def test_without_confirmation_the_estimate_says_that_it_is_predicted():
     assert not result.estimate.confirmed and "predict" in str(result)
 
 
+@pytest.mark.slow
 def test_a_drawn_seed_is_stored_and_repeats_the_tuning():
     first, other = (tune(bowl(), LINE, n_runs=30) for _ in range(2))
     seed = first.study._storage.get_study_system_attrs(0)["robustune:settings"]["seed"]
@@ -122,6 +125,7 @@ def test_the_samplers_criterion_then_the_stored_one_is_the_default():
     assert "90% quantile" in str(tune(bowl(), LINE, n_runs=12))
 
 
+@pytest.mark.slow
 def test_a_study_goes_on_under_another_kind_of_sampler():
     ours, other = None, optuna.samplers.TPESampler(seed=0)
     for samplers in ([ours, other, ours], [other, ours, other]):
@@ -141,6 +145,7 @@ def test_plain_trials_in_the_storage_count_as_runs():
     assert (len(calls), len(result.runs["seed"])) == (20, 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pooled", [False, True])
 def test_several_objectives_give_a_front_with_a_few_confirmed_members(pooled):
     def objective(params, seed):
@@ -170,6 +175,7 @@ def test_no_prediction_on_a_front_beats_another():
     assert len(values) > 5 and not any((values < row).all(axis=1).any() for row in values)
 
 
+@pytest.mark.slow
 def test_a_parameter_that_is_added_on_a_resume_reaches_every_run():
     storage, calls = optuna.storages.InMemoryStorage(), []
     tune(bowl(), LINE, n_runs=40, storage=storage, seed=0)
@@ -213,6 +219,7 @@ def test_any_kind_of_number_is_a_value(value):
     assert tune(lambda params, seed: value, LINE, n_runs=8).estimate.value == 2
 
 
+@pytest.mark.slow
 def test_instances_are_dealt_evenly_to_each_configuration():
     calls, names = [], ["a", "b", "c", "d"]
     result = tune(recording(calls), LINE, n_runs=96, n_confirm=24, instances=iter(names), seed=0)
@@ -244,6 +251,7 @@ def test_perturb_jitters_every_run_within_bounds_scales_and_steps():
     assert result.best_params["x"] == result.runs["param_x"][-1] != given["x"][-1]
 
 
+@pytest.mark.slow
 def test_the_answer_meets_its_constraints():
     def objective(params, seed):
         return Outcome(bowl()(params, seed), constraints={"right": 0.5 - params["x"]})
@@ -254,6 +262,7 @@ def test_the_answer_meets_its_constraints():
     assert constraints(result.study.trials[0]) == {"right": 0.5 - result.runs["param_x"][0]}
 
 
+@pytest.mark.slow
 def test_reliability_decides_whether_a_shaky_objective_has_an_answer():
     def objective(params, seed):
         return math.nan if random.Random(-seed - 1).random() < 0.4 else bowl()(params, seed)
@@ -305,12 +314,14 @@ class TestTimeout:
         monkeypatch.setattr(_budget, "time", clock := Clock())
         return clock
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("n_confirm", [None, 20])
     def test_it_leaves_time_to_confirm(self, clock, n_confirm):
         result = tune(clock.run, LINE, n_runs=10**9, timeout=60, n_confirm=n_confirm, seed=0)
         assert result.stop_reason == "timeout" and 50 <= clock.now <= 60
         assert result.estimate.confirmed and result.estimate.n_runs >= (n_confirm or 5)
 
+    @pytest.mark.slow
     def test_short_calls_in_a_row_each_search_on(self, clock):
         storage, n_searched = optuna.storages.InMemoryStorage(), [0]
         for _ in range(6):

@@ -38,6 +38,7 @@ def finish(tuner):
     return tuner.result()
 
 
+@pytest.mark.slow
 @either_sampler
 def test_it_makes_the_runs_that_tune_makes(pooled):
     options = {"share_seeds": True, "baseline": {"x": 0.9}, "instances": ["a", "b", "c"]}

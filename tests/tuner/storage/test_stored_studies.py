@@ -120,6 +120,7 @@ def test_a_file_beyond_the_limit_is_refused(kind, tmp_path):
     path.unlink()
 
 
+@pytest.mark.slow
 def test_a_database_read_by_pages_gives_what_optuna_reads(tmp_path, monkeypatch):
     monkeypatch.setattr(_optuna, "_PAGE", 3)
     url = f"sqlite:///{tmp_path}/study.db"
@@ -163,6 +164,7 @@ def test_a_password_is_in_no_error_or_log(pattern, password, tmp_path, caplog, c
     assert "hunter2" not in everything_said(caught, caplog, capfd)
 
 
+@pytest.mark.slow
 def test_a_real_servers_password_is_in_no_result_record_or_error(postgres, caplog, capfd):
     url = postgres.new_database()
 
