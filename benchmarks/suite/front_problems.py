@@ -212,9 +212,9 @@ PROBLEMS = {
     "dtlz2": of_means(problems.dtlz2(5, 3), 0.1, (1.2, 1.2, 1.2)),
     "annealing": annealing(),
     "inventory": of_simulation(3, inventory, (Mean(), Quantile(0.9)), (60.0, 0.4)),
+    "bandit": of_simulation(3, bandit, (MeanStd(),), (11.0, 6.0)),
     # No default was chosen by looking at those below.
     "three_methods": of_moments(4, three_methods, (1.3, 0.6), n_choices={0: 3}),
     "zdt3": of_means(problems.zdt3(4), (0.05, 0.2), (1.1, 2.0)),
-    "bandit": of_simulation(3, bandit, (MeanStd(),), (11.0, 6.0)),
     "gradient_descent": of_simulation(4, gradient_descent, (Quantile(0.9), Mean()), (0.5, 75.0)),
 }

@@ -15,7 +15,7 @@ from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.engine import Proposal
 from robustune.engines.core.history import History
 from robustune.engines.core.maximise import maximise, scatter
-from robustune.engines.core.visited import distinct_new_rows, first_unvisited, n_matches
+from robustune.engines.core.visited import distinct_new_rows, first_unvisited, n_matches, n_started
 from robustune.engines.core.working_set import working_set
 from robustune.engines.fronts.dominance import front_frame, front_rows
 from robustune.engines.fronts.rays import Rays
@@ -42,6 +42,10 @@ class FrontSettings:
     # Visits of two runs, which tell noise from a rough surface.
     pair_share: float = 0.3
     pair_share_for_means: float = 0.1
+
+    # A member that holds this much of the front is repeated, since its luck could hide the rest.
+    pillar_share: float = 0.25
+    pillar_runs: float = 0.12  # of the study's, for one that holds it all
 
     runs_per_extra_visit: int = 8  # a batch grows with the study
     quiet_runs_per_extra_visit: int = 40  # without noise each run changes the model more
@@ -89,7 +93,21 @@ class FrontSearch:
         rows = _batch(pool, outlook.covered(losses[front], history.pending), kinds)
         only_means = all(criterion._spreads_from_mean == 0 for criterion in history.criteria)
         pairs = 0 if quiet else settings.pair_share_for_means if only_means else settings.pair_share
-        return [Proposal(x, 1 + (rng.random() < pairs)) for x in (*pool.x[rows], *scouts)]
+        visits = [Proposal(x, 1 + (rng.random() < pairs)) for x in (*pool.x[rows], *scouts)]
+        if quiet:
+            return visits
+        return self._repeats(history, front, outlook.rays[0].volumes(losses[front]), size) + visits
+
+    def _repeats(
+        self, history: History, front: Indices, volumes: Array, most: int
+    ) -> list[Proposal]:
+        """For the members that lead on many rays, from their (members, rays) volumes."""
+        shares = np.bincount(volumes.argmax(axis=0), minlength=len(front)) / volumes.shape[1]
+        wanted = self._settings.pillar_runs * len(history.owner) * shares
+        missing = np.minimum(wanted - n_started(history)[front], most).astype(int)
+        due = (shares >= self._settings.pillar_share) & (missing > 0) & history.in_bounds[front]
+        pairs = zip(front[due], missing[due].tolist(), strict=True)
+        return [Proposal(history.x[row], n_runs) for row, n_runs in pairs]
 
     def _rays(self, losses: Array, allowed: Mask, rng: np.random.Generator) -> list[Rays]:
         """For each kind of visit. A near reference point alone would hide a second island."""

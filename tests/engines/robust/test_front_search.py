@@ -69,6 +69,19 @@ def test_a_spent_space_has_its_front_repeated(noise):
     assert np.mean(x[:, 1] < 0.5) > 0.7
 
 
+def test_a_member_that_dominates_all_others_is_repeated_before_it_is_believed():
+    x = np.vstack([[[0.0, 0.3]], np.random.default_rng(1).random((100, 2))])
+    history = history_of(x, 0.02)
+    history.y[history.owner == 0] -= 5
+
+    def runs_of_the_first(history):
+        proposals = FrontSearch().propose(history, np.random.default_rng(0))
+        return sum(one.n_runs for one in proposals if (one.x == x[0]).all())
+
+    assert runs_of_the_first(history) >= 8
+    assert runs_of_the_first(history_of(x, 0.02)) <= 2
+
+
 @pytest.mark.slow
 def test_a_loud_island_far_beyond_the_quiet_one_is_found():
     def objective(trial):
