@@ -240,8 +240,8 @@ def test_a_larger_budget_extends_a_study_and_confirms_on_new_seeds():
 
 def test_a_slightly_larger_budget_goes_to_the_standing_choice():
     storage = optuna.storages.InMemoryStorage()
-    first = tune(bowl(), LINE, n_runs=40, storage=storage)
-    second = tune(bowl(), LINE, n_runs=44, storage=storage)
+    first = tune(bowl(), LINE, n_runs=40, n_confirm=10, storage=storage)
+    second = tune(bowl(), LINE, n_runs=44, n_confirm=10, storage=storage)
     assert (second.best_params, second.estimate.n_runs) == (first.best_params, 14)
 
 
