@@ -70,9 +70,9 @@ def test_a_spent_space_has_its_front_repeated(noise):
 
 
 def test_a_member_that_dominates_all_others_is_repeated_before_it_is_believed():
-    x = np.vstack([[[0.0, 0.3]], np.random.default_rng(1).random((100, 2))])
+    x = np.vstack([[[0.0, 0.0]], np.random.default_rng(1).uniform(0.1, 1, (100, 2))])
     history = history_of(x, 0.02)
-    history.y[history.owner == 0] -= 5
+    history.y[:] += history.x[history.owner] - trade_off(history.x[history.owner])
 
     def runs_of_the_first(history):
         proposals = FrontSearch().propose(history, np.random.default_rng(0))
