@@ -1,0 +1,1 @@
+"""MiniSat tuned by irace and by robustune, from the same scenario files."""
