@@ -1,13 +1,18 @@
 """RobustSearchCV against RandomizedSearchCV and OptunaSearchCV at equal numbers of fits.
 
 The peers use five shuffled folds. Each search's choice is then scored on fresh splits and seeds,
-the same ones for every search.
+the same ones for every search. The scores are kept in scikit_learn.csv: `--methods`, `--problems`
+and `--seeds` measure a part anew, and the tables show all that the file holds.
 """
 
 from __future__ import annotations
 
+import csv
 import warnings
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,10 +30,14 @@ from sklearn.tree import DecisionTreeClassifier
 
 from benchmarks.papers.experiment import chosen, command_line, parse
 from benchmarks.papers.tables import print_table
+from robustune import Criterion, Mean
 from robustune.integrations.sklearn import RobustSearchCV
 
 N_FOLDS = 5
 FIRST_FRESH_SEED = 10**6
+STORED = Path(__file__).with_suffix(".csv")
+
+Scores = dict[tuple[str, str, int], tuple[float, float]]  # task, method, seed: 10% quantile, mean
 
 
 @dataclass(frozen=True)
@@ -77,8 +86,8 @@ def for_scipy(distribution: FloatDistribution | IntDistribution) -> Any:
     return stats.loguniform(low, high) if distribution.log else stats.uniform(low, high - low)
 
 
-def robust(task: Task, n_fits: int, seed: int) -> Any:
-    return RobustSearchCV(task.estimator(seed), task.space, n_runs=n_fits)
+def robust(task: Task, n_fits: int, seed: int, criterion: Criterion | None = None) -> Any:
+    return RobustSearchCV(task.estimator(seed), task.space, n_runs=n_fits, criterion=criterion)
 
 
 def randomized(task: Task, n_fits: int, seed: int) -> Any:
@@ -92,7 +101,13 @@ def tpe(task: Task, n_fits: int, seed: int) -> Any:
     return OptunaSearchCV(task.estimator(seed), task.space, n_trials=n_trials, cv=folds(task, seed))
 
 
-METHODS = {"RobustSearchCV": robust, "RandomizedSearchCV": randomized, "OptunaSearchCV": tpe}
+METHODS = {
+    "RobustSearchCV": robust,
+    "RobustSearchCV-mean": partial(robust, criterion=Mean()),
+    "RandomizedSearchCV": randomized,
+    "OptunaSearchCV": tpe,
+}
+PEERS = ["RandomizedSearchCV", "OptunaSearchCV"]
 
 
 def fresh_scores(task: Task, params: dict[str, Any], seeds: range) -> np.ndarray:
@@ -107,27 +122,50 @@ def fresh_scores(task: Task, params: dict[str, Any], seeds: range) -> np.ndarray
     return np.array(scores)
 
 
+def measure(task: Task, method: str, seed: int, n_fits: int, n_fresh: int) -> tuple[float, float]:
+    search = METHODS[method](task, n_fits, seed)
+    search.set_params(scoring=task.scoring, random_state=seed, refit=False)
+    params = search.fit(*task.load(return_X_y=True)).best_params_
+    scores = fresh_scores(task, params, range(FIRST_FRESH_SEED, FIRST_FRESH_SEED + n_fresh))
+    return round(float(np.quantile(scores, 0.1)), 6), round(float(scores.mean()), 6)
+
+
+def read_scores() -> Scores:
+    rows = list(csv.reader(STORED.read_text("utf-8").splitlines()))[1:] if STORED.exists() else []
+    return {(t, m, int(seed)): (float(tail), float(mean)) for t, m, seed, tail, mean in rows}
+
+
+def write_scores(scores: Scores) -> None:
+    rows = [",".join(map(str, key + scores[key])) for key in sorted(scores)]
+    STORED.write_text("\n".join(["task,method,seed,tail,mean", *rows]) + "\n", "utf-8")
+
+
+def print_scores(title: str, scores: Scores, column: int, ours: str) -> None:
+    rows = defaultdict(lambda: defaultdict(list))
+    for method in (ours, *PEERS):
+        for (task, of, _), values in scores.items():
+            if of == method:
+                rows[f"{task}, {TASKS[task].scoring}"][method].append(values[column])
+    if rows:
+        print_table(title, rows, 4)
+
+
 def main() -> None:
-    args = parse(command_line(__doc__, n_seeds=10))
+    args = parse(command_line(__doc__, n_seeds=15))
     warnings.simplefilter("ignore")  # bad step sizes diverge, as they should
     set_config(skip_parameter_validation=True)  # it takes as long as these fits
     n_fits, n_fresh = (30, 10) if args.quick else (200, 100)
-    means, tails = {}, {}
+    scores = {} if args.quick else read_scores()
     for name, task in chosen(TASKS, args.problems).items():
-        row = f"{name}, {task.scoring}"
-        means[row], tails[row] = {}, {}
-        for method, make in chosen(METHODS, args.methods).items():
-            scores = []
+        for method in chosen(METHODS, args.methods):
             for seed in args.seeds:
-                search = make(task, n_fits, seed)
-                search.set_params(scoring=task.scoring, random_state=seed, refit=False)
-                params = search.fit(*task.load(return_X_y=True)).best_params_
-                fresh = range(FIRST_FRESH_SEED, FIRST_FRESH_SEED + n_fresh)
-                scores.append(fresh_scores(task, params, fresh))
-            means[row][method] = np.mean(scores, axis=1)
-            tails[row][method] = np.quantile(scores, 0.1, axis=1)
-    print_table(f"Score that 90% of {n_fresh} fresh runs reach, after {n_fits} fits", tails, 4)
-    print_table("Mean score of those runs", means, 4)
+                scores[name, method, seed] = measure(task, method, seed, n_fits, n_fresh)
+            if not args.quick:
+                write_scores(scores)
+    after = f"{n_fresh} fresh runs, after {n_fits} fits"
+    print_scores(f"Score reached by 90% of {after}", scores, 0, "RobustSearchCV")
+    for ours in ("RobustSearchCV", "RobustSearchCV-mean"):
+        print_scores(f"Mean score of {after}", scores, 1, ours)
 
 
 if __name__ == "__main__":
