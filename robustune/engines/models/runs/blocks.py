@@ -102,8 +102,10 @@ class BlockOffsets:
         would make another of its runs far better than any elsewhere."""
         cleared = self._sign * (self._t - of_runs)
         good, usual = np.quantile(cleared, [0.1, 0.5])
+        best, median = np.quantile(self._sign * self._t, [0, 0.5])  # no wild offset moves these
+        floor = max(good - _TOO_GOOD * (usual - good), best - _TOO_GOOD * (median - best))
         too_good = np.zeros(len(self._first))
-        np.maximum.at(too_good, self._block, good - _TOO_GOOD * (usual - good) - cleared)
+        np.maximum.at(too_good, self._block, floor - cleared)
         hardness = np.maximum(self._sign * (of_runs - np.median(of_runs)), 0)
         self.of_runs: Array = of_runs - self._sign * np.minimum(too_good[self._block], hardness)
 
