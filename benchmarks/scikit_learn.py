@@ -11,7 +11,6 @@ import csv
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +29,6 @@ from sklearn.tree import DecisionTreeClassifier
 
 from benchmarks.papers.experiment import chosen, command_line, parse
 from benchmarks.papers.tables import print_table
-from robustune import Criterion, Mean
 from robustune.integrations.sklearn import RobustSearchCV
 
 N_FOLDS = 5
@@ -86,8 +84,8 @@ def for_scipy(distribution: FloatDistribution | IntDistribution) -> Any:
     return stats.loguniform(low, high) if distribution.log else stats.uniform(low, high - low)
 
 
-def robust(task: Task, n_fits: int, seed: int, criterion: Criterion | None = None) -> Any:
-    return RobustSearchCV(task.estimator(seed), task.space, n_runs=n_fits, criterion=criterion)
+def robust(task: Task, n_fits: int, seed: int) -> Any:
+    return RobustSearchCV(task.estimator(seed), task.space, n_runs=n_fits)
 
 
 def randomized(task: Task, n_fits: int, seed: int) -> Any:
@@ -101,13 +99,7 @@ def tpe(task: Task, n_fits: int, seed: int) -> Any:
     return OptunaSearchCV(task.estimator(seed), task.space, n_trials=n_trials, cv=folds(task, seed))
 
 
-METHODS = {
-    "RobustSearchCV": robust,
-    "RobustSearchCV-mean": partial(robust, criterion=Mean()),
-    "RandomizedSearchCV": randomized,
-    "OptunaSearchCV": tpe,
-}
-PEERS = ["RandomizedSearchCV", "OptunaSearchCV"]
+METHODS = {"RobustSearchCV": robust, "RandomizedSearchCV": randomized, "OptunaSearchCV": tpe}
 
 
 def fresh_scores(task: Task, params: dict[str, Any], seeds: range) -> np.ndarray:
@@ -140,14 +132,13 @@ def write_scores(scores: Scores) -> None:
     STORED.write_text("\n".join(["task,method,seed,tail,mean", *rows]) + "\n", "utf-8")
 
 
-def print_scores(title: str, scores: Scores, column: int, ours: str) -> None:
+def print_scores(title: str, scores: Scores, column: int) -> None:
     rows = defaultdict(lambda: defaultdict(list))
-    for method in (ours, *PEERS):
+    for method in METHODS:
         for (task, of, _), values in scores.items():
             if of == method:
                 rows[f"{task}, {TASKS[task].scoring}"][method].append(values[column])
-    if rows:
-        print_table(title, rows, 4)
+    print_table(title, rows, 4)
 
 
 def main() -> None:
@@ -163,9 +154,8 @@ def main() -> None:
             if not args.quick:
                 write_scores(scores)
     after = f"{n_fresh} fresh runs, after {n_fits} fits"
-    print_scores(f"Score reached by 90% of {after}", scores, 0, "RobustSearchCV")
-    for ours in ("RobustSearchCV", "RobustSearchCV-mean"):
-        print_scores(f"Mean score of {after}", scores, 1, ours)
+    print_scores(f"Score reached by 90% of {after}", scores, 0)
+    print_scores(f"Mean score of {after}", scores, 1)
 
 
 if __name__ == "__main__":
