@@ -49,7 +49,7 @@ class Budget:
 
 
 def default_n_confirm(settings: Settings, n_runs: int, *, noise_free: bool = False) -> int:
-    """It buys finite intervals, or else costs little. See docs/usage.md."""
+    """It buys finite intervals, or else costs little. See docs/criteria.md."""
     needed, is_front = settings.goal.n_runs_needed, len(settings.goal.value_signs) > 1
     n_baselines = int(settings.baseline is not None)
     usual, most = (n_runs // 5, 2 * n_runs // 5) if n_baselines else (n_runs // 8, n_runs // 4)
