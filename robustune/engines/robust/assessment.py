@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from robustune.engines.core import noise
 from robustune.engines.core.arrays import Array, Indices, Mask
@@ -48,7 +49,10 @@ def assess(history: History) -> Assessment:
     high = (forecast.means + _Z95 * stds).max(axis=0)
     loss, low, high = map(model.losses, (forecast.mean, low, high))
     allowed = eligible(history, log_feasible, _on_offer(history))
-    front = _front(merit(model, forecast, history.baseline), allowed)
+    by_luck = float(
+        ndtri(len(positions) / (len(positions) + 1))
+    )  # the best of so many rivals' lead
+    front = _front(merit(model, forecast, history.baseline, by_luck), allowed)
     return Assessment(positions, loss, low, high, front, _nearest_miss(history, log_feasible))
 
 
@@ -58,16 +62,20 @@ def cautious(forecast: Forecast, settings: SearchSettings = DEFAULTS) -> Array:
 
 
 def merit(
-    model: StudyModel, known: Forecast, baseline: int | None, settings: SearchSettings = DEFAULTS
+    model: StudyModel,
+    known: Forecast,
+    baseline: int | None,
+    credit: float,
+    settings: SearchSettings = DEFAULTS,
 ) -> Array:
-    """(n, values) the scores by which an answer is chosen. With one value uncertainty counts for
-    the baseline, which so stays the answer until a rival is probably better."""
+    """(n, values) the scores by which a leader is chosen. With one value the baseline has `credit`
+    standard errors in its favour, and so stays until a rival is probably better."""
     scores = cautious(known, settings)
     if scores.shape[1] > 1:
         return scores
     scores[:, 0] += settings.luck * model.objectives[0].luck()
     if baseline is not None:
-        scores[baseline] = (known.mean - settings.baseline_credit * known.std)[baseline]
+        scores[baseline] = (known.mean - credit * known.std)[baseline]
     return scores
 
 

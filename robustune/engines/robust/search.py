@@ -57,7 +57,7 @@ class RobustEngine(Engine):
         known = model.forecast_known(pace.n_runs)
         log_feasible = model.feasibility.log_probability_of_known()
         allowed = eligible(history, log_feasible)
-        scores = merit(model, known, history.baseline, settings)[:, 0]
+        scores = merit(model, known, history.baseline, settings.baseline_credit, settings)[:, 0]
         ranking = np.lexsort((scores, np.where(allowed, -np.inf, -log_feasible)))
         leaders = history.x[ranking[:_N_STARTS]]
         check_is_due = noise.quiet_needs_recheck(whole) if quiet else not noise.shows_noise(whole)
