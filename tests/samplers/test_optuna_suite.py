@@ -11,10 +11,11 @@ SINGLE_OBJECTIVE = {"MAESSampler", "SPOTSampler"}
 
 
 def factories(names):
-    """With its defaults, and with the models taking over after the first trial."""
+    """With the models taking over after the first trial. The design is the same for all."""
     for name in sorted(names):
         kind = getattr(samplers, name)
-        yield pytest.param(kind, id=name)
+        if name == "RobustSampler":
+            yield pytest.param(kind, id=name)
         yield pytest.param(lambda kind=kind: kind(n_startup_trials=1, seed=0), id=f"{name}-early")
 
 

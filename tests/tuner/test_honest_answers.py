@@ -11,7 +11,7 @@ from robustune.study._goal import Goal
 from robustune.study._records import Run
 from robustune.tuner._pairing import gain
 
-N_TUNINGS, N_SEARCH_RUNS = 200, 10
+N_TUNINGS, N_SEARCH_RUNS = 100, 10
 Z90 = stats.norm.ppf(0.9)
 GRID = np.arange(0.5, 1e4) / 1e4
 

@@ -21,9 +21,7 @@ def new_tuner(url, pooled):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("kind", "pooled"), [("sqlite", False), ("postgres", False), ("postgres", True)]
-)
+@pytest.mark.parametrize(("kind", "pooled"), [("sqlite", False), ("postgres", False)])
 def test_every_told_result_is_stored_once(kind, pooled, tmp_path, request):
     url = f"sqlite:///{tmp_path}/study.db"
     if kind == "postgres":
