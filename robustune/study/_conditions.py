@@ -29,7 +29,7 @@ class Conditions:
         present, inputs = ~np.isnan(x), np.nan_to_num(x, nan=_ABSENT)
         # A parameter that was added on a resume is missing from older trials for no other
         # reason, and a branch that was found late is not told apart from that until it is left.
-        conditional = (present[:-1] & ~present[1:]).any(axis=0)
+        conditional = np.asarray((present[:-1] & ~present[1:]).any(axis=0))
         if not conditional.any():
             return
         n_present = present.sum(axis=0)

@@ -25,7 +25,8 @@ class Rays:
         """Random rays, uniform in angle once the box between the two points is made a cube."""
         directions = np.abs(rng.standard_normal((n, len(ideal))))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        return cls(reference, directions * (reference - ideal))
+        sides = np.maximum(reference - ideal, np.spacing(np.abs(ideal) + 1e-100))  # never flat
+        return cls(reference, directions * sides)
 
     def volumes(self, losses: Array) -> Array:
         """(n, k) for (n, m) losses: the length that each dominates of each ray, to the power m.

@@ -82,7 +82,8 @@ def merit(
 def eligible(history: History, log_feasible: Array, offered: Mask | None = None) -> Mask:
     """Configurations that may be the answer: the surest tier of feasibility that is not empty."""
     candidates = has_value(history) & (history.acceptable_share > 0)
-    likely = candidates & (log_feasible >= math.log(0.85))
+    # The search presses against a constraint's edge, so there it takes more certainty.
+    likely = candidates & (log_feasible >= math.log(0.85 if history.g.size else 0.75))
     plausible = candidates & history.feasible & (log_feasible >= math.log(0.1))
     offered = history.in_bounds if offered is None else offered
     tiers = (likely & offered, plausible & offered, likely, plausible)

@@ -63,7 +63,7 @@ class StudyModel:
             np.bincount(history.owner, history.pruned, len(history.x)),
         )
         for row in np.flatnonzero((history.n_finished >= _RUNS_TO_SPEAK) & (n_pruned == 0)):
-            means[:, row] += self._pull_of_own_runs(row, posteriors, modelled.mean[row])
+            means[:, row] += self._pull_of_own_runs(int(row), posteriors, modelled.mean[row])
         return Forecast(means, modelled.stds, modelled.learnable)
 
     def joint_posterior(self, x: Array, n_runs: int) -> JointPosterior | None:

@@ -164,7 +164,7 @@ class Sensitivity:
         runs' own units, but with the weight that the warp leaves a run."""
         expected, scale = runs.warp.inverse(level), runs.warp.scale
         u = (runs.offsets - runs.offsets.mean()) * (expected if runs.proportional else 1) / scale
-        residuals = (runs.cleared - expected) / scale
+        residuals: Array = (runs.cleared - expected) / scale
         if runs.proportional:
             residuals = expected * np.log(np.abs(runs.cleared / expected) + 1e-300) / scale
         weights = weights / (np.cosh(level) * np.cosh(runs.z))
