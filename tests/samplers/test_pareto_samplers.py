@@ -195,8 +195,9 @@ def risky(params, seed):
 @each(DEFAULTS)
 @pytest.mark.parametrize("criterion", [None, MeanPlusStd(2), ThresholdProbability(1.0)], ids=str)
 def test_tuning_avoids_the_noisy_end(make, criterion):
-    result = robustune.tune(risky, LINE, n_runs=110, sampler=make(), criterion=criterion, seed=0)
-    assert result.best_params["x"] > 0.5
+    settings = {"n_runs": 110, "criterion": criterion}
+    results = [robustune.tune(risky, LINE, sampler=make(), seed=s, **settings) for s in range(3)]
+    assert np.median([result.best_params["x"] for result in results]) > 0.6
 
 
 @pytest.mark.slow

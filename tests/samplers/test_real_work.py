@@ -73,7 +73,7 @@ def test_failures_that_strike_anywhere_cost_little():
 
         return bowl(robustune.tune(objective, cube(2), n_runs=150, seed=seed).best_params)
 
-    with_failures, without = ([regret(rate, seed) for seed in range(5)] for rate in (0.05, 0))
+    with_failures, without = ([regret(rate, seed) for seed in range(11)] for rate in (0.05, 0))
     assert np.median(with_failures) < 3 * np.median(without)
 
 

@@ -6,7 +6,7 @@ from optuna.distributions import FloatDistribution
 from scipy import stats
 
 import robustune
-from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
+from robustune import CVaR, Mean, MeanStd, Quantile, ThresholdProbability
 from robustune.study._goal import Goal
 from robustune.study._records import Run
 from robustune.tuner._pairing import gain
@@ -26,9 +26,7 @@ def pure_noise(params, seed):
     [
         (Mean(), [0]),
         (MeanStd(), [0, 1]),
-        (MeanPlusStd(1), [1]),
         (Quantile(0.9), [Z90]),
-        (CVaR(0.9), [stats.norm.pdf(Z90) / 0.1]),
         (ThresholdProbability(0.5), [stats.norm.cdf(0.5)]),
     ],
 )

@@ -5,7 +5,6 @@ import random
 import time
 from collections import Counter
 
-import optuna
 import pytest
 
 from robustune import Mean, Tuner
@@ -14,15 +13,14 @@ from tests.tuner.support import LINE, bowl, exit_code, kill, spawn
 N_RUNS, N_PROCESSES, N_KILLS = 200, 8, 16
 
 
-def new_tuner(url, pooled):
-    other = {"sampler": optuna.samplers.RandomSampler(), "n_repeats": 4} if pooled else {}
+def new_tuner(url):
     options = {"share_seeds": True, "instances": range(5), "baseline": {"x": 0.9}, "seed": 0}
-    return Tuner(LINE, n_runs=N_RUNS, criterion=Mean(), storage=url, **options, **other)
+    return Tuner(LINE, n_runs=N_RUNS, criterion=Mean(), storage=url, **options)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "pooled"), [("sqlite", False), ("postgres", False)])
-def test_every_told_result_is_stored_once(kind, pooled, tmp_path, request):
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+def test_every_told_result_is_stored_once(kind, tmp_path, request):
     url = f"sqlite:///{tmp_path}/study.db"
     if kind == "postgres":
         url = request.getfixturevalue("postgres").new_database()
@@ -30,7 +28,7 @@ def test_every_told_result_is_stored_once(kind, pooled, tmp_path, request):
     log.touch()
 
     def worker():
-        tuner = new_tuner(url, pooled)
+        tuner = new_tuner(url)
         with log.open("a", buffering=1) as lines:
             while job := tuner.ask():
                 value = run(job.params, job.seed)
@@ -42,7 +40,7 @@ def test_every_told_result_is_stored_once(kind, pooled, tmp_path, request):
         entries = map(json.loads, log.read_text().split("\n")[:-1])
         return [tuple(rest) for word, *rest in entries if word == event]
 
-    overseer, kills_due = new_tuner(url, pooled), sorted(rng.sample(range(N_RUNS - 8), N_KILLS))
+    overseer, kills_due = new_tuner(url), sorted(rng.sample(range(N_RUNS - 8), N_KILLS))
     while not overseer.done:  # once or twice for the search, and again to confirm
         workers = [spawn(worker) for _ in range(N_PROCESSES)]
         while kills_due and any(process.is_alive() for process in workers):
@@ -58,7 +56,7 @@ def test_every_told_result_is_stored_once(kind, pooled, tmp_path, request):
             else:
                 assert overseer.give_up(job)
 
-    result = new_tuner(url, pooled).result()
+    result = new_tuner(url).result()
     runs = result.runs
     stored = Counter(zip(runs["param_x"].tolist(), runs["seed"].tolist(), strict=True))
     assert len(stored) == stored.total() == N_RUNS and len(kills_due) <= 4
