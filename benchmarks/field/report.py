@@ -16,10 +16,11 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import gmean
 
-from benchmarks.field.catalogue import GROUPS
+from benchmarks.field.catalogue import GROUPS, HELD_OUT
 
 STORED = Path(__file__).with_name("results")
 REFERENCES = {50: "gp_k1", 200: "gp_k3"}  # Optuna's best set-up at each budget
+HELD_OUT_REFERENCE = "tpe_k5"
 LIMIT = 10  # a task counts as at most ten times better or worse, so that none carries the mean
 LABELS = {
     "tune": "robustune.tune",
@@ -44,6 +45,10 @@ def read_regrets(paths: list[Path]) -> Regrets:
     return {key: found - best[key[2]] for key, found in values.items()}
 
 
+def reference(budget: int, task: str) -> str:
+    return HELD_OUT_REFERENCE if task in HELD_OUT else REFERENCES[budget]
+
+
 def ratios(regrets: Regrets, tuner: str, budget: int, tasks: list[str], rng=None) -> np.ndarray:
     """Each task's mean regret over the reference's; with `rng`, of resampled seeds."""
 
@@ -51,7 +56,7 @@ def ratios(regrets: Regrets, tuner: str, budget: int, tasks: list[str], rng=None
         found = regrets.get((name, budget, task), np.array([np.nan]))
         return (rng.choice(found, len(found)) if rng else found).mean() + 1e-12
 
-    found = [mean(tuner, task) / mean(REFERENCES[budget], task) for task in tasks]
+    found = [mean(tuner, task) / mean(reference(budget, task), task) for task in tasks]
     return np.clip(found, 1 / LIMIT, LIMIT)
 
 
@@ -59,7 +64,9 @@ def overall(regrets: Regrets, tuner: str, budget: int, tasks: list[str]) -> str:
     """With a 95% bootstrap interval where every seed's result is stored."""
     if np.isnan(figure := gmean(ratios(regrets, tuner, budget, tasks))):
         return ""
-    if tuner == REFERENCES[budget] or any(len(regrets[tuner, budget, t]) == 1 for t in tasks):
+    if tuner == reference(budget, tasks[0]) or any(
+        len(regrets[tuner, budget, t]) == 1 for t in tasks
+    ):
         return f"{figure:.2f}"
     rng = np.random.default_rng(0)
     resampled = [gmean(ratios(regrets, tuner, budget, tasks, rng)) for _ in range(500)]
