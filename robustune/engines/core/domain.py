@@ -164,7 +164,7 @@ class Domain:
         wide, of = x[:, self.feature_axes], self.feature_axes
         n_values = np.where(self.categorical, self.n_values, 1)
         category = np.arange(len(of)) - np.searchsorted(of, of)
-        taken = np.clip(np.round(wide * n_values[of] - 0.5), 0, n_values[of] - 1) == category
+        taken = _cell(wide, n_values[of]) == category
         taken &= wide > -_ROUNDING  # a baseline may have none of the categories
         return np.where(self.categorical[of], taken * math.sqrt(0.5), wide)
 
@@ -185,8 +185,7 @@ class Domain:
     def _onto_grids(self, x: Array) -> Array:
         even = self._has_equal_cells
         n_values = self.n_values[even]
-        cells = np.clip(np.round(x[:, even] * n_values - 0.5), 0, n_values - 1)
-        x[:, even] = (cells + 0.5) / n_values
+        x[:, even] = (_cell(x[:, even], n_values) + 0.5) / n_values
         for j in np.flatnonzero(np.isfinite(self.n_values) & ~even):
             x[:, j] = self.axes[j].to_unit(self.axes[j].from_unit(x[:, j]))
         return x
@@ -204,3 +203,8 @@ class Domain:
                 allowed = self.allows(moved)
                 goals[left[allowed]], left = moved[allowed], left[~allowed]
         return goals
+
+
+def _cell(unit: Array, n_values: Array) -> Array:
+    """Which of so many equal cells each coordinate lies in, from 0."""
+    return np.clip(np.round(unit * n_values - 0.5), 0, n_values - 1)

@@ -129,8 +129,7 @@ class GaussianProcess:
         scaled = self._scaled(x, self.theta)
         whitened = self._inverse_factor() @ self._kernel(scaled).T
         covariance = self._kernel(scaled, scaled) - whitened.T @ whitened
-        std = np.sqrt(np.maximum(covariance.diagonal(), 1e-14))
-        return np.clip(covariance / np.outer(std, std), -1, 1)
+        return kernel.correlation(covariance)
 
     def fitted_mean(self) -> Array:
         """At the inputs: the targets cleared of their noise, each keeping its share of nugget."""

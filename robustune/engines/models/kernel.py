@@ -68,6 +68,11 @@ def length_scale_gradient(weighted_slope: Array, scaled: Array, feature_axes: In
     return 5 / 3 * np.bincount(feature_axes, by_column)
 
 
+def correlation(covariance: Array) -> Array:
+    std = np.sqrt(np.maximum(covariance.diagonal(), 1e-14))
+    return np.clip(covariance / np.outer(std, std), -1, 1)
+
+
 def cholesky(covariance: Array, diagonal: Array) -> Array:
     for jitter in _JITTERS:
         matrix = covariance.copy()

@@ -49,9 +49,8 @@ def assess(history: History) -> Assessment:
     high = (forecast.means + _Z95 * stds).max(axis=0)
     loss, low, high = map(model.losses, (forecast.mean, low, high))
     allowed = eligible(history, log_feasible, _on_offer(history))
-    by_luck = float(
-        ndtri(len(positions) / (len(positions) + 1))
-    )  # the best of so many rivals' lead
+    # The standard errors by which the luckiest of so many rivals would lead.
+    by_luck = float(ndtri(len(positions) / (len(positions) + 1)))
     front = _front(merit(model, forecast, history.baseline, by_luck), allowed)
     return Assessment(positions, loss, low, high, front, _nearest_miss(history, log_feasible))
 

@@ -183,8 +183,7 @@ class LevelProcess:
         """(len(x), len(x)) between the errors of `predict`."""
         whitened = self._inverse_factor() @ self._cross(self._basis(x), self._smooth(x)).T
         covariance = self._prior(x) - whitened.T @ whitened
-        std = np.sqrt(np.maximum(covariance.diagonal(), 1e-14))
-        return np.clip(covariance / np.outer(std, std), -1, 1)
+        return kernel.correlation(covariance)
 
     def distances(self, x: Array, others: Array) -> Array:
         """(len(x), len(others)) in length scales, so that inputs which do not matter drop out."""

@@ -6,10 +6,12 @@ import os
 import re
 import textwrap
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from robustune import _checks
 from robustune.integrations.cli import _text, _toml
 from robustune.integrations.cli._text import FileError
 from robustune.integrations.cli._tuning_file import TuningFile
@@ -128,6 +130,12 @@ def as_choices(texts: list[str]) -> list[Any]:
     except (OverflowError, ValueError):
         return texts
     return numbers if same else texts
+
+
+def choice_written_as(name: str, text: str, choices: Iterable[Any]) -> Any:
+    by_text = {str(choice): choice for choice in choices}
+    _checks.one_of(name, text, by_text)
+    return by_text[text]
 
 
 def _list(key: str, rows: list[str]) -> list[str]:

@@ -10,7 +10,14 @@ from robustune import _checks
 from robustune.integrations import expressions
 from robustune.integrations.cli import _text
 from robustune.integrations.cli._text import FileError
-from robustune.integrations.cli.scenarios._draft import Draft, Source, as_choices, literal, own_name
+from robustune.integrations.cli.scenarios._draft import (
+    Draft,
+    Source,
+    as_choices,
+    choice_written_as,
+    literal,
+    own_name,
+)
 from robustune.integrations.cli.scenarios._r import from_r
 from robustune.integrations.command._template import split
 from robustune.integrations.expressions import Domain, Node, Operation
@@ -152,9 +159,8 @@ class Parameters:
         return params
 
     def _value(self, name: str, word: str) -> Any:
-        if choices := {str(choice): choice for choice in self._domains[name].choices}:
-            _checks.one_of(name, word, choices)
-            return choices[word]
+        if choices := self._domains[name].choices:
+            return choice_written_as(name, word, choices)
         try:
             number = _checks.finite_number(name, float(word))
         except ValueError:

@@ -12,7 +12,14 @@ from typing import Any
 from robustune import _checks
 from robustune.integrations.cli import _text
 from robustune.integrations.cli._text import FileError
-from robustune.integrations.cli.scenarios._draft import Draft, Source, as_choices, literal, own_name
+from robustune.integrations.cli.scenarios._draft import (
+    Draft,
+    Source,
+    as_choices,
+    choice_written_as,
+    literal,
+    own_name,
+)
 from robustune.integrations.expressions import COMPARE, Constant, Name, Node, Operation, written
 
 _NAME = r"[^\s{}\[\],|=]++"
@@ -83,9 +90,7 @@ def _parameter(line: str) -> tuple[str, dict[str, Any]]:
 def _value(name: str, entry: dict[str, Any], text: str) -> Any:
     text = text.strip()
     if "choices" in entry:
-        choices = {str(choice): choice for choice in entry["choices"]}
-        _checks.one_of(name, text, choices)
-        return choices[text]
+        return choice_written_as(name, text, entry["choices"])
     try:
         number = _checks.finite_number(name, float(text))
     except ValueError:
