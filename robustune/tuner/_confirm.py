@@ -37,6 +37,7 @@ from robustune.study._seeds import confirmation_instance, draw_seed, run_seed
 from robustune.tuner._measuring import measured, with_baseline
 from robustune.tuner._pairing import runs_for_baseline
 from robustune.tuner._recommend import read_ledger
+from robustune.tuner._setup import flag
 from robustune.tuner._tune import checked_instances
 from robustune.tuner.execution._evaluation import FailureWatch, Task
 from robustune.tuner.execution._runner import Runner
@@ -92,15 +93,14 @@ def confirm(
     seed = _checks.optional_whole_number("seed", seed, 0)
     if not isinstance(space, Mapping | None):
         raise TypeError(f"space must be a dict of Optuna distributions here, got {space!r:.200}.")
-    if share_seeds not in (True, False):
-        raise TypeError(f"share_seeds must be True or False, got {share_seeds!r}.")
+    share_seeds = flag("share_seeds", share_seeds)
     sizes, ranges = checked_perturb(perturb), [_ranges(one, space or {}) for one in configurations]
     check_perturbed(sizes, ranges[0])
     criteria = as_criteria(criterion)
     key = (draw_seed() if seed is None else seed) + _OWN_STREAM
     goal = Goal.of(as_directions(direction, len(criteria or [None])), criteria)
     price = as_failure_value(failure_value, len(goal.directions))
-    settings = Settings(goal, DEFAULT_RELIABILITY, True, key, price, bool(share_seeds))
+    settings = Settings(goal, DEFAULT_RELIABILITY, True, key, price, share_seeds)
 
     n_of_baseline = runs_for_baseline(goal, n_runs) if configurations[1:] else 0
     counts, owners, tasks = (n_runs - n_of_baseline, n_of_baseline), [], []
