@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 from optuna.distributions import CategoricalDistribution as Choice
@@ -40,30 +41,32 @@ def sgd_diabetes(params: Params, seed: int) -> float:
     return float(min(np.mean((X_test @ model.coef_ + model.intercept_ - y_test) ** 2), 10))
 
 
-def boosted(
-    params: Params, seed: int, X: np.ndarray, y: np.ndarray, X_test: np.ndarray, objective: str
-) -> np.ndarray:
+def new_booster(params: Params, seed: int, X: np.ndarray, y: np.ndarray) -> Any:
     import lightgbm
 
     settings = {
-        "objective": objective,
+        "objective": "binary",
         "bagging_freq": 1,
         "max_bin": 31,
         "num_threads": 1,
         "verbose": -1,
     }
     settings |= {"seed": seed, "force_col_wise": True, **params}
-    booster = lightgbm.Booster(settings, lightgbm.Dataset(X, y, params=settings))
-    for _ in range(30):
-        booster.update()
-    return booster.predict(X_test, num_threads=1)
+    return lightgbm.Booster(settings, lightgbm.Dataset(X, y, params=settings))
+
+
+def log_loss(booster: Any, X: np.ndarray, y: np.ndarray) -> float:
+    chance = np.clip(booster.predict(X, num_threads=1), 1e-6, 1 - 1e-6)
+    return float(-np.mean(np.log(np.where(y == 1, chance, 1 - chance))))
 
 
 def boost_cancer(params: Params, seed: int) -> float:
     """Log loss of 30 rounds of LightGBM."""
     X, y, X_test, y_test = split("breast_cancer", seed, 300, 269)
-    chance = np.clip(boosted(params, seed, X, y, X_test, "binary"), 1e-6, 1 - 1e-6)
-    return float(-np.mean(np.log(np.where(y_test == 1, chance, 1 - chance))))
+    booster = new_booster(params, seed, X, y)
+    for _ in range(30):
+        booster.update()
+    return log_loss(booster, X_test, y_test)
 
 
 def svm_digits(params: Params, seed: int) -> float:
