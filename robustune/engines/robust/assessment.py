@@ -6,16 +6,16 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from robustune.engines.core import noise
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.history import History
 from robustune.engines.core.working_set import MAX_CONFIGURATIONS, working_set
 from robustune.engines.fronts.dominance import front_rows
+from robustune.engines.robust import duel
 from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.settings import DEFAULTS, SearchSettings
-from robustune.engines.robust.study_model import StudyModel
+from robustune.engines.robust.study_model import StudyModel, has_one_value
 
 _Z95 = 1.96
 
@@ -36,7 +36,7 @@ def assess(history: History) -> Assessment:
     """Some run must have a value."""
     if not history.domain.axes or noise.seems_quiet(history):
         return _as_observed(history)
-    if history.n_finished.sum() == 1:
+    if np.sum(~history.failed & ~history.pruned) == 1:
         return _left_open(_as_observed(history), history)
     positions = working_set(history, merit=_merit_without_luck(history))
     history = history.subset(positions)
@@ -49,9 +49,10 @@ def assess(history: History) -> Assessment:
     high = (forecast.means + _Z95 * stds).max(axis=0)
     loss, low, high = map(model.losses, (forecast.mean, low, high))
     allowed = eligible(history, log_feasible, _on_offer(history))
-    # The standard errors by which the luckiest of so many rivals would lead.
-    by_luck = float(ndtri(len(positions) / (len(positions) + 1)))
-    front = _front(merit(model, forecast, history.baseline, by_luck), allowed)
+    baseline = history.baseline
+    front = _front(merit(model, forecast, baseline), allowed)
+    if baseline is not None and allowed[baseline] and has_one_value(history.criteria):
+        front = np.array([duel.winner(forecast, baseline, front[0])])
     return Assessment(positions, loss, low, high, front, _nearest_miss(history, log_feasible))
 
 
@@ -64,17 +65,16 @@ def merit(
     model: StudyModel,
     known: Forecast,
     baseline: int | None,
-    credit: float,
     settings: SearchSettings = DEFAULTS,
 ) -> Array:
-    """(n, values) the scores by which a leader is chosen. With one value the baseline has `credit`
-    standard errors in its favour, and so stays until a rival is probably better."""
+    """(n, values) the scores by which a leader is chosen. The baseline was not picked for its
+    runs, so neither doubt nor luck counts against it."""
     scores = cautious(known, settings)
     if scores.shape[1] > 1:
         return scores
     scores[:, 0] += settings.luck * model.objectives[0].luck()
     if baseline is not None:
-        scores[baseline] = (known.mean - credit * known.std)[baseline]
+        scores[baseline] = known.mean[baseline]
     return scores
 
 

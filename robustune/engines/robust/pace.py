@@ -16,6 +16,7 @@ class Pace:
     exploration: float = 1.0  # a factor on the model's uncertainty
     may_repeat: bool = False
     may_look_ahead: bool = False
+    may_duel: bool = False
 
 
 def quiet_pace(history: History) -> Pace:
@@ -36,4 +37,10 @@ def noisy_pace(
     # Uncertainty counts for less as the runs left become too few to follow up a discovery.
     exploration = float(np.clip(left / settings.closing, settings.least_exploration, 1))
     n_runs, may_look_ahead = history.n_repeats or 1 + n_extra, left > settings.look_ahead_end
-    return Pace(n_runs, exploration, may_repeat=True, may_look_ahead=may_look_ahead)
+    return Pace(
+        n_runs,
+        exploration,
+        may_repeat=True,
+        may_look_ahead=may_look_ahead,
+        may_duel=left < settings.duel_start,
+    )

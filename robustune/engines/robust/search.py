@@ -12,6 +12,7 @@ from robustune.engines.core.maximise import maximise
 from robustune.engines.core.normal import log_expected_improvement
 from robustune.engines.core.visited import is_unvisited, n_matches
 from robustune.engines.core.working_set import working_set
+from robustune.engines.robust import duel
 from robustune.engines.robust.assessment import eligible, has_value, merit
 from robustune.engines.robust.basins import next_basin
 from robustune.engines.robust.forecast import Forecast
@@ -57,12 +58,16 @@ class RobustEngine(Engine):
         known = model.forecast_known(pace.n_runs)
         log_feasible = model.feasibility.log_probability_of_known()
         allowed = eligible(history, log_feasible)
-        scores = merit(model, known, history.baseline, settings.baseline_credit, settings)[:, 0]
+        scores = merit(model, known, history.baseline, settings)[:, 0]
         ranking = np.lexsort((scores, np.where(allowed, -np.inf, -log_feasible)))
         leaders = history.x[ranking[:_N_STARTS]]
         check_is_due = noise.quiet_needs_recheck(whole) if quiet else not noise.shows_noise(whole)
         if check_is_due and allowed.any() and not n_matches(leaders[:1], history.pending)[0]:
             return [Proposal(leaders[0])]
+        if pace.may_duel:
+            row = duel.next_to_run(history, known, scores, allowed, settings)
+            if row is not None:
+                return [Proposal(history.x[row], history.n_repeats or 1)]
         rivals = ranking[(allowed & history.in_bounds)[ranking]]
         if quiet and len(rivals) and rng.random() < settings.other_basins_share:
             step = _step_in_another_basin(model, history, rivals, known.mean[rivals, 0], rng)

@@ -34,7 +34,12 @@ class SearchSettings:
 
     caution: float = 1.0  # standard errors that count against a configuration
     luck: float = 0.5  # the share of what it owes to one run that counts against it
-    baseline_credit: float = 1.5  # standard errors that count for the baseline instead
+
+    # A challenger's lead over the baseline is in standard errors.
+    winning_lead: float = 1.5
+    open_leads: tuple[float, float] = (0.5, 4.0)  # between which the two are repeated
+    duel_start: float = 0.25  # the share of the budget that is then left
+    duel_share: float = 0.06  # of the runs, for each at most
 
 
 DEFAULTS = SearchSettings()

@@ -1,0 +1,43 @@
+"""The baseline against its challenger, the best of the other configurations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustune.engines.core.arrays import Array, Mask
+from robustune.engines.core.history import History
+from robustune.engines.core.visited import n_started
+from robustune.engines.robust.forecast import Forecast
+from robustune.engines.robust.settings import DEFAULTS, SearchSettings
+
+
+def winner(known: Forecast, baseline: int, challenger: int) -> int:
+    """The baseline stays until its challenger is probably better."""
+    is_beaten = _lead(known, baseline, challenger) >= DEFAULTS.winning_lead
+    return challenger if is_beaten else baseline
+
+
+def next_to_run(
+    history: History, known: Forecast, merits: Array, allowed: Mask, settings: SearchSettings
+) -> int | None:
+    """The one with fewer runs, while more runs could change the winner.
+
+    The search has no use for a baseline that looks worse, and a challenger may lead by luck, so
+    either would come to the choice with a run or two.
+    """
+    baseline = history.baseline
+    others = np.flatnonzero(allowed & history.in_bounds & (np.arange(len(allowed)) != baseline))
+    if baseline is None or not allowed[baseline] or not len(others):
+        return None
+    challenger, n_runs = int(others[merits[others].argmin()]), n_started(history)
+    is_behind = history.in_bounds[baseline] and n_runs[baseline] <= n_runs[challenger]
+    row = baseline if is_behind else challenger
+    least, most = settings.open_leads
+    is_open = least < _lead(known, baseline, challenger) < most
+    return row if is_open and n_runs[row] < settings.duel_share * len(history.owner) else None
+
+
+def _lead(known: Forecast, baseline: int, challenger: int) -> float:
+    """In standard errors. Leaving out their correlation keeps the baseline against a near twin."""
+    mean, std = known.mean[:, 0], known.std[:, 0]
+    return float((mean[baseline] - mean[challenger]) / np.hypot(std[baseline], std[challenger]))
