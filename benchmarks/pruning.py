@@ -11,7 +11,7 @@ import argparse
 import math
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import optuna
@@ -38,7 +38,7 @@ Params = dict[str, Any]
 class Training:
     """An objective that reports each epoch, and counts them."""
 
-    space: dict[str, BaseDistribution]
+    space: ClassVar[dict[str, BaseDistribution]]
 
     def __init__(self, seed: int) -> None:
         self.seed, self.n_epochs = seed, 0
@@ -96,7 +96,7 @@ class Bowl(Training):
 class Boosting(Training):
     """LightGBM's log loss on one split of the breast cancer data. An epoch is four rounds."""
 
-    space = {name: distribution for name, (distribution, _) in learners.BOOST.items()}
+    space: ClassVar = {name: distribution for name, (distribution, _) in learners.BOOST.items()}
 
     def truth(self, params: Params) -> float:
         rng = np.random.default_rng(2**31)

@@ -20,16 +20,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from robustune.engines.core.arrays import Array, Indices
 
-_FEWEST_REFERENCES, _MOST_REFERENCES = 3, 300
+_MOST_REFERENCES = 300
 _WINDOW, _SMALLEST_WINDOW = 0.6, 6  # a share of the references, and a number of them
 _GROWTH_BETWEEN_FITS = 1.1
 # Slopes are in units of the one that maps the spread of the reports onto that of the final values.
 _PRIOR_SLOPE, _PRIOR_SLOPE_SD = 0.5, 1.0
+_PRIOR_NOISE = 0.25  # a variance, in spreads; it counts only among very few references
+_LEAST_UNIT_SLOPE = 0.3  # in the objective's own units, where that is what the runs report
+_SPREAD_OF_ONE = 0.1  # of the only final value so far; any scale would keep the reports' order
 _REACH_OF_LUCK = 8.0  # standard deviations of a window's reports; beyond, configurations differ
 _EXTRAPOLATION_ERROR = 0.3  # of the distance
 _DRIFT_SHARE, _FEWEST_FOR_A_DRIFT = 0.8, 8  # of the references, those with the best reports
 _DRIFT_PRIOR_SD = 5.0  # across a parameter's whole range, in standard deviations of the residuals
 _REFERENCES_A_SLOPE = 4
+_LARGEST = 1e151  # beyond any final value
 _FARTHEST = 1e6  # spreads; a run that diverged may report 1e300
 
 Features = Callable[[Indices], Array]  # (n, f) of the configurations at these positions
@@ -64,6 +68,7 @@ class FinalValues:
         self._curves: list[_Curve] = []
         self._n_to_fit = self._n_fitted = self._n_predicted = 0
         self._references: list[_Curve] = []
+        self._reports_the_objective = False
         self._regressions: dict[int, tuple[_Drift, _Regression] | None] = {}
 
     def add(self, row: int, owner: int, reports: Mapping[int, float], value: float | None) -> None:
@@ -84,6 +89,10 @@ class FinalValues:
             fitted = self._curves[: self._n_fitted]
             # Thinned apart, since under a harsh pruner few runs reach the end.
             self._references = _thinned([curve for curve in fitted if not curve.pruned])
+            self._reports_the_objective = all(
+                math.isclose(self._sign * curve.reports[curve.steps[-1]], curve.value, rel_tol=1e-3)
+                for curve in self._references
+            )
             self._references += _thinned([curve for curve in fitted if curve.pruned])
         by_last_step = defaultdict(list)
         for curve in self._curves[self._n_predicted :]:
@@ -109,15 +118,26 @@ class FinalValues:
             curve.value, curve.error = value, error
 
     def _fit(self, step: int, features: Features) -> tuple[_Drift, _Regression] | None:
+        """One run that went further is enough: under a harsh pruner there may never be more."""
         further = (c for c in self._references if not c.pruned or c.steps[-1] > step)
         table = np.array([(self._sign * c.at(step), c.value, c.error, c.owner) for c in further])
         table = table.reshape(-1, 4)
-        table = table[(np.abs(table) < 1e151).all(axis=1)]
-        if len(table) < _FEWEST_REFERENCES or not (np.ptp(table[:, :2], axis=0) > 0).all():
+        table = table[(np.abs(table) < _LARGEST).all(axis=1)]
+        if not len(table):
             return None
         reports, values, errors, owner = table[np.argsort(table[:, 0], kind="stable")].T
+        if not (spread := _spread(reports) or self._spread_of_all(step)):
+            return None
         drift = _Drift(reports, values, x := features(owner.astype(np.intp)))
-        return drift, _Regression(reports, values - drift.predict(x)[0], errors)
+        values = values - drift.predict(x)[0]
+        # A few runs that happen to end alike do not show that the reports mean nothing.
+        scale = max(_spread(values), _LEAST_UNIT_SLOPE * spread * self._reports_the_objective)
+        scale = scale or _SPREAD_OF_ONE * abs(values[0]) or 1.0
+        return drift, _Regression(reports, values, errors, spread, scale)
+
+    def _spread_of_all(self, step: int) -> float:
+        reports = np.array([c.at(step) for c in self._references if c.steps[-1] >= step] or [0])
+        return _spread(reports[usable]) if (usable := np.abs(reports) < _LARGEST).any() else 0.0
 
 
 class _Drift:
@@ -130,7 +150,7 @@ class _Drift:
     def __init__(self, reports: Array, values: Array, x: Array) -> None:
         """Sorted by report."""
         n, n_features = int(_DRIFT_SHARE * len(x)), x.shape[1]
-        self._centre = x[:n].mean(axis=0)
+        self._centre = x[: max(n, 1)].mean(axis=0)
         self._slopes, self._covariance = np.zeros(n_features), np.zeros((n_features, n_features))
         if n < _FEWEST_FOR_A_DRIFT or not (np.ptp(reports[:n]) > 0 and np.ptp(values[:n]) > 0):
             return
@@ -181,10 +201,15 @@ class _Regression:
     among the repeats of a good one they follow only so far as a run's luck lasts.
     """
 
-    def __init__(self, reports: Array, values: Array, errors: Array) -> None:
-        """Sorted by report. Reports may be of any metric on any scale, if lower is better."""
-        self._origin, self._spread = np.median(reports), _spread(reports)
-        self._best, self._worst, self._scale = values.min(), values.max(), _spread(values)
+    def __init__(
+        self, reports: Array, values: Array, errors: Array, spread: float, scale: float
+    ) -> None:
+        """Sorted by report. Reports may be of any metric on any scale, if lower is better.
+
+        `spread` and `scale` are the units of the reports and of the values.
+        """
+        self._origin, self._spread = np.median(reports), spread
+        self._best, self._worst, self._scale = values.min(), values.max(), scale
         u = self._standardised(reports)
         y = np.minimum((values - self._best) / self._scale, _FARTHEST)
         n = min(len(u), max(_SMALLEST_WINDOW, int(_WINDOW * len(u))))
@@ -197,7 +222,7 @@ class _Regression:
         uu, uy, yy = (du * du).sum(axis=1), (du * dy).sum(axis=1), (dy * dy).sum(axis=1)
         unexplained = np.maximum(yy - uy**2 / np.maximum(uu, 1e-300), 0)
         # One degree of freedom more, at the window's whole variance, steadies a fit to few runs.
-        noise = (unexplained + yy / n + 1e-6) / (n - 1)
+        noise = (unexplained + yy / n + _PRIOR_NOISE / n**2) / max(n - 1, 1)
         own_errors = np.minimum(errors / self._scale, _FARTHEST)
         noise += sliding_window_view(own_errors**2, n).mean(axis=1)
         self._slope_variance = 1 / (uu / noise + _PRIOR_SLOPE_SD**-2)
@@ -216,7 +241,7 @@ class _Regression:
         error = np.sqrt(variance + (_EXTRAPOLATION_ERROR * outside) ** 2)
 
         # Far beyond the worst value a line says only "poor": a loss has no limit, an accuracy has.
-        extent = (self._worst - self._best) / self._scale
+        extent = max((self._worst - self._best) / self._scale, 1)
         excess = np.maximum(y / extent - 2, 0)
         compressed = np.where(excess > 0, extent * (2 + np.log1p(excess)), np.maximum(y, 0))
         error *= np.divide(compressed, y, out=np.ones_like(y), where=excess > 0)

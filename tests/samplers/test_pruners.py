@@ -9,7 +9,7 @@ from optuna.trial import TrialState
 from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
 
-from benchmarks.pruning import NOISE, PRUNERS, Training
+from benchmarks.pruning import NOISE, PRUNERS, Bowl
 from robustune import recommend, samplers, suggest_seed
 from robustune.samplers import RobustSampler
 from robustune.study._goal import Goal
@@ -25,7 +25,7 @@ def history_of(study):
 
 @pytest.mark.parametrize("pruner", [name for name in PRUNERS if name != "none"])
 def test_under_each_pruner_predictions_are_near_the_values_that_it_hid(pruner):
-    training, sampler = Training(0, lasting_share=0.95), optuna.samplers.RandomSampler(0)
+    training, sampler = Bowl(0, lasting_share=0.95), optuna.samplers.RandomSampler(0)
     study = optuna.create_study(study_name="fixed", sampler=sampler, pruner=PRUNERS[pruner]())
     study.optimize(training, 100)
     history = history_of(study)
@@ -38,7 +38,7 @@ def test_under_each_pruner_predictions_are_near_the_values_that_it_hid(pruner):
 
 @pytest.mark.parametrize("name", samplers.__all__)
 def test_every_sampler_searches_under_a_pruner_and_wastes_no_visit_on_a_pruned_newcomer(name):
-    training, sampler = Training(1, 0.95), getattr(samplers, name)(n_repeats=3, seed=0)
+    training, sampler = Bowl(1, 0.95), getattr(samplers, name)(n_repeats=3, seed=0)
     study = optuna.create_study(sampler=sampler, pruner=optuna.pruners.MedianPruner())
     study.optimize(training, 70)
     states = defaultdict(list)
@@ -47,8 +47,8 @@ def test_every_sampler_searches_under_a_pruner_and_wastes_no_visit_on_a_pruned_n
     only_pruned = [len(own) for own in states.values() if set(own) == {TrialState.PRUNED}]
     assert len(only_pruned) >= 5 and np.mean(only_pruned) < 1.5
     result = recommend(study)
-    best_tried = min(training.excess(trial.params) for trial in study.trials)
-    assert result.n_failed == 0 and training.excess(result.best_params) < best_tried + 2 * NOISE
+    best_tried = min(training.truth(trial.params) for trial in study.trials)
+    assert result.n_failed == 0 and training.truth(result.best_params) < best_tried + 2 * NOISE
 
 
 def lightgbm_accuracy(trial, rate, n_leaves, train, test):

@@ -7,7 +7,7 @@ import optuna
 import pytest
 from optuna.trial import TrialState, create_trial
 
-from robustune import Mean
+from robustune import Mean, Quantile, recommend
 from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
 from robustune.study._records import Settings
@@ -103,6 +103,33 @@ def test_a_slow_learner_is_known_by_its_parameters(handicap):
 def test_a_run_that_diverged_is_poor_and_not_absurd(report):
     history = ledger_of([[1], [2], [3], [4], [report]], [1.0, 2.0, 3.0, 4.0, None]).history()
     assert 4 < history.y[4, 0] < 100 and 0 < history.y_error[4, 0] < history.y[4, 0]
+
+
+@pytest.mark.parametrize("last_report", [1.0, 70.0], ids=["the objective", "another metric"])
+def test_one_finished_run_is_enough_to_keep_the_order_of_the_reports(last_report):
+    curves = [[2.0, last_report], [2.4], [3.0], [2.1], [2.7]]
+    history = ledger_of(curves, [1.0, None, None, None, None]).history()
+    assert np.argsort(history.y[:, 0]).tolist() == [0, 3, 1, 4, 2] and not history.censored.any()
+
+
+def test_predictions_do_not_pass_for_a_lack_of_spread():
+    """The reports say nothing, so all predictions are alike, unlike the values they stand for."""
+    estimates, space = [], {"x": optuna.distributions.FloatDistribution(0, 1)}
+    for seed in range(5):
+        study = optuna.create_study()
+        for n, (report, final) in enumerate(np.random.default_rng(seed).normal(size=(150, 2))):
+            pruned = n >= 10 and report > -1
+            study.add_trial(
+                create_trial(
+                    state=TrialState.PRUNED if pruned else TrialState.COMPLETE,
+                    value=None if pruned else final,
+                    params={"x": max(n, 1) * 0.618 % 1},
+                    distributions=space,
+                    intermediate_values={1: report},
+                )
+            )
+        estimates.append(recommend(study, Quantile(0.9)).estimate.value)
+    assert np.mean(estimates) == pytest.approx(1.28, abs=0.35)
 
 
 def test_steps_need_not_be_the_same_in_every_run():

@@ -17,7 +17,7 @@ def placed(seed):
     factors = [Factor(np.arange(k), rng.integers(k, size=P)) for k in (3, 7)]
     same = tuple(factor.same_block(np.arange(P), P) for factor in factors)
     x, is_apart = rng.random((N, 2)), np.arange(N) == 0
-    points = Points(x, is_apart, owner, rng.integers(1, 4, P) * 1.0, same, rng.random(P) / 9)
+    points = Points(x, is_apart, owner, rng.integers(1, 4, P) * 1.0, same, *rng.random((2, P)) / 9)
     process = LevelProcess(np.arange(2), expects_bowl=False)
     process.theta += rng.normal(0, 0.5, len(process.theta))
     process.place(points, np.full(2, 0.5), 0.0, 1.0)
@@ -45,6 +45,7 @@ def test_predictions_follow_the_documented_covariance():
     prior = 1 + np.outer(r, r) / 16 + trend * q @ q.T + amplitude * smooth
     prior += (nugget + 4 * (owner == 0)) * (owner[:, None] == owner)
     observed = prior[:P, :P] + np.diag(noise / points.n_runs + points.extra_noise)
+    observed += np.outer(points.shared_error, points.shared_error) * smooth[:P, :P]
     for same, offset, bend in zip(points.same_block, blocks[:2], blocks[2:], strict=True):
         observed += same * (offset + bend * smooth[:P, :P])
     weights = np.linalg.solve(observed, prior[:P, P:])

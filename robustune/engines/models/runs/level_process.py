@@ -6,6 +6,7 @@ covariance of two points is
     1 + bowl r(x) r(x') + trend q(x).q(x')                  a constant, and smooth trends
     + amplitude M(x, x')                                    the surface
     + sum over factors [same block] (offset + bend M(x, x'))
+    + e e' M(x, x')                                         the shared error of predicted runs
     + nugget [same configuration] + noise [same point]
 
 M is the Matern 5/2 kernel, r the squared distance from the likeliest place for the optimum, and q
@@ -53,7 +54,8 @@ class Points:
     owner: Indices  # (p,) the configuration of each point
     n_runs: Array  # (p,) how many runs it averages
     same_block: tuple[Array | None, ...]  # for each factor, (p, p) and centred
-    extra_noise: Array  # (p,) the variance of a value that is only a prediction
+    extra_noise: Array  # (p,) the variance of a value that is only a prediction or a bound
+    shared_error: Array  # (p,) the standard error that a prediction shares with its neighbours
 
 
 class LevelProcess:
@@ -76,6 +78,8 @@ class LevelProcess:
         self._x, self._owner = points.x[points.owner], points.owner
         self._factors = [(j, same) for j, same in enumerate(points.same_block) if same is not None]
         self._known_bowl = self._bowl(points.x)
+        error = points.shared_error / scale
+        self._shared_error: Array | float = np.outer(error, error) if error.any() else 0.0
         self._set_kernel()
 
     def tune(self, y: Array, noise_shape: Array, squares: float, degrees: float) -> None:
@@ -103,7 +107,7 @@ class LevelProcess:
         def objective(theta: Array) -> tuple[float, Array]:
             v, scaled = np.exp(theta[self._d :]), self._scaled(self._x, theta)
             smooth, slope = kernel.matern_and_slope(scaled)
-            gain = v[_AMPLITUDE] + self._by_block(v[_BENDS])
+            gain = v[_AMPLITUDE] + self._by_block(v[_BENDS]) + self._shared_error
             covariance = smooth * gain + fixed + v[_TREND] * trend + v[_NUGGET] * same
             covariance += self._by_block(v[_OFFSETS])
             noise = v[_NOISE] * shape + extra
@@ -224,9 +228,9 @@ class LevelProcess:
         smooth = self._set_known()
         self._covariance = self._known_cross[self._owner]
         self.variance_within_blocks = 0.0  # of the bends, whose remainder is one with the offsets
-        if self._factors:
-            smooth = smooth[self._owner]
-            self._covariance += smooth * self._by_block(v[_BENDS]) + self._by_block(v[_OFFSETS])
+        if self._factors or self._points.shared_error.any():
+            smooth, gain = smooth[self._owner], self._by_block(v[_BENDS]) + self._shared_error
+            self._covariance += smooth * gain + self._by_block(v[_OFFSETS])
         for j, same in self._factors:
             alike = smooth[same > 0].mean() if (same > 0).any() else 1.0
             self.variance_within_blocks += float(self.bend_variances[j] * (1 - alike))

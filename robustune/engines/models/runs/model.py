@@ -32,6 +32,10 @@ _FIRST_NOISE = 0.3  # of the variance of all runs
 _GROWTH_BETWEEN_SPREADS = 0.04
 _N_COLD_ROUNDS, _N_SWEEPS = 3, 3
 _LARGEST_ERROR, _CENSORED_ERROR = 10.0, 0.5  # in standard deviations of all runs
+# Pruned runs' values are all regressed on the few runs that finished.
+_SHARED_ERROR = 0.2  # of a prediction's error, which it has in common with its neighbours'
+_SAY_ON_SPREAD = 0.2  # of a finished run's
+_MOST_REFERENCES = 20  # the regression's form is a guess, so more would not make it surer
 
 
 @dataclass(frozen=True)
@@ -131,7 +135,8 @@ class RunModel:
         if not predicted.any():
             return 0.0
         variance = np.median(self._error_var[predicted]) + np.exp(np.median(self._known_spread[0]))
-        return float(np.sqrt(predicted.mean() * variance / max(self._sample.exact.sum(), 1)))
+        share = 1 / max(self._sample.exact.sum(), 1) + 1 / _MOST_REFERENCES
+        return float(np.sqrt(predicted.mean() * variance * share))
 
     def expect(self, pending: Array) -> None:
         """Lower the uncertainty at points whose runs are under way, so that others are tried."""
@@ -172,10 +177,14 @@ class RunModel:
         self._scale = scale = float(z[pooling.included].std()) or 1.0
         error = np.minimum(sample.error * self._warped.slope, _LARGEST_ERROR * scale)
         self._error_var = error**2 + sample.censored * (_CENSORED_ERROR * scale) ** 2
-        extra = pooling.means(self._error_var) / pooling.n_runs
+        self._prediction_var = pooling.means(error**2)
+        errors = (
+            pooling.means(self._error_var) / pooling.n_runs,
+            _SHARED_ERROR * pooling.means(error),
+        )
         history, by_point = self._history, (pooling.owner, pooling.n_runs, pooling.same_block)
         is_apart = (np.arange(len(history.x)) == history.baseline) & ~history.in_bounds
-        points = Points(self._features, is_apart, *by_point, extra)
+        points = Points(self._features, is_apart, *by_point, *errors)
         level.place(points, self._likeliest_place(), float(z[pooling.included].mean()), scale)
 
         targets, squares = self._targets(z), pooling.squares(z) * sample.noisy
@@ -201,6 +210,10 @@ class RunModel:
     def _fit_spread(self, squares: Array, degrees: Array) -> None:
         """From the scatter within each point, and its distance from the others' fit."""
         variance, more = self._level.noise_evidence()
+        # A prediction is a mean: it lacks the scatter that the rest of its run would have added.
+        unseen = self._prediction_var
+        variance = variance + unseen * (tells := unseen < self._scale**2)
+        more = more * np.where(unseen > 0, _SAY_ON_SPREAD * tells, 1)
         more, owner, n = np.maximum(more, 1e-3), self._pooling.owner, len(self._features)
         total: Array = np.bincount(owner, degrees + more, n).astype(float)
         sums = np.bincount(owner, squares + variance * more, n)
