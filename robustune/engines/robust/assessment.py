@@ -17,7 +17,9 @@ from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.settings import DEFAULTS, SearchSettings
 from robustune.engines.robust.study_model import StudyModel, has_one_value
 
-_Z95 = 1.96
+# The ends of a 95% interval, in standard errors. The answer is the best-looking of many, so the
+# model's error about it is mostly in its favour.
+_TO_HOPEFUL_END, _TO_POOR_END = 1.96, 3.0
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,8 @@ def assess(history: History) -> Assessment:
     forecast = model.forecast_known()
     log_feasible = model.feasibility.log_probability_of_known()
     stds = np.hypot(forecast.stds, model.shared_error(forecast.mean))
-    low = (forecast.means - _Z95 * stds).min(axis=0)
-    high = (forecast.means + _Z95 * stds).max(axis=0)
+    low = (forecast.means - _TO_HOPEFUL_END * stds).min(axis=0)
+    high = (forecast.means + _TO_POOR_END * stds).max(axis=0)
     loss, low, high = map(model.losses, (forecast.mean, low, high))
     allowed = eligible(history, log_feasible, _on_offer(history))
     baseline = history.baseline
