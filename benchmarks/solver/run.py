@@ -39,11 +39,14 @@ ARMS = {
     "robustune": Arm("robustune", False, BUDGET),
     "robustune-half": Arm("robustune", False, BUDGET // 2),
     "robustune-capping-half": Arm("robustune", True, BUDGET // 2),
+    "robustune-quarter": Arm("robustune", False, BUDGET // 4),
+    "robustune-capping-quarter": Arm("robustune", True, BUDGET // 4),
 }
 FURTHER_RATIOS = [
     ("robustune-capping-half", "robustune"),
-    ("robustune-half", "robustune"),
     ("robustune-capping-half", "robustune-half"),
+    ("robustune-capping-quarter", "robustune-half"),
+    ("robustune-capping-quarter", "robustune-quarter"),
 ]
 
 
