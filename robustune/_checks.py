@@ -5,7 +5,10 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 def whole_number(name: str, value: object, at_least: int) -> int:
@@ -41,6 +44,15 @@ def share(name: str, value: object, *, allow_one: bool = False) -> float:
         bounds = "(0, 1]" if allow_one else "(0, 1)"
         raise ValueError(f"{name} must lie in {bounds}, such as 0.9 for 90%; got {value}.")
     return number
+
+
+def ordered_items(name: str, items: Iterable[T]) -> Sequence[T]:
+    if isinstance(items, str | bytes | set | frozenset) or not isinstance(items, Iterable):
+        raise TypeError(f"{name} must be a list or a range, in a fixed order; got {items!r:.200}.")
+    listed = items if isinstance(items, Sequence) else list(items)
+    if not listed:
+        raise ValueError(f"{name} is empty. List at least one.")
+    return listed
 
 
 def one_of(name: str, value: object, choices: Iterable[object]) -> None:

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 from optuna import Study, Trial
 from optuna.trial import BaseTrial, FrozenTrial
 
+from robustune import _checks
 from robustune.samplers._base import EngineSampler
 from robustune.study import _optuna, _records
 from robustune.study._blocks import Block, BlockSchedule
@@ -71,7 +72,7 @@ def suggest_instance(trial: BaseTrial, instances: Iterable[T]) -> T:
     >>> sorted(robustune.suggest_instance(study.ask(), ["a", "b", "c"]) for _ in range(3))
     ['a', 'b', 'c']
     """
-    given, listed = _assignment(trial), _listed("instances", instances)
+    given, listed = _assignment(trial), _checks.ordered_items("instances", instances)
     if given.instance is not None:
         if len(listed) != given.n_instances:
             raise ValueError(
@@ -101,7 +102,7 @@ def suggest_ordered(trial: BaseTrial, name: str, choices: Iterable[T]) -> T:
     'high'
     """
     _check_trial(trial)
-    listed: Sequence[Any] = _listed("choices", choices)
+    listed: Sequence[Any] = _checks.ordered_items("choices", choices)
     if isinstance(trial, DryTrial):
         trial.ordered.add(name)
     elif isinstance(trial, Trial):
@@ -154,12 +155,3 @@ def _assignment(trial: BaseTrial) -> Assignment:
 def _check_trial(trial: object) -> None:
     if not isinstance(trial, BaseTrial):
         raise TypeError(f"trial must be the Optuna trial of the objective, got {trial!r:.200}.")
-
-
-def _listed(what: str, items: Iterable[T]) -> Sequence[T]:
-    if isinstance(items, str | bytes | set | frozenset) or not isinstance(items, Iterable):
-        raise TypeError(f"{what} must be a list or a range, in a fixed order; got {items!r:.200}.")
-    listed = items if isinstance(items, Sequence) else list(items)
-    if not listed:
-        raise ValueError(f"{what} is empty. List at least one.")
-    return listed

@@ -156,6 +156,10 @@ def outside_params(trial: FrozenTrial) -> dict[str, Any]:
         return dict(record["params"].items())
 
 
+def all_params(trial: FrozenTrial) -> dict[str, Any]:
+    return trial.params | outside_params(trial)
+
+
 def outside_attrs(params: Mapping[str, Any]) -> dict[str, Any]:
     """The system attrs of a trial that has such values."""
     return {OUTSIDE_KEY: {"format": FORMAT, "params": as_json(params)}} if params else {}

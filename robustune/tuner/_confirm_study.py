@@ -17,7 +17,7 @@ from robustune.study import _optuna, _records
 from robustune.study._choice import Choice, current_choice, write_choice
 from robustune.study._ledger import Ledger
 from robustune.study._plain_trials import preset_attrs, study_key
-from robustune.study._records import Settings, as_json, outside_params, stored_params
+from robustune.study._records import Settings, all_params, as_json, stored_params
 from robustune.study._seeds import confirmation_seed, draw_seed
 from robustune.tuner._fresh_trials import FreshTrials
 from robustune.tuner._pairing import runs_for_baseline
@@ -89,7 +89,7 @@ def confirm_study(
     members = [trials[number] for number in choice.members]
     extended = -1 if choice.baseline is None else choice.baseline
     if baseline is None and ledger.position_of_trial(extended) is not None:
-        baseline = _params(known := trials[extended])  # of the call that this one extends
+        baseline = all_params(known := trials[extended])  # of the call that this one extends
     plan = _Entrants(ledger, choice, members, baseline, known)
     n_runs = n_runs or each * len(plan.configurations)
     choice = replace(
@@ -114,7 +114,7 @@ class _Entrants:
         known: FrozenTrial | None,
     ) -> None:
         positions = [ledger.position_of_trial(trial.number) for trial in members]
-        self.configurations = list(map(_params, members))
+        self.configurations = list(map(all_params, members))
         self.baseline: int | None = None
         own = None if known is None else ledger.position_of_trial(known.number)
         if baseline is not None and own not in positions:
@@ -176,7 +176,7 @@ def _trial_of_baseline(ledger: Ledger, baseline: Mapping[str, Any]) -> FrozenTri
     if not isinstance(baseline, Mapping):
         raise TypeError(f"baseline must be a dict of parameters' values, got {baseline!r:.200}.")
     trials = [configuration.trial for configuration in ledger.configurations]
-    names = [set(_params(t)) for t in trials if t.state == TrialState.COMPLETE]
+    names = [set(all_params(t)) for t in trials if t.state == TrialState.COMPLETE]
     for name in baseline if names else ():
         _checks.one_of("each name in baseline", name, sorted(set.union(*names)))
     if names and (missing := sorted(set.intersection(*names) - set(baseline))):
@@ -186,7 +186,3 @@ def _trial_of_baseline(ledger: Ledger, baseline: Mapping[str, Any]) -> FrozenTri
         c.trial for c in ledger.configurations if c.complete or len(c.trial.params) == len(given)
     )
     return next((trial for trial in whole if stored_params(trial).items() <= given), None)
-
-
-def _params(trial: FrozenTrial) -> dict[str, Any]:
-    return trial.params | outside_params(trial)

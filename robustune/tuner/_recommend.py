@@ -23,7 +23,7 @@ from robustune.samplers._base import stated_by_sampler, study_settings
 from robustune.study import _optuna
 from robustune.study._choice import Choice, current_choice, spread_members
 from robustune.study._ledger import Ledger
-from robustune.study._records import CONFIRM, Run, Settings, as_failure_value, outside_params
+from robustune.study._records import CONFIRM, Run, Settings, all_params, as_failure_value
 from robustune.tuner._measuring import candidate_of, measured, with_baseline
 from robustune.tuner.result._result import Result
 from robustune.tuner.result._summary import Candidate, Summary, is_acceptable, unconfirmed
@@ -92,7 +92,7 @@ def build_result(
 
     def params_of(position: int) -> Params:
         trial = ledger.configurations[position].trial
-        return resolve(trial.params | outside_params(trial))
+        return resolve(all_params(trial))
 
     # Configurations are numbered by their first trial, so the two ledgers agree.
     judged, front, nearest_miss = _predicted(searched, params_of, admits)

@@ -131,13 +131,7 @@ def open_session(
 
 def listed(name: str, instances: Iterable[Any] | None) -> list[Any]:
     """Empty for None."""
-    if instances is None:
-        return []
-    if isinstance(instances, str | bytes | set | frozenset) or not isinstance(instances, Iterable):
-        raise TypeError(f"{name} must be a list, in a fixed order; got {instances!r:.200}.")
-    if not (as_list := list(instances)):
-        raise ValueError(f"{name} is empty. List at least one, or leave the argument out.")
-    return as_list
+    return [] if instances is None else list(_checks.ordered_items(name, instances))
 
 
 def checked_callbacks(callbacks: Sequence[Callback] | None) -> list[Callback]:

@@ -31,6 +31,7 @@ def test_under_each_pruner_predictions_are_near_the_values_that_it_hid(pruner):
     history = history_of(study)
     hidden = [training(optuna.trial.FixedTrial(t.params, t.number)) for t in study.trials]
     errors = (history.y[:, 0] - hidden)[history.pruned]
+    assert ("Most runs were pruned" in str(recommend(study))) == (len(errors) > 50)
     assert len(errors) > 40 and not history.failed.any() and not history.censored.any()
     assert np.median(np.abs(errors)) < 2 * NOISE  # the hidden values span twenty times the noise
     assert np.mean(np.abs(errors) < 2 * history.y_error[history.pruned, 0]) > 0.8

@@ -21,7 +21,7 @@ from robustune.integrations.plots._canvas import (
     interval_bars,
     pinned,
 )
-from robustune.study._records import CONFIRM, outside_params
+from robustune.study._records import CONFIRM, all_params
 from robustune.tuner.result import _wording
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._tables import run_columns
@@ -92,7 +92,7 @@ def _label_rows(axes: Axes, summary: Summary, positions: list[int], chance: int 
         configuration = summary.configurations[position]
         runs, params = (
             configuration.runs,
-            configuration.trial.params | outside_params(configuration.trial),
+            all_params(configuration.trial),
         )
         facts = [_wording.count(len(runs), "run")]
         if n_failed := sum(run.failed for run in runs):

@@ -87,7 +87,7 @@ class SearchSpace:
 
     def params_of(self, trial: FrozenTrial) -> Params:
         """What the estimator was given in a trial."""
-        return self.meaning(trial.params | _records.outside_params(trial))
+        return self.meaning(_records.all_params(trial))
 
     def in_study(self, index: int, stored: Params) -> Params:
         """Values for one of the dicts, under the names that the study has for them."""

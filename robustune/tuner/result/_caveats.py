@@ -22,6 +22,8 @@ def _unconfirmed(summary: Summary) -> Iterator[str]:
         return
     advice = summary.advice or f"for fresh runs, call {_confirming_call(summary)}"
     yield f"These are predictions from the runs that led to the choice, and may flatter; {advice}."
+    if 2 * summary.n_pruned > len(summary.log):
+        yield "Most runs were pruned, and those that finished were the lucky ones."
 
 
 def _confirming_call(summary: Summary) -> str:

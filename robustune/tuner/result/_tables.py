@@ -19,7 +19,7 @@ from optuna.distributions import (
 
 from robustune.study import _optuna
 from robustune.study._goal import for_optuna
-from robustune.study._records import as_json, outside_params, run_values
+from robustune.study._records import all_params, as_json, run_values
 from robustune.tuner.result._summary import Summary
 
 _PASSED_OVER = "looks better than the answer, but is less certain or less reliable"
@@ -50,7 +50,7 @@ def run_columns(summary: Summary) -> Columns:
         columns[f"constraint_{name}"] = np.array(g, dtype=float)
     for name in dict.fromkeys(name for run in runs for name in run.info):
         columns[f"info_{name}"] = _info_column([as_json(run.info.get(name)) for run in runs])
-    params = [trial.params | outside_params(trial) for trial in summary.first_trials]
+    params = [all_params(trial) for trial in summary.first_trials]
     for name in dict.fromkeys(name for one in params for name in one):
         by_configuration = _column([one.get(name) for one in params])
         columns[f"param_{name}"] = by_configuration[columns["configuration"]]
@@ -64,7 +64,7 @@ def study_of_configurations(summary: Summary) -> Study:
     passed_over = [p for p in known if p not in summary.front and not _is_beaten(summary, p)]
     for position, candidate in known.items():
         first = summary.first_trials[position]
-        params = first.params | outside_params(first)
+        params = all_params(first)
         ranges = {name: _holding(first.distributions.get(name), v) for name, v in params.items()}
         if ranges == first.distributions or position in summary.front:
             flag = {_PASSED_OVER: float(position in passed_over)}

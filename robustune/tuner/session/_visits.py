@@ -158,7 +158,7 @@ class VisitBook:
         """Its ranges are the present ones, since the models follow those of the latest trial."""
         if self._baseline and self.settings.is_baseline(trial):
             return self._baseline
-        params, distributions = trial.params | _records.outside_params(trial), {}
+        params, distributions = _records.all_params(trial), {}
         with suppress(ValueError):
             distributions = self._parameters.point_of(params).distributions
         ranges = {
