@@ -131,7 +131,7 @@ class RunModel:
     @property
     def error_of_predictions(self) -> float:
         """What pruned runs' values share, warped: all were regressed on the few that finished."""
-        predicted = (self._sample.error > 0) & (self._error_var < self._scale**2)
+        predicted = self._sample.predicted
         if not predicted.any():
             return 0.0
         variance = np.median(self._error_var[predicted]) + np.exp(np.median(self._known_spread[0]))
@@ -170,14 +170,18 @@ class RunModel:
 
     def _rewarp(self) -> None:
         warp_of = Warp.around_best if self._disasters else Warp.around_zero
-        self._warped = WarpedRuns.of(self._sample.y, self.offsets, warp_of)
+        y, unseen = self._sample.y, self._sample.unseen_scatter
+        self._warped = WarpedRuns.of(y, self.offsets, lambda cleared: warp_of(cleared + unseen))
 
     def _fit_level(self, *, tune: bool, refit_spread: bool) -> None:
         sample, pooling, level, z = self._sample, self._pooling, self._level, self._warped.z
         self._scale = scale = float(z[pooling.included].std()) or 1.0
         error = np.minimum(sample.error * self._warped.slope, _LARGEST_ERROR * scale)
         self._error_var = error**2 + sample.censored * (_CENSORED_ERROR * scale) ** 2
-        self._prediction_var = pooling.means(error**2)
+        self._unseen_var = pooling.means(error**2 * sample.predicted)
+        self._say_on_spread = pooling.means(
+            np.where(error > 0, _SAY_ON_SPREAD * sample.predicted, 1)
+        )
         errors = (
             pooling.means(self._error_var) / pooling.n_runs,
             _SHARED_ERROR * pooling.means(error),
@@ -210,10 +214,7 @@ class RunModel:
     def _fit_spread(self, squares: Array, degrees: Array) -> None:
         """From the scatter within each point, and its distance from the others' fit."""
         variance, more = self._level.noise_evidence()
-        # A prediction is a mean: it lacks the scatter that the rest of its run would have added.
-        unseen = self._prediction_var
-        variance = variance + unseen * (tells := unseen < self._scale**2)
-        more = more * np.where(unseen > 0, _SAY_ON_SPREAD * tells, 1)
+        variance, more = variance + self._unseen_var, more * self._say_on_spread
         more, owner, n = np.maximum(more, 1e-3), self._pooling.owner, len(self._features)
         total: Array = np.bincount(owner, degrees + more, n).astype(float)
         sums = np.bincount(owner, squares + variance * more, n)

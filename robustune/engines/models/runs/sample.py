@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,6 +55,16 @@ class Sample:
             noisy,
             shared_factors(history, rows) if noisy else (None, None),
         )
+
+    @cached_property
+    def predicted(self) -> Mask:
+        """An error beyond the range of all values marks a mere stand-in."""
+        return (self.error > 0) & (self.error <= np.ptp(self.y))
+
+    @property
+    def unseen_scatter(self) -> Array:
+        """A prediction is a mean: it lacks about this much, which a whole run would show."""
+        return self.error * self.predicted * (-1) ** np.arange(len(self.y))
 
     @property
     def shared(self) -> list[Factor]:
