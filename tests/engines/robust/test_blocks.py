@@ -84,6 +84,7 @@ def test_a_configuration_that_feels_the_blocks_less_has_the_better_tail():
         assert low <= np.median(answers) <= high
 
 
+@pytest.mark.slow
 def test_the_interval_allows_for_the_blocks_that_were_not_seen():
     n_covered = 0
     for seed in range(20):

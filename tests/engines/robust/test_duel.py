@@ -23,6 +23,7 @@ def late_runs_of_the_baseline(slope, seed):
     return np.sum(tune(objective, LINE, seed=seed, **settings).runs["param_x"][45:] == 0.77)
 
 
+@pytest.mark.slow
 def test_a_baseline_that_looks_worse_is_repeated_unless_it_is_clearly_beaten():
     assert sum(late_runs_of_the_baseline(0.5, seed) for seed in range(3)) >= 3
     assert late_runs_of_the_baseline(8, 0) == 0

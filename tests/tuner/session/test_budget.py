@@ -56,8 +56,13 @@ def timed(params, seed):
     return Outcome(seconds, duration=seconds)
 
 
+class SeededSampler(optuna.samplers.RandomSampler):
+    def reseed_rng(self):
+        """A resume would draw a seed, and the test would differ from run to run."""
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", [None, optuna.samplers.RandomSampler(0)], ids=["ours", "other"])
+@pytest.mark.parametrize("sampler", [None, SeededSampler(0)], ids=["ours", "other"])
 def test_total_run_time_is_spent_with_the_confirmation_inside_it(sampler):
     options = {"criterion": Mean(), "storage": optuna.storages.InMemoryStorage(), "seed": 0}
     for total in (60, 60, 100):

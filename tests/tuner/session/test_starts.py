@@ -168,6 +168,7 @@ def test_a_forbidden_initial_configuration_is_left_out_and_a_partial_one_mended(
     assert calls[0][0]["x"] == 0.3 and not any(map(forbidden, given(calls)))
 
 
+@pytest.mark.slow
 def test_a_baseline_outside_the_space_is_repeated_so_that_it_can_win():
     def objective(params, seed):
         return bowl(0.3)({"x": 0}, seed) + (params["x"] is not None)
