@@ -36,7 +36,7 @@ class SearchSettings:
     luck: float = 0.5  # the share of what it owes to one run that counts against it
 
     # A challenger's lead over the baseline is in standard errors.
-    winning_lead: float = 1.5
+    winning_lead: float = 2.0
     open_leads: tuple[float, float] = (0.5, 4.0)  # between which the two are repeated
     duel_start: float = 0.25  # the share of the budget that is then left
     duel_share: float = 0.06  # of the runs, for each at most

@@ -9,8 +9,8 @@ from robustune.engines.robust.forecast import Forecast
 from tests.tuner.support import LINE
 
 
-@pytest.mark.parametrize(("gap", "expected"), [(-1.0, 0), (0.7, 0), (0.8, 1)])
-def test_the_challenger_must_lead_by_one_and_a_half_standard_errors_of_the_gap(gap, expected):
+@pytest.mark.parametrize(("gap", "expected"), [(-1.0, 0), (0.9, 0), (1.1, 1)])
+def test_the_challenger_must_lead_by_two_standard_errors_of_the_gap(gap, expected):
     stds = np.array([[0.4], [0.3]])
     assert winner(Forecast(np.array([[[gap], [0.0]]]), stds, stds), 0, 1) == expected
 
