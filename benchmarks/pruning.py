@@ -22,6 +22,7 @@ from scipy.stats.mstats import hdquantiles
 
 import robustune
 from benchmarks.field import learners
+from benchmarks.field.task import Params
 from robustune.samplers import RobustSampler
 
 N_EPOCHS, NOISE = 9, 0.05
@@ -32,7 +33,6 @@ PRUNERS = {
     "halving": lambda: pruners.SuccessiveHalvingPruner(min_resource=1),
     "hyperband": lambda: pruners.HyperbandPruner(max_resource=N_EPOCHS),
 }
-Params = dict[str, Any]
 
 
 class Training:

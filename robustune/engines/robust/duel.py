@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustune.engines.core.arrays import Array, Mask
+from robustune.engines.core.arrays import Indices, Mask
 from robustune.engines.core.history import History
 from robustune.engines.core.visited import n_started
 from robustune.engines.robust.forecast import Forecast
@@ -18,18 +18,18 @@ def winner(known: Forecast, baseline: int, challenger: int) -> int:
 
 
 def next_to_run(
-    history: History, known: Forecast, merits: Array, allowed: Mask, settings: SearchSettings
+    history: History, known: Forecast, rivals: Indices, allowed: Mask, settings: SearchSettings
 ) -> int | None:
     """The one with fewer runs, while more runs could change the winner.
 
     The search has no use for a baseline that looks worse, and a challenger may lead by luck, so
-    either would come to the choice with a run or two.
+    either would come to the choice with a run or two. `rivals` are best first.
     """
     baseline = history.baseline
-    others = np.flatnonzero(allowed & history.in_bounds & (np.arange(len(allowed)) != baseline))
+    others = rivals[rivals != baseline]
     if baseline is None or not allowed[baseline] or not len(others):
         return None
-    challenger, n_runs = int(others[merits[others].argmin()]), n_started(history)
+    challenger, n_runs = int(others[0]), n_started(history)
     is_behind = history.in_bounds[baseline] and n_runs[baseline] <= n_runs[challenger]
     row = baseline if is_behind else challenger
     least, most = settings.open_leads

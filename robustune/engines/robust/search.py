@@ -64,11 +64,11 @@ class RobustEngine(Engine):
         check_is_due = noise.quiet_needs_recheck(whole) if quiet else not noise.shows_noise(whole)
         if check_is_due and allowed.any() and not n_matches(leaders[:1], history.pending)[0]:
             return [Proposal(leaders[0])]
+        rivals = ranking[(allowed & history.in_bounds)[ranking]]
         if pace.may_duel:
-            row = duel.next_to_run(history, known, scores, allowed, settings)
+            row = duel.next_to_run(history, known, rivals, allowed, settings)
             if row is not None:
                 return [Proposal(history.x[row], history.n_repeats or 1)]
-        rivals = ranking[(allowed & history.in_bounds)[ranking]]
         if quiet and len(rivals) and rng.random() < settings.other_basins_share:
             step = _step_in_another_basin(model, history, rivals, known.mean[rivals, 0], rng)
             if step is not None:
