@@ -10,7 +10,7 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
 
 from benchmarks.pruning import NOISE, PRUNERS, Bowl
-from robustune import recommend, samplers, suggest_seed
+from robustune import Mean, MeanStd, recommend, samplers, suggest_seed
 from robustune.samplers import RobustSampler
 from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
@@ -50,6 +50,20 @@ def test_every_sampler_searches_under_a_pruner_and_wastes_no_visit_on_a_pruned_n
     result = recommend(study)
     best_tried = min(training.truth(trial.params) for trial in study.trials)
     assert result.n_failed == 0 and training.truth(result.best_params) < best_tried + 2 * NOISE
+
+
+@pytest.mark.parametrize("criterion", [Mean(), MeanStd()], ids=["one value", "a front"])
+def test_the_search_goes_on_under_a_pruner_that_lets_no_repeat_finish(criterion):
+    def objective(trial):
+        x = trial.suggest_float("x", -1, 1)
+        tried.append(x)
+        if tried.count(x) > 1:
+            raise optuna.TrialPruned
+        return x**2 + np.random.default_rng(trial.number).normal(0, 0.01)
+
+    tried = []
+    optuna.create_study(sampler=RobustSampler(criterion=criterion, seed=0)).optimize(objective, 30)
+    assert len(set(tried)) >= 18  # the first design has ten
 
 
 def lightgbm_accuracy(trial, rate, n_leaves, train, test):

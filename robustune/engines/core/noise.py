@@ -17,6 +17,12 @@ def n_repeats_made(history: History) -> int:
     return int(np.maximum(counts - 1, 0).sum())
 
 
+def _n_repeats_tried(history: History) -> int:
+    """Pruned and capped ones too: a pruner may never let the same configuration finish again."""
+    finished = history.owner[~history.failed & ~history.pruned]
+    return int((history.n_runs[np.unique(finished)] - 1).sum())
+
+
 def repeats_differ(owner: Indices, values: Array) -> bool:
     """Whether two runs of one configuration gave different values, rounding errors aside."""
     owner, values = owner[~np.isnan(values)], values[~np.isnan(values)]
@@ -46,9 +52,15 @@ def recheck_is_due(n_checks_made: int, progress: int, interval: int) -> bool:
 
 def quiet_needs_recheck(history: History) -> bool:
     """The same for an objective that seems quiet, counting from when it first did."""
-    n_checks = n_repeats_made(history) - _REPEATS_TO_SEEM_QUIET
+    n_checks = _n_repeats_tried(history) - _REPEATS_TO_SEEM_QUIET
     progress = len(history.owner) - _RUNS_BETWEEN_RECHECKS
     return recheck_is_due(n_checks, progress, _RUNS_BETWEEN_RECHECKS)
+
+
+def check_is_due(history: History) -> bool:
+    """Whether to repeat a leader just to see if there is noise: at first, and then now and then."""
+    is_early = _n_repeats_tried(history) < _REPEATS_TO_SEEM_QUIET
+    return (is_early or quiet_needs_recheck(history)) and not shows_noise(history)
 
 
 def is_noise_free(history: History) -> bool:

@@ -73,7 +73,7 @@ class FrontSearch:
         known = model.forecast_known()
         losses = model.losses(known.mean)
         front = front_rows(losses, allowed)
-        if noise.quiet_needs_recheck(whole) if quiet else not noise.shows_noise(whole):
+        if noise.check_is_due(whole):
             member = rng.choice(front)
             if history.in_bounds[member] and not n_matches(history.x[[member]], history.pending)[0]:
                 return [Proposal(history.x[member])]

@@ -61,8 +61,8 @@ class RobustEngine(Engine):
         scores = merit(model, known, history.baseline, settings)[:, 0]
         ranking = np.lexsort((scores, np.where(allowed, -np.inf, -log_feasible)))
         leaders = history.x[ranking[:_N_STARTS]]
-        check_is_due = noise.quiet_needs_recheck(whole) if quiet else not noise.shows_noise(whole)
-        if check_is_due and allowed.any() and not n_matches(leaders[:1], history.pending)[0]:
+        is_idle = not n_matches(leaders[:1], history.pending)[0]
+        if noise.check_is_due(whole) and allowed.any() and is_idle:
             return [Proposal(leaders[0])]
         rivals = ranking[(allowed & history.in_bounds)[ranking]]
         if pace.may_duel:
