@@ -100,6 +100,30 @@ def test_a_slow_learner_is_known_by_its_parameters(handicap):
     assert errors.std() < 0.4  # by the report alone, 0.7 with the handicap
 
 
+@pytest.mark.parametrize("direction, sign", [("minimize", 1), ("maximize", -1)])
+def test_of_two_runs_at_one_level_the_one_that_still_improves_ends_better(direction, sign):
+    """Each curve halves its distance to its final value at every step."""
+    finals, gaps = np.random.default_rng(0).uniform(0, 1, (2, 30))
+    curves = finals[:, None] + gaps[:, None] * [4, 2, 1]
+    curves = [*(sign * curves).tolist(), [sign * 1.0] * 2, [sign * 1.8, sign * 1.0]]
+    history = ledger_of(curves, [*(sign * finals), None, None], (direction,)).history()
+    assert history.y[30:, 0] == pytest.approx([1.0, 0.2], abs=0.05)
+
+
+def test_one_run_that_diverged_late_does_not_spoil_the_other_predictions():
+    finals = np.random.default_rng(0).uniform(0, 1, 40)
+    curves = [[final + 1, final] for final in finals] + [[1.4, 1e4], [1.5]]
+    history = ledger_of(curves, [*finals, 1e4, None]).history()
+    assert history.y[-1, 0] == pytest.approx(0.5, abs=0.3) and history.y_error[-1, 0] < 1
+
+
+@pytest.mark.parametrize("earlier", [1e300, math.inf, math.nan])
+def test_a_wild_earlier_report_is_passed_over(earlier):
+    curves = [[2 * n, n, n] for n in range(1, 7)] + [[earlier, 3, 3], [earlier, 2]]
+    history = ledger_of(curves, [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 3.0, None]).history()
+    assert history.y[-1, 0] == pytest.approx(2, abs=0.5)
+
+
 @pytest.mark.parametrize("report", [1e300, math.inf, math.nan])
 def test_a_run_that_diverged_is_poor_and_not_absurd(report):
     history = ledger_of([[1], [2], [3], [4], [report]], [1.0, 2.0, 3.0, 4.0, None]).history()
