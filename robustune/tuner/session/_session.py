@@ -22,6 +22,7 @@ from robustune.tuner._recommend import build_result
 from robustune.tuner.result._result import Result
 from robustune.tuner.session._agenda import Agenda
 from robustune.tuner.session._budget import UNLIMITED, Budget, Clock, RunTimes
+from robustune.tuner.session._capping import Capping
 from robustune.tuner.session._choosing import ChoiceKeeper
 from robustune.tuner.session._confirmation import Confirmation
 from robustune.tuner.session._dealing import blocks_under_way
@@ -55,8 +56,9 @@ class Session:
     ) -> None:
         """`n_workers` is None where the user makes the runs."""
         self.study, self.settings, self.budget = study, budget.settings, budget
+        capping = Capping(agenda.slack, budget.total_run_time) if agenda.slack else None
         self.book = VisitBook(
-            study, self.settings, agenda.parameters, agenda.baseline, agenda.slack, shared=shared
+            study, self.settings, agenda.parameters, agenda.baseline, capping, shared=shared
         )
         self.spending = self.book.spending
         self.phase = SEARCH

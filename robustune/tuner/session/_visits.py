@@ -19,7 +19,7 @@ from robustune.study._blocks import Block
 from robustune.study._records import LEASE_KEY, SEARCH, Run, Settings
 from robustune.study._seeds import run_seed
 from robustune.study._space import ConfigurationKey, configuration_key
-from robustune.tuner.session._capping import Capper
+from robustune.tuner.session._capping import Capper, Capping
 from robustune.tuner.session._closing import close_forbidden, close_trial
 from robustune.tuner.session._spending import Spending
 from robustune.tuner.space._parameters import ParameterSource
@@ -72,17 +72,16 @@ class VisitBook:
         settings: Settings,
         parameters: ParameterSource,
         baseline: Point | None,
-        slack: float | None,
+        capping: Capping | None,
         *,
         shared: bool,
     ) -> None:
-        """With a `slack`, runs of the search are capped."""
         self.study, self.settings = study, settings
         self.open: list[Visit] = []
         self._parameters, self._baseline, self._shared = parameters, baseline, shared
         self._leases = LeaseKeeper(study, renewing=shared)
         self.spending = Spending(study, settings, self._leases)
-        self._capper = None if slack is None else Capper(self.spending.ledger, slack)
+        self._capper = Capper(self.spending.ledger, capping) if capping else None
         self._own: set[int] = set()  # trial numbers
         self._reseeded = False
 

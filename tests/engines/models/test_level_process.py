@@ -1,5 +1,7 @@
 """The process over runs, against finite differences and the textbook's dense formulas."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
@@ -30,6 +32,22 @@ def test_the_gradient_is_that_of_the_posterior(seed):
     objective = process.negative_log_posterior(y, shape, 1.3, 6.0)
     numerical = approx_fprime(process.theta, lambda theta: objective(theta)[0], 1e-6)
     np.testing.assert_allclose(objective(process.theta)[1], numerical, rtol=2e-3, atol=2e-3)
+
+
+def test_a_point_left_out_is_predicted_as_if_its_value_were_unknown():
+    process, points, y, noise = placed(0)
+    process.condition(y, noise)
+    mean, variance = process.left_out()
+    drowned = points.extra_noise + 1e9 * (np.arange(P) == 5)
+    process.place(replace(points, extra_noise=drowned), np.full(2, 0.5), 0.0, 1.0)
+    process.condition(y + (np.arange(P) == 5), noise)
+    assert [part[5] for part in process.left_out()] == pytest.approx([mean[5], variance[5]], 1e-4)
+
+    covariance = process._covariance + np.diag(noise / points.n_runs + drowned)
+    weights = np.linalg.solve(covariance, process._covariance[5])
+    own = process._covariance[5, 5] + noise[5] / points.n_runs[5]
+    expected = weights @ y, own - weights @ process._covariance[5]
+    assert (mean[5], variance[5]) == pytest.approx(expected, 1e-4)
 
 
 def test_predictions_follow_the_documented_covariance():

@@ -53,9 +53,29 @@ def test_the_cap_is_the_slack_times_the_leaders_value_on_the_instance():
     tuner = Tuner(LINE, capping=1.5, **starts, **OPTIONS)
     for _ in SIZES:
         job = tuner.ask()
-        tuner.tell(job, 7 * job.instance)
+        tuner.tell(job, {1: 2, 10: 50, 100: 80}[job.instance])
     jobs = [tuner.ask() for _ in SIZES]
-    assert {job.instance: job.cap for job in jobs} == {size: 1.5 * 7 * size for size in SIZES}
+    usual = (2 + 50 + 80) / 3  # no shorter run is worth ending
+    assert {job.instance: job.cap for job in jobs} == {1: usual, 10: 75, 100: 120}
+
+
+def test_in_a_budget_of_time_caps_start_small_and_double_until_a_run_finishes():
+    tuner, caps = Tuner(LINE, capping=True, total_run_time=1000, seed=0), []
+    for _ in range(5):
+        job = tuner.ask()
+        caps.append(job.cap)
+        tuner.tell(job, min(job.cap, 100), duration=min(job.cap, 100))
+    assert caps == [20, 40, 80, 160, 200]
+
+
+def test_in_a_budget_of_runs_no_run_is_spent_on_finding_a_cap():
+    assert Tuner(LINE, capping=True, **OPTIONS).ask().cap is None
+
+
+def test_the_first_caps_learn_the_units_of_a_value_that_is_not_in_seconds():
+    tuner = Tuner(LINE, capping=True, total_run_time=1000, seed=0)
+    tuner.tell(first := tuner.ask(), first.cap, duration=first.cap / 1e6)
+    assert tuner.ask().cap == pytest.approx(20e6)
 
 
 @pytest.mark.slow

@@ -44,7 +44,7 @@ _AMPLITUDE, _TREND, _NUGGET, _NOISE = range(4)
 _OFFSETS, _BENDS = slice(4, 6), slice(6, 8)
 _BOWL_MEAN, _BOWL_STD = 0.5, 0.25  # of the coefficient of r
 _AXES_OF_A_BOWL = 12  # with more, designs are local and the bowl is steeper in their units
-_APART = 4.0  # the variance of such a configuration about the surface
+_APART = 4.0  # the variance of a configuration that `is_apart` about the surface
 
 
 @dataclass(frozen=True)
@@ -136,6 +136,7 @@ class LevelProcess:
         self.retarget(y)
 
     def retarget(self, y: Array) -> None:
+        self._y = y
         self._alpha: Array = lapack.dpotrs(self._factor, self._standardised(y), lower=1)[0]
 
     @property
@@ -161,9 +162,15 @@ class LevelProcess:
         A sample variance and its degrees of freedom, whose gamma likelihood has the slope of the
         marginal likelihood itself.
         """
-        precision = np.einsum("ij,ij->j", self._inverse_factor(), self._inverse_factor())
+        precision = self._precision()
         run_variance = self._own_noise * self._points.n_runs * self._scale**2
         return run_variance * self._alpha**2 / precision, self._own_noise * precision
+
+    def left_out(self) -> tuple[Array, Array]:
+        """(p,) the mean and variance of each point's true value, by the other points alone."""
+        precision = self._precision()
+        variance = self._scale**2 / precision - self._points.extra_noise
+        return self._y - self._scale * self._alpha / precision, np.maximum(variance, 0)
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """The mean and variance of the level at new configurations."""
@@ -178,7 +185,7 @@ class LevelProcess:
         inverse, owner = self._inverse_factor(), self._owner
         whitened = blas.dtrmm(1.0, inverse, self._known_cross.T, lower=1)
         weights = np.einsum("ij,ij->j", inverse, whitened[:, owner])
-        owed = -weights * self._alpha / np.einsum("ij,ij->j", inverse, inverse)
+        owed = -weights * self._alpha / self._precision()
         luck = np.zeros(len(self._points.x))
         np.maximum.at(luck, owner, owed * (self._points.n_runs == 1))
         return self._scale * luck
@@ -282,6 +289,9 @@ class LevelProcess:
 
     def _standardised(self, y: Array) -> Array:
         return (y - self._centre) / self._scale - self._bowl_mean * self._known_bowl[self._owner]
+
+    def _precision(self) -> Array:
+        return np.einsum("ij,ij->j", self._inverse_factor(), self._inverse_factor())
 
     def _inverse_factor(self) -> Array:
         if self._inverse is None:

@@ -32,6 +32,7 @@ _FIRST_NOISE = 0.3  # of the variance of all runs
 _GROWTH_BETWEEN_SPREADS = 0.04
 _N_COLD_ROUNDS, _N_SWEEPS = 3, 3
 _LARGEST_ERROR, _CENSORED_ERROR = 10.0, 0.5  # in standard deviations of all runs
+_HIDDEN_TAIL = 2.0  # a factor on variances that were fitted without the worst runs' true values
 # Pruned runs' values are all regressed on the few runs that finished.
 _SHARED_ERROR = 0.2  # of a prediction's error, which it has in common with its neighbours'
 _SAY_ON_SPREAD = 0.2  # of a finished run's
@@ -226,20 +227,26 @@ class RunModel:
         """Refine the offsets, and the values of censored runs, against the level."""
         sample, level, weights = self._sample, self._level, self._weights()
         for _ in range(_N_SWEEPS):
-            expected = level.known_means()[sample.owner]
             if self.offsets:
+                expected = level.known_means()[sample.owner]
                 variances = level.offset_variances + level.bend_variances
                 residuals = self._warped.z + self._warped.shifts - expected
                 self.offsets.refine(
                     sample.factors, variances, residuals, weights, self._warped.unit
                 )
                 self._warped = WarpedRuns.of(sample.y, self.offsets, lambda _: self.warp)
-            z = self._warped.z
-            if sample.censored.any():
-                own = np.exp(self._known_spread[0])[sample.owner]
-                std = np.sqrt(own + level.bend_variances.sum() + 1e-4 * self._scale**2)
-                z = np.where(sample.censored, _mean_above(z, expected, std), z)
-            level.retarget(self._targets(z))
+            level.retarget(self._targets(self._imputed()))
+
+    def _imputed(self) -> Array:
+        """(r,) the warped runs, a censored one at what the other runs expect beyond its bound."""
+        sample, pooling, z = self._sample, self._pooling, self._warped.z
+        if not sample.censored.any():
+            return z
+        mean, variance = map(pooling.of_runs, self._level.left_out())
+        mean -= self._warped.shifts * pooling.keeps_block
+        variance = np.maximum(variance, np.exp(self._known_spread[0])[sample.owner])
+        std = np.sqrt(_HIDDEN_TAIL * variance + 1e-4 * self._scale**2)
+        return np.where(sample.censored, _mean_above(z, mean, std), z)
 
     def _targets(self, z: Array) -> Array:
         """A point that keeps its block gets its offset back, since the process estimates that too,

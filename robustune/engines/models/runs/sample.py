@@ -99,6 +99,12 @@ class Pooling:
     def means(self, of_runs: Array) -> Array:
         return np.bincount(self._point, of_runs[self._runs]) / self.n_runs
 
+    def of_runs(self, of_points: Array) -> Array:
+        """(r,) the value of each run's point, or zero."""
+        values = np.zeros(len(self.included))
+        values[self._runs] = of_points[self._point]
+        return values
+
     def squares(self, of_runs: Array) -> Array:
         """(p,) the sums of squared deviations within the exact points."""
         deviations = of_runs[self._runs] - self.means(of_runs)[self._point]
