@@ -77,7 +77,8 @@ def tune(
         seed: With the same `n_jobs`, makes the result repeat exactly. A drawn one is stored.
         n_confirm: Runs kept back for the estimate. By default an eighth of `n_runs`, raised to
             what a finite interval needs; if that is over a quarter, only a twelfth. With a baseline
-            it counts the runs of both, and is a fifth, and at most two fifths.
+            it counts the runs of both, and is a fifth, and at most two fifths; the search gets up
+            to half of that back if it would end with the baseline.
         n_repeats: Runs for each visit to a configuration. By default robustune's samplers choose,
             and others get 10.
         instances: Problem instances, dealt evenly to `objective(params, seed, instance)`.
@@ -93,6 +94,7 @@ def tune(
         capping: End a run of the search once it has taken twice, or this many times, the leader's
             value on its instance. An objective with a parameter `cap` is told the cap, or None, and
             ends itself. Any other must return its seconds, and is ended in a worker process.
+            With `total_run_time`, the first runs on an instance get caps that start small.
         perturb: For some parameters, the standard deviation of a jitter added at every run: in
             the parameter's units, or relative on a log scale.
         reliability: The share of its runs in which the answer must finish and meet its constraints.

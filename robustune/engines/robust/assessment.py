@@ -54,7 +54,7 @@ def assess(history: History) -> Assessment:
     baseline = history.baseline
     front = _front(merit(model, forecast, baseline), allowed)
     if baseline is not None and allowed[baseline] and has_one_value(history.criteria):
-        front = np.array([duel.winner(forecast, baseline, front[0])])
+        front = np.array([duel.winner(forecast, model.objectives[0].luck(), baseline, front[0])])
     return Assessment(positions, loss, low, high, front, _nearest_miss(history, log_feasible))
 
 

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustune.engines.core.arrays import Indices, Mask
+from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.history import History
 from robustune.engines.core.visited import n_started
 from robustune.engines.robust.forecast import Forecast
 from robustune.engines.robust.settings import DEFAULTS, SearchSettings
 
 
-def winner(known: Forecast, baseline: int, challenger: int) -> int:
+def winner(known: Forecast, luck: Array, baseline: int, challenger: int) -> int:
     """The baseline stays until its challenger is probably better."""
-    is_beaten = _lead(known, baseline, challenger) >= DEFAULTS.winning_lead
+    is_beaten = _lead(known, luck, baseline, challenger) >= DEFAULTS.winning_lead
     return challenger if is_beaten else baseline
 
 
 def next_to_run(
-    history: History, known: Forecast, rivals: Indices, allowed: Mask, settings: SearchSettings
+    history: History,
+    known: Forecast,
+    luck: Array,
+    rivals: Indices,
+    allowed: Mask,
+    settings: SearchSettings,
 ) -> int | None:
     """The one with fewer runs, while more runs could change the winner.
 
@@ -33,11 +38,13 @@ def next_to_run(
     is_behind = history.in_bounds[baseline] and n_runs[baseline] <= n_runs[challenger]
     row = baseline if is_behind else challenger
     least, most = settings.open_leads
-    is_open = least < _lead(known, baseline, challenger) < most
+    is_open = least < _lead(known, luck, baseline, challenger) < most
     return row if is_open and n_runs[row] < settings.duel_share * len(history.owner) else None
 
 
-def _lead(known: Forecast, baseline: int, challenger: int) -> float:
-    """In standard errors. Leaving out their correlation keeps the baseline against a near twin."""
+def _lead(known: Forecast, luck: Array, baseline: int, challenger: int) -> float:
+    """In standard errors, and without the challenger's luckiest run, for which it may have been
+    picked. Leaving out their correlation keeps the baseline against a near twin."""
     mean, std = known.mean[:, 0], known.std[:, 0]
-    return float((mean[baseline] - mean[challenger]) / np.hypot(std[baseline], std[challenger]))
+    gap = mean[baseline] - mean[challenger] - luck[challenger]
+    return float(gap / np.hypot(std[baseline], std[challenger]))

@@ -65,8 +65,9 @@ class RobustEngine(Engine):
         if noise.check_is_due(whole) and allowed.any() and is_idle:
             return [Proposal(leaders[0])]
         rivals = ranking[(allowed & history.in_bounds)[ranking]]
-        if pace.may_duel:
-            row = duel.next_to_run(history, known, rivals, allowed, settings)
+        if pace.may_duel and history.baseline is not None:
+            luck = model.objectives[0].luck()
+            row = duel.next_to_run(history, known, luck, rivals, allowed, settings)
             if row is not None:
                 return [Proposal(history.x[row], history.n_repeats or 1)]
         if quiet and len(rivals) and rng.random() < settings.other_basins_share:

@@ -39,7 +39,7 @@ class SearchSettings:
     winning_lead: float = 2.0
     open_leads: tuple[float, float] = (0.5, 4.0)  # between which the two are repeated
     duel_start: float = 0.25  # the share of the budget that is then left
-    duel_share: float = 0.06  # of the runs, for each at most
+    duel_share: float = 0.16  # of the runs, for each at most
 
 
 DEFAULTS = SearchSettings()

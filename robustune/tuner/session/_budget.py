@@ -38,6 +38,15 @@ class Budget:
             return self.stated_n_confirm
         return min(self.n_confirm(), default_n_confirm(self.settings, 4 * n_searched // 3))
 
+    def n_confirm_to_spare(self) -> int:
+        """Runs that a baseline does not need if it is itself the answer. Should a challenger win
+        with them, the rest still buy both a finite interval."""
+        goal, n_confirm = self.settings.goal, self.n_confirm()
+        is_adjustable = self.stated_n_confirm is None and len(goal.value_signs) == 1
+        if self.settings.baseline is None or not is_adjustable:
+            return 0
+        return max(min(n_confirm // 2, n_confirm - 2 * goal.n_runs_needed), 0)
+
     def check(self, n_repeats: int | None) -> None:
         needed, n_confirm = max(_FEWEST_SEARCH_RUNS, n_repeats or 0), self.n_confirm()
         if self.n_runs - n_confirm < needed:

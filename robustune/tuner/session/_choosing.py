@@ -18,11 +18,25 @@ class ChoiceKeeper:
         self._study, self._settings = book.study, book.settings
         self.own: Choice | None = None  # what this session confirms, once its search is over
         self.outdated = self._outdated()
+        self._kept_baseline: dict[int, bool] = {}  # by number of runs
 
     def standing(self) -> Choice | None:
         """The stored choice goes on collecting runs if no search has followed it."""
         choice = current_choice(self._study, self._spending.ledger)
         return None if choice == self.outdated else choice
+
+    def kept_baseline_at(self, n_runs: int) -> bool:
+        """Whether the first `n_runs`, once they are made, leave the baseline as the answer.
+
+        Later runs have no say. A search that ended as soon as a challenger led would end on luck.
+        """
+        log, trials = self._spending.ledger.log, self._spending.trials
+        if n_runs not in self._kept_baseline and len(log) >= n_runs > 0:
+            made = trials[: 1 + sorted(number for number, *_ in log)[n_runs - 1]]
+            choice = choose(made, self._settings, n_runs + 1, self._agenda.parameters.admits)
+            answer = trials[choice.members[0]] if choice else None
+            self._kept_baseline[n_runs] = bool(answer and self._settings.is_baseline(answer))
+        return self._kept_baseline.get(n_runs, False)
 
     def settle(self, n_runs: int, total_run_time: float | None) -> None:
         """Fix what to confirm until the study has `n_runs`; the time is one that has run out."""

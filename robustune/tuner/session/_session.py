@@ -184,6 +184,8 @@ class Session:
         if outdated := self._choices.outdated:  # the runs that are left must find a new answer, too
             rest = replace(budget, n_runs=max(budget.n_runs - outdated.n_runs, 0))
             n_confirm = min(n_confirm, rest.n_confirm(), rest.n_runs // 2)
+        elif is_full and not self._noise_free:
+            n_confirm -= self._n_runs_for_a_second_chance()
         limit, reason = budget.n_runs - n_confirm, "n_runs"
         foreseen: float = limit
         if self._run_times:
@@ -199,6 +201,13 @@ class Session:
         if isinstance(sampler := _optuna.unwrapped(self.study.sampler)[0], EngineSampler):
             sampler._set_budget(int(foreseen) if foreseen < UNLIMITED / 2 else None)
         return limit, reason
+
+    def _n_runs_for_a_second_chance(self) -> int:
+        """A baseline that would be confirmed alone leaves its challenger's runs to the search."""
+        budget, choices = self.budget, self._choices
+        if not (n_spare := budget.n_confirm_to_spare()) or choices.standing():
+            return 0
+        return n_spare * choices.kept_baseline_at(budget.n_runs - budget.n_confirm())
 
     def _n_search_runs_in_time(self, run_times: RunTimes) -> int | None:
         """The confirmation grows with the search, so this looks ahead to the search's end."""
