@@ -1,6 +1,6 @@
 """Tune MiniSat from one irace scenario with each tuner, and judge the answers on other instances.
 
-    python -m benchmarks.solver.run FOLDER --irace PATH/TO/irace [--seeds 10] [--arms ...]
+    python -m benchmarks.solver.run FOLDER --irace PATH/TO/irace [--scenario wide] [--seeds 10]
 
 It needs `minisat`, a C compiler and irace 4. Answers are kept in FOLDER, so a second call makes
 only the tunings that are missing. Time is MiniSat's CPU time throughout.
@@ -22,25 +22,39 @@ from scipy import stats
 from robustune.integrations.cli import main as robustune
 
 HERE = Path(__file__).parent
-BUDGET, CUTOFF = 5000, 100  # milliseconds
-N_VARIABLES, N_TRAINING, N_TEST = 130, 50, 100
+N_TRAINING = 50
+
+
+@dataclass(frozen=True)
+class Scenario:
+    parameters: str
+    n_variables: int
+    n_test: int
+    cutoff: int  # milliseconds, as is the budget
+    budget: int
+
+
+SCENARIOS = {
+    "narrow": Scenario("parameters-narrow.txt", 130, 100, cutoff=100, budget=5000),
+    "wide": Scenario("parameters-wide.txt", 170, 40, cutoff=3000, budget=20000),
+}
 
 
 @dataclass(frozen=True)
 class Arm:
     tuner: str
     capping: bool
-    budget: int
+    share: float  # of the scenario's budget
 
 
 ARMS = {
-    "irace": Arm("irace", False, BUDGET),
-    "irace-capping": Arm("irace", True, BUDGET),
-    "robustune": Arm("robustune", False, BUDGET),
-    "robustune-half": Arm("robustune", False, BUDGET // 2),
-    "robustune-capping-half": Arm("robustune", True, BUDGET // 2),
-    "robustune-quarter": Arm("robustune", False, BUDGET // 4),
-    "robustune-capping-quarter": Arm("robustune", True, BUDGET // 4),
+    "irace": Arm("irace", False, 1),
+    "irace-capping": Arm("irace", True, 1),
+    "robustune": Arm("robustune", False, 1),
+    "robustune-half": Arm("robustune", False, 1 / 2),
+    "robustune-capping-half": Arm("robustune", True, 1 / 2),
+    "robustune-quarter": Arm("robustune", False, 1 / 4),
+    "robustune-capping-quarter": Arm("robustune", True, 1 / 4),
 }
 FURTHER_RATIOS = [
     ("robustune-capping-half", "robustune"),
@@ -50,27 +64,29 @@ FURTHER_RATIOS = [
 ]
 
 
-def prepare(folder):
+def prepare(folder, scenario):
     """Random 3-SAT at the ratio of clauses to variables where it is hardest."""
-    rng, n_clauses = np.random.default_rng(0), round(4.26 * N_VARIABLES)
-    for name, count in (("train", N_TRAINING), ("test", N_TEST)):
+    n_variables = scenario.n_variables
+    rng, n_clauses = np.random.default_rng(0), round(4.26 * n_variables)
+    for name, count in (("train", N_TRAINING), ("test", scenario.n_test)):
         (folder / name).mkdir(parents=True, exist_ok=True)
         for number in range(count):
-            variables = rng.random((n_clauses, N_VARIABLES)).argsort(axis=1)[:, :3] + 1
+            variables = rng.random((n_clauses, n_variables)).argsort(axis=1)[:, :3] + 1
             clauses = variables * rng.choice([-1, 1], variables.shape)
-            lines = [f"p cnf {N_VARIABLES} {n_clauses}", *(f"{a} {b} {c} 0" for a, b, c in clauses)]
+            lines = [f"p cnf {n_variables} {n_clauses}", *(f"{a} {b} {c} 0" for a, b, c in clauses)]
             (folder / name / f"{number:03}.cnf").write_text("\n".join(lines) + "\n")
-    shutil.copy(HERE / "parameters.txt", folder)
+    shutil.copy(HERE / scenario.parameters, folder / "parameters.txt")
     compiler = ["cc", "-O2", "-o", folder / "target-runner", HERE / "target-runner.c"]
     subprocess.run(compiler, check=True)
 
 
-def tuned(folder, name, seed, irace):
+def tuned(folder, scenario, name, seed, irace):
     """The answer's switches, and the number of runs that it took."""
-    arm, scenario = ARMS[name], folder / f"{name}-{seed}.txt"
-    added = f"maxTime = {arm.budget}\ncapping = {arm.capping:d}\nseed = {seed + 1}\n"
-    scenario.write_text((HERE / "scenario.txt").read_text() + added)
-    return by_irace(scenario, irace) if arm.tuner == "irace" else by_robustune(scenario)
+    arm, file = ARMS[name], folder / f"{name}-{seed}.txt"
+    added = f"boundMax = {scenario.cutoff}\nmaxTime = {arm.share * scenario.budget:g}\n"
+    added += f"capping = {arm.capping:d}\nseed = {seed + 1}\n"
+    file.write_text((HERE / "scenario.txt").read_text() + added)
+    return by_irace(file, irace) if arm.tuner == "irace" else by_robustune(file)
 
 
 def by_irace(scenario, irace):
@@ -95,29 +111,30 @@ def by_robustune(scenario):
     return {"arguments": result["arguments"], "n_runs": result["n_runs"]}
 
 
-def judged(folder, answers):
+def judged(folder, scenario, answers):
     """Mean milliseconds on the test instances. Taking turns, all meet the same load."""
-    times = np.empty((len(answers), N_TEST))
+    times = np.empty((len(answers), scenario.n_test))
     for number, instance in enumerate(sorted((folder / "test").iterdir())):
-        call = [folder / "target-runner", "1", "1", str(number), instance, str(CUTOFF)]
+        call = [folder / "target-runner", "1", "1", str(number), instance, str(scenario.cutoff)]
         for row, arguments in enumerate(answers):
             times[row, number] = float(subprocess.check_output([*call, *arguments]).split()[0])
     return times.mean(axis=1)
 
 
-def print_table(folder, results):
+def print_table(folder, scenario, results):
     answers = [one["arguments"] for tunings in results.values() for one in tunings]
-    *scores, defaults = judged(folder, [*answers, []])
+    *scores, defaults = judged(folder, scenario, [*answers, []])
     by_arm = dict(zip(results, np.reshape(scores, (len(results), -1)), strict=True))
     first = next(iter(by_arm))
-    print(f"| Tuner | Capping | Budget | Runs | Mean ms | Worst | Ratio to {first} |")
-    print("|---" * 7 + "|")
+    print(f"| Tuner | Capping | Budget | Runs | Mean ms | Median | Worst | Ratio to {first} |")
+    print("|---" * 8 + "|")
     for name, ms in by_arm.items():
         arm, runs = ARMS[name], np.median([one["n_runs"] for one in results[name]])
         ratio = "1" if name == first else ratio_in_words(ms, by_arm[first])
+        seconds = arm.share * scenario.budget / 1000
         print(
-            f"| {arm.tuner} | {'yes' if arm.capping else 'no'} | {arm.budget / 1000:g} s "
-            f"| {runs:.0f} | {ms.mean():.2f} | {ms.max():.2f} | {ratio} |"
+            f"| {arm.tuner} | {'yes' if arm.capping else 'no'} | {seconds:g} s "
+            f"| {runs:.0f} | {ms.mean():.2f} | {np.median(ms):.2f} | {ms.max():.2f} | {ratio} |"
         )
     print(f"MiniSat's defaults: {defaults:.2f} ms")
     for one, other in FURTHER_RATIOS:
@@ -136,21 +153,22 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--irace", default="irace", help="its command-line script")
+    parser.add_argument("--scenario", choices=SCENARIOS, default="narrow")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--arms", nargs="+", choices=ARMS, default=list(ARMS))
     parser.add_argument("--no-table", action="store_true", help="tune, but do not judge yet")
     options = parser.parse_args()
-    folder = options.folder.absolute()
-    prepare(folder)
+    folder, scenario = options.folder.absolute() / options.scenario, SCENARIOS[options.scenario]
+    prepare(folder, scenario)
     results = {name: [] for name in options.arms}
     for seed in range(options.seeds):
         for name in options.arms:
             kept = folder / f"{name}-{seed}.json"
             if not kept.exists():
-                kept.write_text(json.dumps(tuned(folder, name, seed, options.irace)))
+                kept.write_text(json.dumps(tuned(folder, scenario, name, seed, options.irace)))
             results[name].append(json.loads(kept.read_text()))
     if not options.no_table:
-        print_table(folder, results)
+        print_table(folder, scenario, results)
 
 
 if __name__ == "__main__":
