@@ -26,6 +26,7 @@ from benchmarks.field.task import Params
 from robustune.samplers import RobustSampler
 
 N_EPOCHS, NOISE = 9, 0.05
+N_RUNS_FOR_TRUTH = 600  # its own error counts against an interval from 36 runs
 PRUNERS = {
     "none": pruners.NopPruner,
     "median": pruners.MedianPruner,
@@ -100,7 +101,7 @@ class Boosting(Training):
 
     def truth(self, params: Params) -> float:
         rng = np.random.default_rng(2**31)
-        finals = [[*self.curve(params, rng)][-1] for _ in range(100)]
+        finals = [[*self.curve(params, rng)][-1] for _ in range(N_RUNS_FOR_TRUTH)]
         return float(hdquantiles(finals, [0.9])[0])
 
     def curve(self, params: Params, rng: np.random.Generator) -> Iterator[float]:
