@@ -94,7 +94,7 @@ def tune(
         capping: End a run of the search once it has taken twice, or this many times, the leader's
             value on its instance. An objective with a parameter `cap` is told the cap, or None, and
             ends itself. Any other must return its seconds, and is ended in a worker process.
-            With `total_run_time`, the first runs on an instance get caps that start small.
+            With `total_run_time`, any run of the search may be ended at its share of that time.
         perturb: For some parameters, the standard deviation of a jitter added at every run: in
             the parameter's units, or relative on a log scale.
         reliability: The share of its runs in which the answer must finish and meet its constraints.

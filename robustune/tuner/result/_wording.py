@@ -97,7 +97,9 @@ def direction(goal: Goal) -> str:
 
 def why_no_answer(summary: Summary) -> str:
     if summary.nearest_miss is None:
-        return "There is no answer: no run has finished with a value."
+        is_capped = any(run.lower_bound is not None for run in summary.runs)
+        advice = " Runs reached their caps: raise total_run_time." if is_capped else ""
+        return f"There is no answer: no run has finished with a value.{advice}"
     trial, runs = summary.configurations[summary.nearest_miss]
     causes = faults(runs)
     cause = f" (most often: {causes.most_common(1)[0][0]})" if causes else ""

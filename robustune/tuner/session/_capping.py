@@ -1,4 +1,4 @@
-"""Adaptive capping: a run is ended once it is well behind the leader on its instance.
+"""Adaptive capping: a run is ended once it is well behind the leader, or has had its share of time.
 
 After Hutter, Hoos, Leyton-Brown and Stützle, "ParamILS". Its result is then a lower bound.
 """
@@ -19,38 +19,77 @@ DEFAULT_SLACK = 2.0
 _RUNS_A_LEADER, _GROWTH_A_LEADER = 4, 1.05  # before the leader is looked for again
 _GOOD_RUN = 0.25  # the quantile of an instance's runs that stands in for the leader's
 _RECENT_INSTANCES = 4  # the references of older ones are from slower configurations
-_OPENING_SHARE = 0.02  # of the total time
+_RUNS_TO_AFFORD, _FEWEST_RUNS_TO_COME = 100, 10
+_PATIENCE = 0.25  # of a capped run's value; the next run may take that much more
 
 
 @dataclass(frozen=True)
 class Capping:
     slack: float
+    n_runs: int
     total_run_time: float | None
+
+
+class Allowance:
+    """What one run may take of a budget of time, so that a few slow ones cannot use it all up.
+
+    It is an even share of what is left. Where that is too little for runs to finish, it grows with
+    the time that they have wasted, as in Kleinberg et al., "Efficiency Through Procrastination".
+    """
+
+    def __init__(self, total_run_time: float, n_runs: int) -> None:
+        self._seconds_left, self._n_to_come = total_run_time, min(n_runs, _RUNS_TO_AFFORD)
+        self._values = self._seconds = 0.0  # sums, since a value need not be in seconds
+        self._least = 0.0
+
+    @property
+    def value(self) -> float:
+        seconds = self._seconds_left / max(self._n_to_come, _FEWEST_RUNS_TO_COME)
+        value_a_second = self._values / self._seconds if self._seconds else 1.0
+        return max(seconds * value_a_second, self._least)
+
+    def note(self, run: Run) -> None:
+        self._seconds_left -= run.duration or 0.0
+        self._n_to_come -= 1
+        if run.values:
+            self._least /= 1 + _PATIENCE
+        elif run.lower_bound:
+            self._least = max(self._least, run.lower_bound) + _PATIENCE * run.lower_bound
+        value = run.values[0] if run.values else run.lower_bound or 0.0
+        if value > 0 and run.duration:
+            self._values += value
+            self._seconds += run.duration
 
 
 class Capper:
     def __init__(self, ledger: Ledger, capping: Capping) -> None:
-        self._ledger, self._slack, self._total = ledger, capping.slack, capping.total_run_time
+        self._ledger, self._slack = ledger, capping.slack
+        self._allowance: Allowance | None = None
+        # A pooled study's sampler takes a cap for the value, so a low one would look like a win.
+        if capping.total_run_time is not None and not ledger.settings.pooled:
+            self._allowance = Allowance(capping.total_run_time, capping.n_runs)
         self._runs = defaultdict[int | None, list[tuple[int, Run]]](list)  # by instance
         self._solved: list[int | None] = []  # in the order of their first finished run
-        self._values = self._seconds = self._highest_bound = 0.0
         self._n_read = 0
         self._leader: int | None = None
         self._next_look = 0.0
 
     def cap(self, key: ConfigurationKey, instance: int | None) -> float | None:
         self._read_log()
-        if any(run.failed for position, run in self._runs[instance] if position == self._leader):
-            return None
-        recent = [self._reference(solved) for solved in self._solved[-_RECENT_INSTANCES:]]
-        usual = float(np.mean(recent or [0]))
-        if instance not in self._solved:
-            return self._opening_cap(instance, usual)
+        allowed = self._allowance.value if self._allowance else 0.0
+        caps = self._behind_the_leader(key, instance), allowed
+        return min((cap for cap in caps if cap is not None and cap > 0), default=None)
+
+    def _behind_the_leader(self, key: ConfigurationKey, instance: int | None) -> float | None:
         is_leader = self._leader is not None and self._leader == self._ledger.position_of(key)
-        if is_leader or (reference := self._reference(instance)) <= 0:
+        has_failed = any(run.failed for at, run in self._runs[instance] if at == self._leader)
+        if is_leader or has_failed or instance not in self._solved:
+            return None
+        if (reference := self._reference(instance)) <= 0:
             return None
         # Ending a run that is short anyway would save little, and lose what it has to tell.
-        return max(self._slack * reference, usual)
+        usual = np.mean([self._reference(solved) for solved in self._solved[-_RECENT_INSTANCES:]])
+        return max(self._slack * reference, float(usual))
 
     def _reference(self, instance: int | None) -> float:
         finished = [(at, run.values[0]) for at, run in self._runs[instance] if run.values]
@@ -58,30 +97,16 @@ class Capper:
             return float(np.mean(leaders))
         return float(np.quantile([value for _, value in finished], _GOOD_RUN))
 
-    def _opening_cap(self, instance: int | None, usual: float) -> float | None:
-        """With no finished run to go by, caps double until one finishes, as in Kleinberg et al.,
-        "Efficiency Through Procrastination". That spends runs to save time, so it takes a budget
-        of time."""
-        if self._total is None:
-            return None
-        bounds = [run.lower_bound or 0.0 for _, run in self._runs[instance]]
-        reached = max(bounds, default=0.0) if self._solved else self._highest_bound
-        value_a_second = self._values / self._seconds if self._seconds else 1.0
-        return max(_OPENING_SHARE * self._total * value_a_second, usual, 2 * reached)
-
     def _note(self, position: int, run: Run) -> None:
         self._runs[run.instance].append((position, run))
         if run.values and run.instance not in self._solved:
             self._solved.append(run.instance)
-        self._highest_bound = max(self._highest_bound, run.lower_bound or 0.0)
-        value = run.values[0] if run.values else run.lower_bound or 0.0
-        if value > 0 and run.duration:
-            self._values += value
-            self._seconds += run.duration
 
     def _read_log(self) -> None:
         log = self._ledger.log
         for _, position, run in log[self._n_read :]:
+            if self._allowance:
+                self._allowance.note(run)
             if not run.on_test_instance:
                 self._note(position, run)
         self._n_read = len(log)

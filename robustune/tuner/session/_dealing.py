@@ -28,7 +28,7 @@ class SearchDealer:
         self._fixed = BlockSequence(self._schedule.block, share_seeds=settings.share_seeds)
         self._n_read = self._n_searched = 0  # rows of the ledger's log
         self._solved: set[int] = set()
-        self._failed_on = defaultdict[int, set[int]](set)  # configurations, by instance
+        self._unfinished_on = defaultdict[int, set[int]](set)  # configurations, by instance
 
     def deal(self, number: int, key: ConfigurationKey, own_seeds: Sequence[int]) -> list[Block]:
         """For the trial `number`; the runs under way count as met."""
@@ -54,17 +54,17 @@ class SearchDealer:
         for _, position, run in log[self._n_read :]:
             self._n_searched += run.phase == SEARCH
             if run.instance is not None and not run.on_test_instance:
-                if run.failed:
-                    self._failed_on[run.instance].add(position)
+                if run.failed or run.lower_bound is not None:
+                    self._unfinished_on[run.instance].add(position)
                 else:
                     self._solved.add(run.instance)
         self._n_read = len(log)
 
     def _unsolved(self, turn: int) -> set[int]:
-        """Instances on which all have failed tell nothing apart, and rest until the next pass."""
+        """Where all have failed or been capped, runs tell nothing apart: those rest for a pass."""
         n_instances = self._settings.n_instances
         n_tries = _TRIES_A_PASS * (1 + turn // (_RUNS_A_PASS * max(n_instances, 1)))
-        tried = {i for i, failed in self._failed_on.items() if len(failed) >= n_tries}
+        tried = {i for i, rivals in self._unfinished_on.items() if len(rivals) >= n_tries}
         unsolved = tried - self._solved
         return unsolved if len(unsolved) < n_instances else set()
 

@@ -56,7 +56,8 @@ class Session:
     ) -> None:
         """`n_workers` is None where the user makes the runs."""
         self.study, self.settings, self.budget = study, budget.settings, budget
-        capping = Capping(agenda.slack, budget.total_run_time) if agenda.slack else None
+        total = budget.total_run_time
+        capping = Capping(agenda.slack, budget.n_runs, total) if agenda.slack else None
         self.book = VisitBook(
             study, self.settings, agenda.parameters, agenda.baseline, capping, shared=shared
         )
@@ -65,7 +66,6 @@ class Session:
         self.stop_reason: str | None = None
         self.agenda, self._ledger, self._n_workers = agenda, self.spending.ledger, n_workers
         self._clock = Clock(timeout, n_workers or math.inf)
-        total = budget.total_run_time
         self._run_times = None if total is None else RunTimes(self._ledger, total)
         self._search, self._choices = Search(self.book, agenda), ChoiceKeeper(self.book, agenda)
         self._confirmation: Confirmation | None = None

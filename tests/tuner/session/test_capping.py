@@ -10,7 +10,7 @@ import pytest
 from optuna.distributions import CategoricalDistribution
 from optuna.trial import TrialState
 
-from robustune import Mean, Tuner, recommend, tune
+from robustune import Mean, Outcome, Tuner, recommend, tune
 from robustune.study._records import recorded_runs
 from tests.tuner.support import LINE, bowl
 
@@ -59,13 +59,49 @@ def test_the_cap_is_the_slack_times_the_leaders_value_on_the_instance():
     assert {job.instance: job.cap for job in jobs} == {1: usual, 10: 75, 100: 120}
 
 
-def test_in_a_budget_of_time_caps_start_small_and_double_until_a_run_finishes():
-    tuner, caps = Tuner(LINE, capping=True, total_run_time=1000, seed=0), []
-    for _ in range(5):
-        job = tuner.ask()
-        caps.append(job.cap)
-        tuner.tell(job, min(job.cap, 100), duration=min(job.cap, 100))
-    assert caps == [20, 40, 80, 160, 200]
+def caps_of(tuner, run_times):
+    caps = []
+    for whole in run_times:
+        caps.append((job := tuner.ask()).cap)
+        tuner.tell(job, min(job.cap, whole), duration=min(job.cap, whole))
+    return caps
+
+
+@pytest.mark.parametrize(("n_runs", "n_shares"), [(None, 100), (400, 100), (40, 40)])
+def test_in_a_budget_of_time_a_run_gets_an_even_share_of_what_is_left(n_runs, n_shares):
+    tuner = Tuner(LINE, capping=100, n_runs=n_runs, total_run_time=1000, seed=0)
+    expected = [(1000 - 4 * n_made) / (n_shares - n_made) for n_made in range(3)]
+    assert caps_of(tuner, [4, 4, 4]) == pytest.approx(expected)
+
+
+def test_a_share_that_is_too_small_rises_until_a_run_finishes_and_then_falls_back():
+    tuner = Tuner(LINE, capping=True, total_run_time=1000, seed=0)
+    assert caps_of(tuner, [15] * 4) == pytest.approx([10, 12.5, 15.625, 12.5])
+
+
+@pytest.mark.slow
+def test_slow_configurations_cannot_use_up_a_budget_of_time():
+    def objective(params, seed, cap):
+        whole = min(seconds(params, seed, 1) ** 2, cap or math.inf)  # from 1 to 30,000
+        return Outcome(whole, duration=whole)
+
+    options = {"total_run_time": 150, "capping": True, "criterion": Mean()}
+    results = [tune(objective, LINE, seed=seed, **options) for seed in range(5)]
+    misses = [abs(one.best_params["x"] - 0.3) if one.front else math.inf for one in results]
+    assert np.median(misses) < 0.02  # a typical run would take the whole budget
+    assert max(sum(run.duration for run in stored_runs(one)) for one in results) < 180
+
+
+def test_a_sampler_that_takes_a_cap_for_a_value_gets_none_below_the_leader():
+    assert Tuner(LINE, capping=True, total_run_time=1000, **sampler(True)).ask().cap is None
+
+
+def test_a_budget_in_which_every_run_is_capped_says_so():
+    def objective(params, seed, cap):
+        return Outcome(cap, duration=cap)
+
+    result = tune(objective, LINE, total_run_time=10, capping=True, seed=0)
+    assert "raise total_run_time" in str(result)
 
 
 def test_in_a_budget_of_runs_no_run_is_spent_on_finding_a_cap():
@@ -75,7 +111,7 @@ def test_in_a_budget_of_runs_no_run_is_spent_on_finding_a_cap():
 def test_the_first_caps_learn_the_units_of_a_value_that_is_not_in_seconds():
     tuner = Tuner(LINE, capping=True, total_run_time=1000, seed=0)
     tuner.tell(first := tuner.ask(), first.cap, duration=first.cap / 1e6)
-    assert tuner.ask().cap == pytest.approx(20e6)
+    assert tuner.ask().cap == pytest.approx(1000 / 99 * 1e6)
 
 
 @pytest.mark.slow

@@ -119,6 +119,15 @@ def test_instances_that_nothing_solves_get_few_runs_of_the_search():
     assert np.mean(failed) < 0.4  # half of them, if dealt evenly
 
 
+def test_an_instance_on_which_every_run_is_capped_rests():
+    tuner, dealt = Tuner(LINE, instances=range(4), capping=True, total_run_time=100, seed=0), []
+    for _ in range(30):
+        dealt.append((job := tuner.ask()).instance)
+        seconds = job.cap if job.instance == dealt[0] else 0.1 + abs(job.params["x"]) / 100
+        tuner.tell(job, seconds, duration=seconds)
+    assert dealt.count(dealt[0]) == 3
+
+
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_workers_and_a_resume_keep_to_the_schedule_of_one_process(asynchronous):
     def objective(params, seed, instance):
