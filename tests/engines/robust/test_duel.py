@@ -39,7 +39,8 @@ def test_a_baseline_that_would_be_confirmed_alone_leaves_runs_to_the_search(
     options = {"criterion": Mean(), "baseline": {"x": baseline}, "seed": 0} | options
     result = tune(objective, LINE, n_runs=40, **options)
     assert (result.best_params["x"] == baseline) == (baseline == 0)
-    assert (len(result.runs["phase"]), np.sum(result.runs["phase"] == "confirm")) == (40, n_confirmed)
+    phases = result.runs["phase"]
+    assert (len(phases), np.sum(phases == "confirm")) == (40, n_confirmed)
 
 
 def late_runs_of_the_baseline(slope, seed):
