@@ -27,12 +27,12 @@ from robustune.samplers import RobustSampler
 
 N_EPOCHS, NOISE = 9, 0.05
 N_RUNS_FOR_TRUTH = 600  # its own error counts against an interval from 36 runs
-PRUNERS = {
-    "none": pruners.NopPruner,
-    "median": pruners.MedianPruner,
-    "percentile": lambda: pruners.PercentilePruner(25.0),
-    "halving": lambda: pruners.SuccessiveHalvingPruner(min_resource=1),
-    "hyperband": lambda: pruners.HyperbandPruner(max_resource=N_EPOCHS),
+PRUNERS = {  # by the first epoch after which a run may be pruned
+    "none": lambda first=1: pruners.NopPruner(),
+    "median": lambda first=1: pruners.MedianPruner(n_warmup_steps=first),
+    "percentile": lambda first=1: pruners.PercentilePruner(25.0, n_warmup_steps=first),
+    "halving": lambda first=1: pruners.SuccessiveHalvingPruner(min_resource=first),
+    "hyperband": lambda first=1: pruners.HyperbandPruner(first, max_resource=N_EPOCHS),
 }
 
 
@@ -120,18 +120,18 @@ TASKS = {
 }
 
 
-def searched(training: Training, pruner: str, n_epochs: int) -> optuna.Study:
+def searched(training: Training, pruner: pruners.BasePruner, n_epochs: int) -> optuna.Study:
     study = optuna.create_study(
         study_name=f"study {training.seed}",  # it fixes Hyperband's brackets
         sampler=RobustSampler(seed=training.seed),
-        pruner=PRUNERS[pruner](),
+        pruner=pruner,
     )
     while training.n_epochs < n_epochs:
         study.optimize(training, 1)
     return study
 
 
-def tuning(training: Training, pruner: str, n_epochs: int) -> list[float]:
+def tuning(training: Training, pruner: pruners.BasePruner, n_epochs: int) -> list[float]:
     """Trials, the answer's true value, and whether each interval covers its own answer's."""
     study = searched(training, pruner, n_epochs)
     n_trials = len(study.trials)
@@ -147,6 +147,7 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--epochs", type=int, default=450)
     parser.add_argument("--pruners", nargs="+", choices=PRUNERS, default=list(PRUNERS))
+    parser.add_argument("--warm-up", type=int, default=1, help="epochs that every run gets")
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
     options = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -156,7 +157,8 @@ def main() -> None:
         for name in options.tasks:
             first = len(TASKS) * options.first_seed + list(TASKS).index(name)
             seeds = range(first, first + len(TASKS) * options.seeds, len(TASKS))
-            table = np.array([tuning(TASKS[name](seed), pruner, options.epochs) for seed in seeds])
+            new_pruner = partial(PRUNERS[pruner], options.warm_up)
+            table = np.array([tuning(TASKS[name](s), new_pruner(), options.epochs) for s in seeds])
             n_trials, truth, predicted, confirmed = table.T
             print(
                 f"| {pruner} | {name} | {n_trials.mean():.0f} "
