@@ -136,11 +136,19 @@ def rows(result, phase):
 
 
 def assert_whole(result, n_runs):
-    """The budget is met by distinct runs, none failed, and no trial is left open."""
+    assert_budget_met(result, n_runs)
+    assert_no_trial_open(result.study)
+
+
+def assert_no_trial_open(study):
+    assert all(trial.state.is_finished() for trial in study.get_trials(deepcopy=False))
+
+
+def assert_budget_met(result, n_runs):
+    """By distinct runs, of which none failed."""
     assert len(result.runs["seed"]) == len(set(result.runs["seed"])) == n_runs
     assert Counter(stored_seeds(result.study)) == Counter(result.runs["seed"].tolist())
     assert (result.n_failed, result.stop_reason) == (0, "n_runs")
-    assert all(trial.state.is_finished() for trial in result.study.get_trials(deepcopy=False))
     assert result.estimate.confirmed
 
 

@@ -19,6 +19,8 @@ from robustune.tuner.storage import _lease
 from robustune.tuner.storage._lease import LeaseKeeper
 from tests.tuner.support import (
     LINE,
+    assert_budget_met,
+    assert_no_trial_open,
     assert_whole,
     bowl,
     die,
@@ -48,12 +50,13 @@ def test_processes_with_one_seed_share_the_budget_and_survive_a_death(place, log
         result = tune(
             log.around(objective), LINE, n_runs=40, n_confirm=10, storage=storage_at(place), seed=0
         )
-        assert_whole(result, 40)
+        assert_budget_met(result, 40)
         answer = [result.best_params, result.estimate.value, result.estimate.n_runs]
         (tmp_path / name).write_text(json.dumps(answer))
 
     processes = [spawn(lambda name=name: job(name)) for name in ("doomed", "first", "second")]
     assert list(map(exit_code, processes)) == [-signal.SIGKILL, 0, 0]
+    assert_no_trial_open(load(place))  # only now: the slower may still be giving back a late claim
     assert sorted(log.seeds("end")) == sorted(set(stored_seeds(load(place))))
     assert (len(log.seeds("start")), len(log.seeds("end"))) == (41, 40)
     first, second = (json.loads((tmp_path / name).read_text()) for name in ("first", "second"))
