@@ -33,12 +33,12 @@ from robustune.tuner.session._agenda import Job
 from robustune.tuner.session._budget import UNLIMITED
 from robustune.tuner.session._progress import Progress
 from robustune.tuner.session._session import DONE, Callback
-from robustune.tuner.session._visits import back_off
 from robustune.tuner.space._parameters import Forbidden, SpaceArgument
 from robustune.tuner.space._starts import BaselineArgument
 from robustune.tuner.storage import _jobs
 from robustune.tuner.storage._journal import mending
 from robustune.tuner.storage._lease import read_lease
+from robustune.tuner.storage._telling import back_off, job_lock
 
 
 class Tuner:
@@ -186,8 +186,9 @@ class Tuner:
     ) -> bool:
         """Store a job's result, and say whether this call has added it.
 
-        It has not if the job was told before: the first result stands. Nor has it if the job was
-        given up and another has taken its place. Both warn, unless the very result is stored.
+        It has not if the job was told before: the first result stands, also among processes that
+        tell at once. Nor has it if the job was given up and another has taken its place. Both
+        warn, unless the very result is stored.
 
         Args:
             job: The job, or its `id`.
@@ -196,17 +197,8 @@ class Tuner:
             pruned: In place of a value: the run was stopped as hopeless.
             duration: Its seconds. Under `total_run_time` they are by default those since `ask`.
         """
-        ended = _ending(value, failure, flag("pruned", pruned))
-        if duration is not None and _checks.finite_number("duration", duration) < 0:
-            raise ValueError(f"duration is a number of seconds, got {duration}.")
-        with self._turn():
-            trial, position = self._find(job)
-            was_open = not trial.state.is_finished()
-            is_new = self._store(trial, position, self._run(trial, position, ended, duration))
-            self._close_if_settled(trial)  # unless another process has, on seeing the run
-            if is_new and was_open and self._callbacks:
-                self._call_back(_optuna.stored(self.study, trial))
-            return is_new
+        is_new, _ = self._tell(job, value, failure, flag("pruned", pruned), duration)
+        return is_new
 
     def give_up(self, job: Job | str) -> bool:
         """Stop waiting for a job. It costs no budget, and is not held against its configuration.
@@ -215,13 +207,15 @@ class Tuner:
         """
         with self._turn():
             trial, position = self._find(job)
-            openings = _jobs.read_openings(trial)
-            if trial.state.is_finished() or openings is None or position not in openings.out:
+            if not _is_out(trial, position):
                 return False
-            with suppress(UpdateFinishedTrialError):
-                _jobs.give_up(self.study, trial, position)
-            self._close_if_settled(trial)
-            return position not in _records.runs_by_position(_optuna.stored(self.study, trial))
+            with job_lock(self.study, trial, position) as trial:
+                if not _is_out(trial, position):
+                    return False
+                with suppress(UpdateFinishedTrialError):
+                    _jobs.give_up(self.study, trial, position)
+                self._close_if_settled(trial)
+                return True
 
     def result(self) -> Result:
         """The answer. Until the tuning is `done` it is that of the runs so far."""
@@ -230,7 +224,7 @@ class Tuner:
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
-        """Between two calls nothing runs, and this process holds no trial."""
+        """Wraps each public call, so that between calls no thread runs and no trial is held."""
         with self._lock, mending(self._storage), _optuna.stoppable(self.study):
             try:
                 yield
@@ -240,6 +234,29 @@ class Tuner:
                 self._progress.show(self._spending.n_spent)
                 if self._session.phase == DONE:
                     self._progress.close()
+
+    def _tell(
+        self,
+        job: Job | str,
+        value: Any,
+        failure: str | BaseException | None,
+        pruned: bool,
+        duration: float | None,
+    ) -> tuple[bool, Run]:
+        """As `tell`, and also returns the run that the result was read as."""
+        ended = _ending(value, failure, pruned)
+        if duration is not None and _checks.finite_number("duration", duration) < 0:
+            raise ValueError(f"duration is a number of seconds, got {duration}.")
+        with self._turn():
+            trial, position = self._find(job)
+            run = self._run(trial, position, ended, duration)
+            with job_lock(self.study, trial, position) as trial:
+                was_open = not trial.state.is_finished()
+                is_new = self._store(trial, position, run)
+            self._close_if_settled(trial)  # unless another process has, on seeing the run
+            if is_new and was_open and self._callbacks:
+                self._call_back(_optuna.stored(self.study, trial))
+            return is_new, run
 
     def _new_job(self) -> Job | None:
         visit = self._session.next_visit()
@@ -290,7 +307,7 @@ class Tuner:
                     return trials[number], position
         raise ValueError(
             f"Unknown job {job_id!r:.200}: study {self.study.study_name!r} has not handed it out. "
-            "Pass job.id as it is, with the storage and study_name that gave it."
+            "Give the id that came from `ask`, with the same storage and study_name."
         )
 
     def _run(self, trial: FrozenTrial, position: int, ended: Call, duration: float | None) -> Run:
@@ -318,13 +335,13 @@ class Tuner:
         if earlier and (earlier.values, earlier.failure) == (run.values, run.failure):
             return False
         if position in _records.runs_by_position(trial):
-            warnings.warn(f"Job {job_id} was told before. The first result stands.", stacklevel=3)
+            warnings.warn(f"Job {job_id} was told before. The first result stands.", stacklevel=4)
             return False
         _jobs.keep_uncounted(self.study, job_id, run)
         warnings.warn(
             f"Job {job_id} was given up, and its place in the budget has been taken. Its result "
             "is kept in the study's attrs, but does not count.",
-            stacklevel=3,
+            stacklevel=4,
         )
         return False
 
@@ -351,6 +368,11 @@ def _ending(value: Any, failure: str | BaseException | None, pruned: bool) -> Ca
     if not isinstance(failure, str):
         raise TypeError(f"failure must be a text or an exception, got {failure!r:.200}.")
     return Call(cause=failure)
+
+
+def _is_out(trial: FrozenTrial, position: int) -> bool:
+    openings = None if trial.state.is_finished() else _jobs.read_openings(trial)
+    return openings is not None and position in openings.out
 
 
 def _phase(trial: FrozenTrial) -> str:

@@ -64,7 +64,8 @@ def test_the_studies_of_the_current_format_hold_every_kind_of_record():
     held = {
         kind for path in FOLDER.glob(f"format{FORMAT}-*.journal") for kind, _ in records_in(path)
     }
-    assert kinds - held == {"abandoned", "requeued"}  # bare marks, which have no format
+    # Two bare marks, which have no format, and a claim, which test_telling.py holds in writing.
+    assert kinds - held == {"abandoned", "requeued", "telling"}
 
 
 @every_study

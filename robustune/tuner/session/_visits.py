@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import random
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -26,6 +24,7 @@ from robustune.tuner.space._parameters import ParameterSource
 from robustune.tuner.space._points import Params, Point
 from robustune.tuner.storage._jobs import PlannedRun, write_plan
 from robustune.tuner.storage._lease import LeaseKeeper
+from robustune.tuner.storage._telling import back_off
 
 # The runs that a trial may still claim, after those of all trials or of those before a number.
 Room = Callable[[int | None], int]
@@ -33,7 +32,6 @@ Room = Callable[[int | None], int]
 Deal = Callable[[int, ConfigurationKey, Sequence[int]], list[Block]]
 
 _FORBIDDEN_IN_A_ROW = 8  # proposals, after which an allowed configuration nearby is taken
-_BACK_OFF_SECONDS = 0.02
 
 
 @dataclass(eq=False)
@@ -54,17 +52,12 @@ class Visit:
 
 
 def close_visit(study: Study, settings: Settings, visit: Visit) -> FrozenTrial:
-    """For a visit that is in no book."""
+    """Finish the trial of a visit that no `VisitBook` keeps track of."""
     return close_trial(study, settings, visit.trial, visit.ordered_runs)
 
 
-def back_off() -> None:
-    """Processes that have collided must not try again in step."""
-    time.sleep(_BACK_OFF_SECONDS * random.SystemRandom().random())
-
-
 class VisitBook:
-    """One process's visits."""
+    """Opens and closes the trials of one process, within the budget that all processes share."""
 
     def __init__(
         self,
@@ -120,12 +113,12 @@ class VisitBook:
         return True
 
     def close(self, visit: Visit) -> FrozenTrial | None:
-        """None if another process has taken this one for dead, and closed the trial."""
+        """Finish a visit's trial. None if another process took this one for dead, and did so."""
         with self._closing(visit):
             return self.finish(visit.trial, visit.ordered_runs)
 
     def finish(self, trial: Trial | FrozenTrial, runs: Sequence[Run]) -> FrozenTrial | None:
-        """None if another process was faster."""
+        """Finish a trial with these runs. None if another process has finished it first."""
         ledger = self.spending.ledger
         names = ledger.constraint_names if ledger.has_values else None
         try:
