@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import json
 import logging
 import math
 import sys
@@ -98,6 +99,37 @@ def set_study_attr(study: Study, key: str, value: Any) -> None:
 
 def set_trial_attr(study: Study, trial: Trial | FrozenTrial, key: str, value: Any) -> None:
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
+
+
+def set_user_attrs(study: Study, trial: Trial | FrozenTrial, attrs: Mapping[str, Any]) -> None:
+    """A database gets them in one statement, since Optuna's commit for each takes milliseconds."""
+    if attrs and isinstance(study._storage, _CachedStorage):
+        from optuna.storages._rdb.models import TrialUserAttributeModel
+
+        rows = [
+            {"trial_id": trial._trial_id, "key": key, "value_json": json.dumps(value)}
+            for key, value in attrs.items()
+        ]
+        # The plain calls below deal with a key that exists, and outlast an outage.
+        with suppress(SQLAlchemyError):
+            with study._storage._backend.engine.begin() as connection:
+                connection.execute(TrialUserAttributeModel.__table__.insert(), rows)
+            return
+    for key, value in attrs.items():
+        study._storage.set_trial_user_attr(trial._trial_id, key, value)
+
+
+def copy_study(study: Study, storage: BaseStorage, name: str) -> None:
+    """As `optuna.copy_study`, which refuses a trial whose parameters lie out of bounds."""
+    with unannounced():
+        study_id = storage.create_new_study(study.directions, name)
+    trials = all_trials(study)  # before the attrs, which are written before the trials they explain
+    for key, value in study_attrs(study).items():
+        storage.set_study_system_attr(study_id, key, value)
+    for key, value in study.user_attrs.items():
+        storage.set_study_user_attr(study_id, key, value)
+    for trial in trials:
+        storage.create_new_trial(study_id, trial)
 
 
 def stored(study: Study, trial: Trial | FrozenTrial) -> FrozenTrial:

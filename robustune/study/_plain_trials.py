@@ -22,6 +22,7 @@ from robustune.study._records import (
     optional,
     reading,
 )
+from robustune.study._user_attrs import show_runs, users_own
 
 ASSIGNMENT_KEY = "robustune:assignment"
 PRESET_KEY = "robustune:preset"
@@ -73,13 +74,21 @@ def plain_run(trial: FrozenTrial) -> Run | None:
         given.seed,
         given.instance,
         given.phase,
-        info=trial.user_attrs,
+        info=users_own(trial.user_attrs),
         instance_name=given.instance_name,
     )
 
 
 def write_assignment(study: Study, trial: Trial | FrozenTrial, assignment: Assignment) -> None:
     _optuna.set_trial_attr(study, trial, ASSIGNMENT_KEY, assignment.record)
+    run = Run(
+        None,
+        seed=assignment.seed,
+        instance=assignment.instance,
+        phase=assignment.phase,
+        instance_name=assignment.instance_name,
+    )
+    show_runs(study, trial, [run])
 
 
 def read_assignment(trial: FrozenTrial) -> Assignment:

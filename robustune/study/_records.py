@@ -6,7 +6,7 @@ import math
 import numbers
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -134,6 +134,20 @@ def as_json(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
     return value if value is None or isinstance(value, int | float | str) else repr(value)
+
+
+def info_as_json(value: Any) -> Any:
+    """As `as_json`, but a tensor or any other kind of number is stored as numbers."""
+    if isinstance(value, Mapping):
+        return {str(key): info_as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [info_as_json(item) for item in value]
+    if not isinstance(value, int | float | str):
+        # PyTorch, JAX and pandas have `tolist`, TensorFlow `numpy`, and a Decimal `__float__`.
+        for conversion in ("tolist", "numpy", "__float__"):
+            with suppress(Exception):
+                return as_json(getattr(value, conversion)())
+    return as_json(value)
 
 
 def name_of_instance(instance: Any) -> str | None:

@@ -12,6 +12,7 @@ from robustune import recommend, samplers, suggest_instance, suggest_ordered, su
 from robustune.samplers import RobustSampler
 from robustune.study import _optuna
 from robustune.study._plain_trials import preset_attrs, read_assignment
+from robustune.study._user_attrs import users_own
 from tests.samplers.support import Scripted
 
 FOLDS = ["a", "b", "c", "d", "e"]
@@ -62,7 +63,7 @@ def test_every_sampler_shares_and_records_them(name):
     study.optimize(asking("sip", seen), 24)
     own = Counter((n, seed) for n, seed, _ in seen)
     assert max(own.values()) == 1 and len({seed for _, seed in own}) < 24
-    assert all(trial.params.keys() == {"n"} and not trial.user_attrs for trial in study.trials)
+    assert all(t.params.keys() == {"n"} and not users_own(t.user_attrs) for t in study.trials)
     assert list(recommend(study).runs["seed"]) == [seed for _, seed, _ in seen]
 
 

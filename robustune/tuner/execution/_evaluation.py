@@ -16,7 +16,7 @@ from typing import Any, TypeGuard
 import numpy as np
 from optuna import TrialPruned
 
-from robustune.study._records import Run, as_json
+from robustune.study._records import Run, info_as_json
 from robustune.study._runs import MAX_CONSTRAINTS
 from robustune.tuner.execution._worker_main import Call
 from robustune.tuner.storage._redaction import quoted, redacted
@@ -254,7 +254,7 @@ def _info(outcome: Outcome) -> dict[str, Any]:
             f"got {quoted(outcome.info)}."
         )
     try:
-        info = as_json(outcome.info or {})
+        info = info_as_json(outcome.info or {})
     except RecursionError:
         raise TypeError("The info of the objective's Outcome contains itself.") from None
     sizes = {name: len(json.dumps({name: value})) for name, value in info.items()}

@@ -19,7 +19,7 @@ from optuna.distributions import (
 
 from robustune.study import _optuna
 from robustune.study._goal import for_optuna
-from robustune.study._records import all_params, as_json, run_values
+from robustune.study._records import all_params, info_as_json, run_values
 from robustune.tuner.result._summary import Summary
 
 _PASSED_OVER = "looks better than the answer, but is less certain or less reliable"
@@ -49,7 +49,7 @@ def run_columns(summary: Summary) -> Columns:
         g = [run.constraints.get(name) for run in runs]
         columns[f"constraint_{name}"] = np.array(g, dtype=float)
     for name in dict.fromkeys(name for run in runs for name in run.info):
-        columns[f"info_{name}"] = _info_column([as_json(run.info.get(name)) for run in runs])
+        columns[f"info_{name}"] = _info_column([info_as_json(run.info.get(name)) for run in runs])
     params = [all_params(trial) for trial in summary.first_trials]
     for name in dict.fromkeys(name for one in params for name in one):
         by_configuration = _column([one.get(name) for one in params])

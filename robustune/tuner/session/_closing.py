@@ -13,6 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 from robustune.study import _optuna, _records
 from robustune.study._ledger import Ledger
 from robustune.study._records import Run, Settings, run_values
+from robustune.study._user_attrs import show_runs
 
 
 def close_trial(
@@ -24,6 +25,7 @@ def close_trial(
 ) -> FrozenTrial:
     """`constraint_names` are the study's, once some run has shown them."""
     values = _trial_values(settings, runs)
+    show_runs(study, trial, runs)
     set_constraints(study, trial, runs, settings.reliability)
     if values is None and runs and settings.pooled and constraint_names is not None:
         # Optuna's samplers overlook a failed trial, and would keep coming back.
@@ -54,6 +56,7 @@ def close_orphan(study: Study, settings: Settings, trial: FrozenTrial) -> None:
     """The same for a dead process's trial, of which this process's sampler knows nothing."""
     trial = _optuna.stored(study, trial)  # its owner may have stored a run since it was read
     runs = _records.recorded_runs(trial)
+    show_runs(study, trial, runs)
     set_constraints(study, trial, runs, settings.reliability)
     _optuna.finish(study, trial, _trial_values(settings, runs))
     if not runs:

@@ -18,6 +18,7 @@ from robustune.study import _optuna, _records
 from robustune.study._choice import Choice
 from robustune.study._records import CONFIRM, SEARCH, Run
 from robustune.study._space import configuration_key
+from robustune.tuner._answer_attrs import shown_on_study
 from robustune.tuner._recommend import build_result
 from robustune.tuner.result._result import Result
 from robustune.tuner.session._agenda import Agenda
@@ -129,8 +130,8 @@ class Session:
     def result(self, stop_reason: str | None) -> Result:
         self.spending.refresh()
         choice, admits = self._choices.for_result(), self.agenda.parameters.admits
-        return build_result(
-            self.study, self.settings, stop_reason, self.book.resolve, choice, admits
+        return shown_on_study(
+            build_result(self.study, self.settings, stop_reason, self.book.resolve, choice, admits)
         )
 
     def _store_late(self, trial: FrozenTrial, run: Run) -> bool:
