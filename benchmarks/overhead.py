@@ -15,7 +15,7 @@ import numpy as np
 import optuna
 
 import robustune
-from benchmarks.suite.development import cube, vector
+from benchmarks.tasks.synthetic.noise import cube, vector
 from robustune import samplers
 
 SPACE = cube(6)

@@ -21,8 +21,8 @@ from scipy.special import ndtri
 from scipy.stats.mstats import hdquantiles
 
 import robustune
-from benchmarks.field import learners
-from benchmarks.field.task import Params
+from benchmarks.harness.task import Params
+from benchmarks.tasks.real import learners
 from robustune.samplers import RobustSampler
 
 N_EPOCHS, NOISE = 9, 0.05

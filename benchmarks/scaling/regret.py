@@ -16,7 +16,7 @@ from unittest import mock
 import numpy as np
 
 import robustune
-from benchmarks.suite.arena import ARENA
+from benchmarks.tasks.catalogue import TASKS
 from robustune.tuner import _tune
 from robustune.tuner.execution._runner import Runner, Ticket
 from robustune.tuner.execution._worker_main import call
@@ -50,7 +50,7 @@ class SimulatedWorkers(Runner[Ticket]):
 
 
 def regret(name: str, seed: int, n_jobs: int) -> float:
-    problem = ARENA[name]
+    problem = TASKS[name]
     with mock.patch.object(_tune, "Runner", SimulatedWorkers):
         result = robustune.tune(
             problem.run, problem.space, n_runs=300, n_jobs=n_jobs, asynchronous=True, seed=seed

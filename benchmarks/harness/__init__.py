@@ -1,0 +1,1 @@
+"""What all benchmarks share: tasks, tuners, the command line, the store and the scores."""

@@ -1,1 +1,0 @@
-"""Noisy tuning problems, the peers that users have today, and a scorer."""

@@ -1,0 +1,1 @@
+"""The tuning tasks. `catalogue` names them all."""

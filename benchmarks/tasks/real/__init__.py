@@ -1,0 +1,1 @@
+"""Tasks that tune a real learner, solver, simulator or controller."""

@@ -1,0 +1,1 @@
+"""Tasks that were built to pose one kind of difficulty each."""
