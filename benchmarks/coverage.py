@@ -20,7 +20,7 @@ import robustune
 from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
 from robustune.study._goal import Goal
 from robustune.study._records import Run
-from robustune.tuner._pairing import gain
+from robustune.tuner.fresh._reader import Reader
 
 DISTRIBUTIONS = {
     "normal": stats.norm(),
@@ -149,7 +149,7 @@ def tails(n_samples, rng):
         truth = true_gain(criterion, stats.lognorm(1.0), stats.lognorm(1.0, scale=1.5))
         for rho in correlations:
             logs = rng.multivariate_normal([0, np.log(1.5)], [[1, rho], [rho, 1]], (n_samples, n))
-            found = [gain(goal, *map(as_runs, np.exp(pairs).T)) for pairs in logs]
+            found = [Reader(goal).gain(*map(as_runs, np.exp(pairs).T)) for pairs in logs]
             cells.append(cell(found, truth))
         yield [name(criterion), 2 * n, *cells]
 
@@ -167,10 +167,12 @@ def instances(n_samples, rng):
                 dealt = np.r_[rng.permutation(30), rng.permutation(30)][:n]
                 ours, theirs = scales[dealt] * np.exp(rng.normal(-(sigma**2) / 2, sigma, (2, n)))
                 if figure == "gain in the mean":
-                    found.append(gain(mean, as_runs(ours, dealt), as_runs(1.5 * theirs, dealt)))
+                    found.append(
+                        Reader(mean).gain(as_runs(ours, dealt), as_runs(1.5 * theirs, dealt))
+                    )
                 else:
                     goal = mean if figure == "mean" else upper
-                    found += goal.estimates(ours[:, None], dealt.tolist())
+                    found += Reader(goal).estimates(as_runs(ours, dealt))
             mixture = np.outer(scales, stats.lognorm(sigma).ppf(np.arange(0.5, 1e4) / 1e4))
             quantile = np.quantile(mixture, 0.9) * np.exp(-(sigma**2) / 2)
             truth = {"mean": scales.mean(), "gain in the mean": scales.mean() / 2}

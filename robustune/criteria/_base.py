@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,10 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustune import _checks
-from robustune.criteria import _gains
-from robustune.criteria._intervals import Array, Interval, Sample
+from robustune.criteria import _extremes, _gains, _intervals
+from robustune.criteria._intervals import UNBOUNDED, Array, Interval, Sample, Statistic
 
 DIRECTIONS = ("minimize", "maximize")
+_USUAL_DIGITS = 5
+MOST_DIGITS = 12  # a difference beyond them is a rounding error
 
 
 @dataclass(frozen=True)
@@ -34,15 +37,19 @@ class Estimate:
     def __str__(self) -> str:
         runs = "run" if self.n_runs == 1 else "runs"
         source = "measured on {} fresh {}" if self.confirmed else "predicted; {} {} made"
-        interval = f"95% interval {self.low:.5g} to {self.high:.5g}"
-        return f"{self.value:.5g} ({interval}; {source.format(self.n_runs, runs)})"
+        known = [v for v in (self.value, self.low, self.high) if math.isfinite(v)] or [0.0]
+        needed = digits_to_resolve(max(map(abs, known)), max(known) - min(known))
+        style = f".{max(needed, _USUAL_DIGITS)}g"
+        interval = f"95% interval {self.low:{style}} to {self.high:{style}}"
+        return f"{self.value:{style}} ({interval}; {source.format(self.n_runs, runs)})"
 
 
 class Criterion(ABC):
     """The base of the six criteria, for annotations and `isinstance`. Not for subclassing."""
 
     # The private methods take minimised runs, with NaN for a failure, and return *losses*: the
-    # criterion's values, signed so that each is minimised.
+    # criterion's values, signed so that each is minimised. A criterion that is a smooth statistic
+    # of the runs names it in `_statistics`, and has its intervals and gains from that.
     _keyword: ClassVar[str]
     _is_probability: ClassVar[bool] = False  # its value is a chance, not in the runs' units
     _ranks_runs: ClassVar[bool] = False  # only their order matters, so a failure is the worst
@@ -55,7 +62,9 @@ class Criterion(ABC):
 
     def estimates(self, runs: ArrayLike, direction: str = "minimize") -> tuple[Estimate, ...]:
         """The values with 95% intervals, from independent runs that no choice was based on."""
-        sample = Sample(_minimised(runs, direction))
+        minimised = _minimised(runs, direction)
+        extremes = _extremes.Experience.of_sample(minimised).extremes(minimised)
+        sample = Sample(minimised, extremes=extremes)
         return self._minimising(direction)._estimates(sample, self._signs(direction))
 
     @property
@@ -67,6 +76,15 @@ class Criterion(ABC):
     def n_runs_needed(self) -> int:
         """The fewest runs that give an interval that is finite on both sides."""
         return 2
+
+    def _n_runs_to_bound(self, tail: float) -> int:
+        """`n_runs_needed`, for an interval that may miss with a chance of `tail` on each side."""
+        return self.n_runs_needed
+
+    @property
+    def _statistics(self) -> tuple[Statistic, ...]:
+        """Each loss as a function of weighted runs; none if only the runs' order matters."""
+        return ()
 
     @property
     def _threshold(self) -> float | None:
@@ -91,7 +109,10 @@ class Criterion(ABC):
         return self
 
     def _estimates(self, sample: Sample, signs: Sequence[float]) -> tuple[Estimate, ...]:
-        rows = zip(signs, self._estimated_losses(sample), self._intervals(sample), strict=True)
+        intervals = list(self._intervals(sample))
+        for i, statistic in enumerate(self._statistics):
+            intervals[i] = _extremes.allowed_for(intervals[i], sample, statistic)
+        rows = zip(signs, self._estimated_losses(sample), intervals, strict=True)
         return tuple(signed_estimate(*row, len(sample), confirmed=True) for row in rows)
 
     def _gain(self, answer: Sample, baseline: Sample, *, paired: bool) -> Estimate:
@@ -100,14 +121,27 @@ class Criterion(ABC):
         fewest = min(len(s if self._ranks_runs else s.finished) for s in (answer, baseline))
         if paired and fewest >= self.n_runs_needed:
             low, high = self._gain_interval(answer, baseline)
+            for statistic in self._statistics:
+                low, high = _extremes.allowed_for_in_gain((low, high), answer, baseline, statistic)
         else:
-            own = (self._intervals(sample)[0] for sample in (answer, baseline))
-            low, high = _gains.from_own_intervals(*own)
+            own = (self._estimates(sample, [1])[0] for sample in (answer, baseline))
+            low, high = _gains.from_own_intervals(*((one.low, one.high) for one in own))
         interval = (min(low, value), max(high, value))  # a NaN value leaves both as they are
         return signed_estimate(1, value, interval, len(answer) + len(baseline), confirmed=True)
 
     def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
-        raise TypeError(f"{self} has several values, and so no single gain.")
+        if self.n_values > 1:
+            raise TypeError(f"{self} has several values, and so no single gain.")
+        return _gains.of_statistic(answer, baseline, self._statistics[0])
+
+    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
+        """Each loss's interval as the sample alone gives it, whatever its extremes."""
+        finished = sample.finished
+        if len(finished) < self.n_runs_needed:
+            return (UNBOUNDED,) * self.n_values
+        if finished.runs.min() == finished.runs.max():
+            return tuple((loss, loss) for loss in self._estimated_losses(finished))
+        return tuple(_intervals.bootstrap_t_interval(finished, one) for one in self._statistics)
 
     @abstractmethod
     def _estimated_losses(self, sample: Sample) -> tuple[float, ...]: ...
@@ -118,8 +152,12 @@ class Criterion(ABC):
     @abstractmethod
     def _losses(self, runs: Array) -> tuple[float, ...]: ...
 
-    @abstractmethod
-    def _intervals(self, sample: Sample) -> tuple[Interval, ...]: ...
+
+def digits_to_resolve(size: float, width: float) -> int:
+    """The significant digits that show a number of this size to a tenth of `width`, or finer."""
+    if not size or not size * 10.0**-MOST_DIGITS < width < math.inf:
+        return 0
+    return min(math.ceil(math.log10(size) - math.log10(width)) + 2, MOST_DIGITS)
 
 
 def sign_of(direction: str) -> float:

@@ -1,4 +1,4 @@
-"""95% intervals for a gain: a baseline's loss less an answer's, from runs paired row by row.
+"""Intervals for a gain: a baseline's loss less an answer's, from runs paired row by row.
 
 What a pair has in common cancels. Pairs that share nothing do no harm.
 """
@@ -11,14 +11,22 @@ import numpy as np
 from scipy import special
 
 from robustune.criteria import _intervals
-from robustune.criteria._intervals import TAIL, Array, Interval, Rows, Sample, Statistic
-
-_Z = float(special.ndtri(1 - TAIL))
+from robustune.criteria._intervals import Array, Interval, Rows, Sample, Statistic
 
 
 def from_own_intervals(answer: Interval, baseline: Interval) -> Interval:
     """For runs too few to resample. One side is then open, so the other may spend both tails."""
     low, high = baseline[0] - answer[1], baseline[1] - answer[0]
+    return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+
+
+def as_independent(
+    answer: float, answer_bounds: Interval, baseline: float, baseline_bounds: Interval
+) -> Interval:
+    """From each side's loss and interval: Zou and Donner's (2008) recovery of variances."""
+    gain = baseline - answer
+    low = gain - math.hypot(baseline - baseline_bounds[0], answer_bounds[1] - answer)
+    high = gain + math.hypot(baseline_bounds[1] - baseline, answer - answer_bounds[0])
     return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
 
 
@@ -32,7 +40,7 @@ def of_statistic(answer: Sample, baseline: Sample, statistic: Statistic) -> Inte
         (ours, our_terms), (theirs, their_terms) = of_answer(rows), of_baseline(rows)
         return theirs - ours, their_terms - our_terms
 
-    low, high = _intervals.studentised(difference, len(answer))
+    low, high = _intervals.studentised(difference, len(answer), answer.tail)
     return unit * low, unit * high
 
 
@@ -52,8 +60,8 @@ def of_quantile(answer: Sample, baseline: Sample, level: float) -> Interval:
     )
     with np.errstate(invalid="ignore"):
         gains = theirs - ours  # NaN where both are failures, which could be either way
-    low = np.quantile(np.where(np.isnan(gains), -np.inf, gains), TAIL, method="lower")
-    high = np.quantile(np.where(np.isnan(gains), np.inf, gains), 1 - TAIL, method="higher")
+    low = np.quantile(np.where(np.isnan(gains), -np.inf, gains), answer.tail, method="lower")
+    high = np.quantile(np.where(np.isnan(gains), np.inf, gains), 1 - answer.tail, method="higher")
     return float(low), float(high)
 
 
@@ -64,7 +72,8 @@ def of_chance(answer_hits: Array, baseline_hits: Array, pairs: Sample) -> Interv
         (n * float(pairs.weights @ (first > second)) + 1) / (n + 2)
         for first, second in ((answer_hits, baseline_hits), (baseline_hits, answer_hits))
     )
-    reach = _Z * math.sqrt((won + lost - (won - lost) ** 2) / (n + 2))
+    z = float(special.ndtri(1 - pairs.tail))
+    reach = z * math.sqrt((won + lost - (won - lost) ** 2) / (n + 2))
     return max(won - lost - reach, -1.0), min(won - lost + reach, 1.0)
 
 

@@ -1,10 +1,10 @@
-"""Sample statistics of runs that are minimised, and their 95% intervals."""
+"""Sample statistics of runs that are minimised, and their confidence intervals."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -29,16 +29,25 @@ _FEWEST_POOLED_REPEATS = 5
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Independent runs, NaN where one failed. Each instance weighs the same, however often run."""
+    """Independent runs, NaN where one failed. Each instance weighs the same, however often run.
+
+    Attributes:
+        instances: Equal for the runs on one instance.
+        extremes: The least and the greatest run to allow for, if the sample may have missed some.
+        tail: The chance that an interval made from it may miss on each side.
+    """
 
     runs: Array
-    instances: Rows | None = None  # equal for the runs on one instance
+    instances: Rows | None = None
+    extremes: tuple[float, ...] = ()
+    tail: float = TAIL
 
     def __len__(self) -> int:
         return len(self.runs)
 
     def __getitem__(self, rows: Any) -> Sample:
-        return Sample(self.runs[rows], None if self.instances is None else self.instances[rows])
+        instances = None if self.instances is None else self.instances[rows]
+        return replace(self, runs=self.runs[rows], instances=instances)
 
     @cached_property
     def finished(self) -> Sample:
@@ -46,12 +55,12 @@ class Sample:
 
     @cached_property
     def ranked(self) -> Sample:
-        """With a failed run as the worst."""
-        return Sample(np.where(np.isnan(self.runs), np.inf, self.runs), self.instances)
+        """The sample with each failed run as the worst possible."""
+        return replace(self, runs=np.where(np.isnan(self.runs), np.inf, self.runs))
 
     @cached_property
     def weights(self) -> Array:
-        """They sum to one over the finished runs."""
+        """Each run's weight. They sum to one over the finished runs."""
         weights = 1.0 - np.isnan(self.runs)
         if self.instances is not None:
             weights /= np.maximum(np.bincount(self.instances, weights), 1)[self.instances]
@@ -63,7 +72,7 @@ class Sample:
 
     @property
     def effective_size(self) -> float:
-        """Kish's: so many runs of equal weight would tell as much."""
+        """The number of equally weighted runs that would tell as much (Kish's)."""
         return len(self) if self.is_even else 1 / float(np.sum(self.weights**2))
 
     def of_rows(self, statistic: Statistic, unit: float) -> OfRows:
@@ -107,8 +116,9 @@ def quantile_interval(sample: Sample, level: float) -> Interval:
     """Two order statistics; a side for which the runs are too few is infinite."""
     runs, weights = _ordered(sample.runs, sample.weights)
     # Instances are dealt at random, so the extreme runs bound what they would with equal weights.
-    n = max(round(sample.effective_size), min(len(runs), runs_to_bound(level)))
-    low, high = stats.quantile_test(np.arange(n), p=level).confidence_interval(1 - 2 * TAIL)
+    n = max(round(sample.effective_size), min(len(runs), runs_to_bound(level, sample.tail)))
+    test = stats.quantile_test(np.arange(n), p=level)
+    low, high = test.confidence_interval(1 - 2 * sample.tail)
 
     def ranked(rank: float) -> float:
         return float(runs[np.searchsorted(weights.cumsum(), (rank + 0.5) / n)])
@@ -116,17 +126,17 @@ def quantile_interval(sample: Sample, level: float) -> Interval:
     return -math.inf if np.isnan(low) else ranked(low), math.inf if np.isnan(high) else ranked(high)
 
 
-def runs_to_bound(level: float) -> int:
-    """The fewest whose least and greatest enclose a quantile."""
-    return math.ceil(math.log(TAIL) / math.log(max(level, 1 - level)))
+def runs_to_bound(level: float, tail: float = TAIL) -> int:
+    """The fewest runs whose least and greatest enclose a quantile."""
+    return math.ceil(math.log(tail) / math.log(max(level, 1 - level)))
 
 
-def binomial_interval(n_hits: float, n_runs: float) -> Interval:
+def binomial_interval(n_hits: float, n_runs: float, tail: float = TAIL) -> Interval:
     """Clopper and Pearson's exact interval; with effective counts, Korn and Graubard's."""
     n_misses = n_runs - n_hits
     return (
-        float(special.betaincinv(n_hits, n_misses + 1, TAIL)) if n_hits > 0 else 0.0,
-        float(special.betaincinv(n_hits + 1, n_misses, 1 - TAIL)) if n_misses > 0 else 1.0,
+        float(special.betaincinv(n_hits, n_misses + 1, tail)) if n_hits > 0 else 0.0,
+        float(special.betaincinv(n_hits + 1, n_misses, 1 - tail)) if n_misses > 0 else 1.0,
     )
 
 
@@ -168,21 +178,25 @@ def value_of(sample: Sample, statistic: Statistic, *, unbiased: bool = False) ->
 
 
 def bootstrap_t_interval(sample: Sample, statistic: Statistic) -> Interval:
-    """Of finished runs."""
+    """The studentised bootstrap interval of a statistic of finished runs."""
     unit = unit_of(sample.runs)
-    low, high = studentised(_sorted(sample).of_rows(statistic, unit), len(sample))
+    low, high = studentised(_sorted(sample).of_rows(statistic, unit), len(sample), sample.tail)
     return unit * low, unit * high
 
 
-def studentised(evaluate: OfRows, n: int) -> Interval:
-    """The studentised bootstrap, which allows for skew, widened to hold Student's interval."""
+def studentised(evaluate: OfRows, n: int, tail: float) -> Interval:
+    """The studentised bootstrap, which allows for skew, widened to hold Student's interval.
+
+    Resamples cannot resolve a far tail, so the 95% interval is stretched as Student's would be.
+    """
 
     def with_error(rows: Rows) -> tuple[Array, Array]:
         value, terms = evaluate(rows)
         return value, np.sqrt((terms**2).sum(axis=-1) * n / (n - 1))
 
     value, error = map(float, with_error(np.arange(n)))
-    low, high = -_student(n - 1), _student(n - 1)
+    high = _student(n - 1, TAIL)
+    low = -high
     if n <= MAX_RESAMPLED_RUNS:
         values, errors = with_error(resampled_rows(n))
         # Ties can leave a sample without spread; the floors keep the pivots finite.
@@ -190,6 +204,7 @@ def studentised(evaluate: OfRows, n: int) -> Interval:
         pivots = (values - value) / np.maximum(errors, error / 8 or 1.0)
         low = min(low, float(np.quantile(pivots, TAIL)))
         high = max(high, float(np.quantile(pivots, 1 - TAIL)))
+    error *= _student(n - 1, tail) / _student(n - 1, TAIL)
     return value - high * error, value - low * error
 
 
@@ -221,7 +236,7 @@ def stratified_interval(sample: Sample, sizes: Array) -> Interval | None:
     if variance > 0:  # Welch and Satterthwaite's, since a few loud instances may make up most of it
         shares = np.r_[own[repeated], pooled] / (own.sum() + pooled)
         freedom = min(freedom, 1 / np.sum(shares**2 / np.r_[counts[repeated] - 1, freedom]))
-    reach = _student(freedom) * math.sqrt(variance)
+    reach = _student(freedom, sample.tail) * math.sqrt(variance)
     # Positive runs are skewed upwards, so that side is taken on a log scale.
     upwards = mean * math.expm1(min(reach / mean, 1)) if (runs > 0).all() else 0
     return unit * (mean - reach), unit * (mean + max(reach, upwards))
@@ -233,12 +248,12 @@ def unit_of(runs: Array) -> float:
 
 
 def resampled_rows(n: int) -> Rows:
-    """Seeded, so that the same runs give the same interval."""
+    """The rows of each bootstrap resample. Seeded, so that the same runs give the same interval."""
     return np.random.default_rng(0).integers(n, size=(_N_RESAMPLES, n))
 
 
 def _sorted(sample: Sample) -> Sample:
-    """So that the order of the runs does not change a resample."""
+    """The sample in a fixed order, so that the order of the runs does not change a resample."""
     return sample[np.lexsort((sample.weights, sample.runs))]
 
 
@@ -253,5 +268,5 @@ def _average(values: Array, weights: Array) -> Array:
     return (values * weights).sum(axis=-1, keepdims=True)
 
 
-def _student(freedom: float) -> float:
-    return float(special.stdtrit(freedom, 1 - TAIL))
+def _student(freedom: float, tail: float) -> float:
+    return float(special.stdtrit(freedom, 1 - tail))

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
 
 from robustune import _checks
-from robustune.criteria import _gains, _intervals, _moments
+from robustune.criteria import _extremes, _gains, _intervals, _moments
 from robustune.criteria._base import Criterion, sign_of
-from robustune.criteria._intervals import UNBOUNDED, Array, Interval, Sample
+from robustune.criteria._intervals import UNBOUNDED, Array, Interval, Sample, Statistic
 
 
 @dataclass(frozen=True)
 class Mean(Criterion):
     """The expected finished run.
 
-    The interval is a studentised bootstrap, never narrower than Student's. It allows for skew, but
-    cannot know of a tail that the runs have not shown.
+    The interval is a studentised bootstrap, never narrower than Student's. It allows for skew, and
+    for the rare runs that the study has seen, but cannot know of a tail that no run has shown.
     """
 
     _keyword = "mean"
@@ -28,6 +28,10 @@ class Mean(Criterion):
     @property
     def _spreads_from_mean(self) -> float:
         return 0.0
+
+    @property
+    def _statistics(self) -> tuple[Statistic, ...]:
+        return (_intervals.moment_sum(1, 0),)
 
     def _labels(self, direction: str) -> tuple[str, ...]:
         return ("mean",)
@@ -44,15 +48,15 @@ class Mean(Criterion):
     def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
         finished = sample.finished
         within = _intervals.stratified_interval(finished, finished.runs) if len(finished) else None
-        return (within or _moments.interval(sample, 1, 0, self.n_runs_needed),)
+        return (within,) if within else super()._intervals(sample)
 
     def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
         halves = answer.runs / 2, baseline.runs / 2  # whose sum and difference cannot overflow
         if not np.isnan(sizes := halves[0] + halves[1]).any():
-            gains = Sample(halves[1] - halves[0], answer.instances)
+            gains = replace(answer, runs=halves[1] - halves[0])
             if within := _intervals.stratified_interval(gains, sizes):
                 return 2 * within[0], 2 * within[1]
-        return _gains.of_statistic(answer, baseline, _intervals.moment_sum(1, 0))
+        return super()._gain_interval(answer, baseline)
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,10 @@ class MeanStd(Criterion):
     def n_runs_needed(self) -> int:
         return 10
 
+    @property
+    def _statistics(self) -> tuple[Statistic, ...]:
+        return (_intervals.moment_sum(1, 0), _intervals.moment_sum(0, 1))
+
     def _signs(self, direction: str) -> tuple[float, ...]:
         return (sign_of(direction), 1.0)
 
@@ -81,7 +89,7 @@ class MeanStd(Criterion):
         return _moments.weighted(sample)
 
     def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
-        low, high = _moments.interval(sample, 0, 1, self.n_runs_needed)
+        low, high = super()._intervals(sample)[1]
         return (*Mean()._intervals(sample), (max(low, 0.0), high))
 
 
@@ -108,6 +116,10 @@ class MeanPlusStd(Criterion):
     def _spreads_from_mean(self) -> float:
         return self.k
 
+    @property
+    def _statistics(self) -> tuple[Statistic, ...]:
+        return (_intervals.moment_sum(1, self.k),)
+
     def _labels(self, direction: str) -> tuple[str, ...]:
         return (f"mean {'+' if direction == 'minimize' else '-'} {self.k:g} sd",)
 
@@ -118,12 +130,6 @@ class MeanPlusStd(Criterion):
     def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
         mean, std = _moments.weighted(sample)
         return (mean + self.k * std,)
-
-    def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
-        return (_moments.interval(sample, 1, self.k, self.n_runs_needed),)
-
-    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
-        return _gains.of_statistic(answer, baseline, _intervals.moment_sum(1, self.k))
 
 
 @dataclass(frozen=True)
@@ -143,6 +149,9 @@ class Quantile(Criterion):
     @property
     def n_runs_needed(self) -> int:
         return _intervals.runs_to_bound(self.level)
+
+    def _n_runs_to_bound(self, tail: float) -> int:
+        return _intervals.runs_to_bound(self.level, tail)
 
     @property
     def _spreads_from_mean(self) -> float:
@@ -170,6 +179,14 @@ class Quantile(Criterion):
         return (_intervals.quantile_interval(sample.ranked, self.level),)
 
     def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
+        if _extremes.has_few_values(answer.runs) or _extremes.has_few_values(baseline.runs):
+            # Resampled quantiles then all but stand still, though the true one may be a step away.
+            return _gains.as_independent(
+                self._estimated_losses(answer)[0],
+                self._intervals(answer)[0],
+                self._estimated_losses(baseline)[0],
+                self._intervals(baseline)[0],
+            )
         return _gains.of_quantile(answer.ranked, baseline.ranked, self.level)
 
 
@@ -195,6 +212,10 @@ class CVaR(Criterion):
     def _spreads_from_mean(self) -> float:
         return float(stats.norm.pdf(special.ndtri(self.level))) / (1 - self.level)
 
+    @property
+    def _statistics(self) -> tuple[Statistic, ...]:
+        return (_intervals.tail_mean(self.level),)
+
     def _labels(self, direction: str) -> tuple[str, ...]:
         return (f"mean of the worst {100 * (1 - self.level):.6g}%",)
 
@@ -214,12 +235,7 @@ class CVaR(Criterion):
             return (UNBOUNDED,)
         if len(finished) < self.n_runs_needed:
             return ((_intervals.quantile_interval(finished, self.level)[0], math.inf),)
-        if finished.runs.min() == finished.runs.max():
-            return ((float(finished.runs[0]),) * 2,)
-        return (_intervals.bootstrap_t_interval(finished, _intervals.tail_mean(self.level)),)
-
-    def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
-        return _gains.of_statistic(answer, baseline, _intervals.tail_mean(self.level))
+        return super()._intervals(sample)
 
 
 @dataclass(frozen=True)
@@ -265,7 +281,7 @@ class ThresholdProbability(Criterion):
 
     def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
         chance, n = -self._estimated_losses(sample)[0], sample.ranked.effective_size
-        low, high = _intervals.binomial_interval(chance * n, n)
+        low, high = _intervals.binomial_interval(chance * n, n, sample.tail)
         return ((-high, -low),)
 
     def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from robustune.criteria import _intervals
-from robustune.criteria._intervals import UNBOUNDED, Array, Interval, Sample
+from robustune.criteria._intervals import Array, Sample
 
 
 def of_runs(runs: Array) -> tuple[float, float]:
@@ -26,11 +26,3 @@ def weighted(sample: Sample) -> tuple[float, float]:
         statistics = _intervals.moment_sum(1, 0), _intervals.moment_sum(0, 1)
         mean, std = (_intervals.value_of(sample.finished, one) for one in statistics)
     return mean, std
-
-
-def interval(sample: Sample, mean_weight: float, std_weight: float, needed: int) -> Interval:
-    if len(finished := sample.finished) < needed:
-        return UNBOUNDED
-    if finished.runs.min() == finished.runs.max():
-        return (mean_weight * float(finished.runs[0]),) * 2
-    return _intervals.bootstrap_t_interval(finished, _intervals.moment_sum(mean_weight, std_weight))

@@ -27,6 +27,7 @@ class Choice:
     n_runs: int  # in the study, once the confirmation is complete
     baseline: int | None = None  # the number of one of its trials, which may be a later one
     total_run_time: float | None = None  # the budget of seconds that ended the search, if one did
+    extensions: tuple[int, ...] = ()  # the first trial of each later call that added fresh runs
 
     def has_used(self, total_run_time: float | None) -> bool:
         """Whether the search has already been ended by a budget of at least these seconds."""
@@ -47,6 +48,7 @@ def read_choice(study: Study, goal: Goal) -> Choice | None:
             int(record["n_runs"]),
             _checks.optional_whole_number("baseline", newer["baseline"], 0),
             None if newer["total_run_time"] is None else float(newer["total_run_time"]),
+            tuple(sorted(map(int, record.get("extensions", ())))),
         )
         if min(members) < 0 or max(members) >= choice.first_trial:
             raise ValueError("its members must be earlier trials")
@@ -70,6 +72,7 @@ def write_choice(study: Study, goal: Goal, choice: Choice) -> None:
         "n_runs": choice.n_runs,
         "baseline": choice.baseline,
         "total_run_time": choice.total_run_time,
+        "extensions": list(choice.extensions),
     }
     _optuna.set_study_attr(study, CHOICE_KEY, record)
 

@@ -99,21 +99,14 @@ class Goal:
             for value in criterion.values(column, direction)
         )
 
-    def estimates(self, runs: Array, instances: Sequence[int | None] = ()) -> tuple[Estimate, ...]:
-        """With 95% intervals. The runs' `instances` weigh equally."""
-        rows = zip(
-            self.minimising_criteria, self.samples(runs, instances), self._pairs, strict=True
-        )
+    def estimates(self, samples: Sequence[Sample]) -> tuple[Estimate, ...]:
+        """The criteria's values with their intervals, from each objective's minimised runs."""
+        rows = zip(self.minimising_criteria, samples, self._pairs, strict=True)
         return tuple(
             estimate
             for minimising, sample, (criterion, direction) in rows
             for estimate in minimising._estimates(sample, criterion._signs(direction))
         )
-
-    def samples(self, runs: Array, instances: Sequence[int | None] = ()) -> list[Sample]:
-        """Each objective's runs, minimised."""
-        labels = None if not instances or None in instances else np.array(instances, np.intp)
-        return [Sample(column, labels) for column in (runs * self.signs).T]
 
     @property
     def _pairs(self) -> list[tuple[Criterion, str]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -13,26 +13,29 @@ from optuna.trial import FrozenTrial, TrialState
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument
+from robustune.engines.core.noise import is_deterministic, shows_noise
 from robustune.study import _optuna, _records
 from robustune.study._choice import Choice, current_choice, write_choice
 from robustune.study._ledger import Ledger
 from robustune.study._plain_trials import preset_attrs, study_key
-from robustune.study._records import Settings, all_params, as_json, stored_params
+from robustune.study._records import all_params, as_json, stored_params
 from robustune.study._seeds import confirmation_seed, draw_seed
 from robustune.tuner._fresh_trials import FreshTrials
-from robustune.tuner._pairing import runs_for_baseline
 from robustune.tuner._recommend import (
     build_result,
     choose,
-    confirmation_runs,
     read_ledger,
     stated_settings,
 )
 from robustune.tuner.execution._evaluation import check_signature
+from robustune.tuner.fresh import _plan
+from robustune.tuner.fresh._sittings import Sitting, extended
 from robustune.tuner.result._result import Result
 from robustune.tuner.session._progress import Progress
 
-_DEFAULT_RUNS_EACH, _DEFAULT_MEMBERS = 30, 3
+_DEFAULT_RUNS_EACH = 30
+_DEFAULT_MEMBERS = 3
+_FEWEST_RUNS_EACH = 2
 _ERRORS_TO_GIVE_UP = 10
 
 
@@ -50,13 +53,14 @@ def confirm_study(
 
     The trials are added to the study, whichever sampler and pruner it has. One that raises is a
     failed run. Until the search goes on, `recommend` gives the same result, and another call adds
-    runs to the same answer.
+    runs to the same answer; the gain's interval then allows for having been looked at before.
 
     Args:
         study: An Optuna study with at least one finished run.
         objective: The `objective(trial)` that `study.optimize` was given.
         n_runs: The fresh runs to make, the baseline's included. By default 30 for each
-            configuration, or what a finite interval needs if that is more.
+            configuration, or what a finite interval needs if that is more; a few, if the study
+            shows no noise.
         baseline: The parameters in use today, for `result.improvement`. Its trials get the same
             `suggest_seed` and `suggest_instance` as the answer's.
         criterion: As for `recommend`.
@@ -86,89 +90,104 @@ def confirm_study(
     if choice is None:
         raise ValueError("study has no trial with a value yet. Call study.optimize first.")
 
-    members = [trials[number] for number in choice.members]
-    extended = -1 if choice.baseline is None else choice.baseline
-    if baseline is None and ledger.position_of_trial(extended) is not None:
-        baseline = all_params(known := trials[extended])  # of the call that this one extends
-    plan = _Entrants(ledger, choice, members, baseline, known)
-    n_runs = n_runs or each * len(plan.configurations)
+    choice = extended(choice, ledger)
+    configurations = [all_params(trials[number]) for number in choice.members]
+    earlier = -1 if choice.baseline is None else choice.baseline  # of the call that this extends
+    if baseline is None and ledger.position_of_trial(earlier) is not None:
+        known = trials[earlier]
+        baseline = all_params(known)
+    members = list(map(ledger.position_of_trial, choice.members))
+    is_member = known is not None and ledger.position_of_trial(known.number) in members
+    if baseline is not None and not is_member:
+        configurations.append(dict(baseline))
+    n_fresh = n_runs or each * len(configurations)
     choice = replace(
-        choice, n_runs=len(ledger.log) + n_runs, baseline=None if known is None else known.number
+        choice, n_runs=len(ledger.log) + n_fresh, baseline=None if known is None else known.number
     )
     if _records.read_settings(study) is None:  # so that `recommend` judges by the same criterion
         _records.write_settings(study, settings)
-    with closing(Progress(progress, n_runs, 0, "confirming")) as bar:
-        choice, stop_reason = _make(study, objective, settings, choice, plan, n_runs, bar)
-    return build_result(study, settings, stop_reason, choice=choice)
+    confirmation = _TrialConfirmation(study, objective, ledger, choice, configurations)
+    with closing(Progress(progress, n_fresh, 0, "confirming")) as bar:
+        stop_reason = confirmation.make(bar, stops_if_deterministic=n_runs is None)
+    return build_result(study, settings, stop_reason, choice=confirmation.choice)
 
 
-class _Entrants:
-    """The configurations to confirm, a separate baseline last, and the runs that each has had."""
+class _TrialConfirmation:
+    """One sitting of the plan of fresh runs, in trials of a plain study."""
 
     def __init__(
         self,
+        study: Study,
+        objective: Callable[[Trial], Any],
         ledger: Ledger,
         choice: Choice,
-        members: list[FrozenTrial],
-        baseline: Mapping[str, Any] | None,
-        known: FrozenTrial | None,
+        configurations: list[dict[str, Any]],
     ) -> None:
-        positions = [ledger.position_of_trial(trial.number) for trial in members]
-        self.configurations = list(map(all_params, members))
-        self.baseline: int | None = None
-        own = None if known is None else ledger.position_of_trial(known.number)
-        if baseline is not None and own not in positions:
-            self.baseline = len(positions)
-            self.configurations.append(dict(baseline))
-            positions.append(own)
-        fresh = confirmation_runs(
-            ledger, replace(choice, baseline=None if known is None else known.number)
+        """`configurations` has the choice's members, and then a separate baseline."""
+        self.choice = choice
+        self._study = study
+        self._ledger = ledger
+        self._configurations = configurations
+        self._trials = FreshTrials(study, objective)
+        self._key = study_key(study, draw_seed())
+        self._sitting = Sitting.latest(ledger, choice)
+        self._quotas = _plan.shares(
+            ledger.settings.goal,
+            choice.n_runs - len(ledger.log),
+            len(choice.members),
+            with_baseline=len(configurations) > len(choice.members),
+            n_made=self._sitting.n_made[ledger.position_of_trial(choice.members[0])],
         )
-        self.n_made = [len(fresh.get(p, ())) if p is not None else 0 for p in positions]
-        self.n_earlier = sum(number < choice.first_trial for number, *_ in ledger.log)
-        self._goal = ledger.settings.goal
+        self._n_made = [0] * len(configurations)
+        self._errors: list[Exception] = []
+        self._shows_noise = False
 
-    def turns(self, n_runs: int) -> Iterator[int]:
-        """Whichever has had the fewest, so that an interruption leaves whole pairs."""
-        total, rows = sum(self.n_made) + n_runs, range(len(self.n_made))
-        share = runs_for_baseline(self._goal, total, len(rows) - 1) if self.baseline else 0
-        while sum(self.n_made) < total:
-            due = (row for row in rows if row != self.baseline or self.n_made[row] < share)
-            yield min(due, key=self.n_made.__getitem__)
+    def make(self, bar: Progress, *, stops_if_deterministic: bool) -> str:
+        """Make the runs, and say why they ended."""
+        n_runs = sum(self._quotas)
+        self._store(self.choice)
+        try:
+            while sum(self._n_made) < n_runs:
+                row = _plan.next_row(self._quotas, self._n_made)
+                assert row is not None
+                self._make_trial(row)
+                bar.show(sum(self._n_made))
+                if stops_if_deterministic and self._has_shown_no_noise():
+                    self._store(replace(self.choice, n_runs=len(self._ledger.log)))
+                    break
+        except KeyboardInterrupt:
+            warnings.warn("Interrupted: this is the result of the runs so far.", stacklevel=3)
+            return "interrupted"
+        return "n_runs"
 
+    def _make_trial(self, row: int) -> None:
+        turn = self._sitting.first_turn + self._n_made[row]
+        seed = confirmation_seed(self._key, self._sitting.n_searched, turn)
+        attrs = preset_attrs(seed, turn, self._key)
+        trial, error = self._trials.make(self._configurations[row], attrs)
+        self._n_made[row] += len(_records.recorded_runs(trial)) or 1
+        if row == len(self.choice.members) and self.choice.baseline is None:
+            self._store(replace(self.choice, baseline=trial.number))
+        if error is not None:
+            self._errors.append(error)
+        n_errors = len(self._errors)
+        if n_errors == sum(self._n_made) == min(_ERRORS_TO_GIVE_UP, sum(self._quotas)):
+            # The objective is at fault, so a later call must not hold these against the answer.
+            self._store(replace(self.choice, first_trial=trial.number + 1, extensions=()))
+            raise RuntimeError(f"All {n_errors} fresh trials have raised.") from self._errors[0]
 
-def _make(
-    study: Study,
-    objective: Callable[[Trial], Any],
-    settings: Settings,
-    choice: Choice,
-    plan: _Entrants,
-    n_runs: int,
-    bar: Progress,
-) -> tuple[Choice, str]:
-    """The choice as it is stored in the end, and why the runs ended."""
-    fresh, key = FreshTrials(study, objective), study_key(study, draw_seed())
-    n_before, errors, any_ended = sum(plan.n_made), list[Exception](), False
-    write_choice(study, settings.goal, choice)
-    try:
-        for row in plan.turns(n_runs):
-            turn = plan.n_made[row]
-            attrs = preset_attrs(confirmation_seed(key, plan.n_earlier, turn), turn, key)
-            trial, error = fresh.make(plan.configurations[row], attrs)
-            plan.n_made[row] += len(_records.recorded_runs(trial)) or 1
-            bar.show(min(sum(plan.n_made) - n_before, n_runs))
-            if row == plan.baseline and choice.baseline is None:
-                write_choice(study, settings.goal, choice := replace(choice, baseline=trial.number))
-            any_ended |= error is None
-            errors += [] if error is None or any_ended else [error]
-            if len(errors) == min(_ERRORS_TO_GIVE_UP, n_runs):
-                # The objective is at fault, so a later call must not hold these against the answer.
-                write_choice(study, settings.goal, replace(choice, first_trial=trial.number + 1))
-                raise RuntimeError(f"All {len(errors)} fresh trials have raised.") from errors[0]
-    except KeyboardInterrupt:
-        warnings.warn("Interrupted: this is the result of the runs so far.", stacklevel=3)
-        return choice, "interrupted"
-    return choice, "n_runs"
+    def _has_shown_no_noise(self) -> bool:
+        """Judged after each whole turn."""
+        if self._shows_noise or min(self._n_made) < max(*self._n_made, _FEWEST_RUNS_EACH):
+            return False
+        self._ledger.read(_optuna.all_trials(self._study), final=True)
+        history = self._ledger.history()
+        self._shows_noise = shows_noise(history)
+        return is_deterministic(history)
+
+    def _store(self, choice: Choice) -> None:
+        self.choice = choice
+        write_choice(self._study, self._ledger.settings.goal, choice)
 
 
 def _trial_of_baseline(ledger: Ledger, baseline: Mapping[str, Any]) -> FrozenTrial | None:

@@ -76,13 +76,17 @@ class FreshTrials:
         *arguments: Any,
         **options: Any,
     ) -> Any:
-        """A baseline may have a value that no distribution can hold, such as None for a depth."""
+        """A baseline may have a value that the distribution lacks, such as None for a depth."""
+        given = self._replay.params
         try:
-            return suggest(name, *arguments, **options)
+            suggested = suggest(name, *arguments, **options)
         except (TypeError, ValueError):
-            if name not in self._replay.params:
+            if name not in given:
                 raise
-        outside[name] = self._replay.params[name]
+        else:  # Optuna asks no sampler for a parameter that has a single value
+            if name not in given or _records.as_json(suggested) == _records.as_json(given[name]):
+                return suggested
+        outside[name] = given[name]
         for key, record in _records.outside_attrs(outside).items():
             _optuna.set_trial_attr(self._study, trial, key, record)
         return outside[name]

@@ -17,14 +17,13 @@ from robustune.criteria import CriterionArgument, as_criteria
 from robustune.criteria._base import signed_estimate
 from robustune.criteria._intervals import binomial_interval
 from robustune.engines.core.blas import single_blas_thread
-from robustune.engines.core.noise import is_noise_free
 from robustune.engines.robust.assessment import Assessment, assess
 from robustune.samplers._base import stated_by_sampler, study_settings
 from robustune.study import _optuna
 from robustune.study._choice import Choice, current_choice, spread_members
 from robustune.study._ledger import Ledger
 from robustune.study._records import CONFIRM, Run, Settings, all_params, as_failure_value
-from robustune.tuner._measuring import candidate_of, measured, with_baseline
+from robustune.tuner._judging import candidate_of, measured, with_baseline
 from robustune.tuner.result._result import Result
 from robustune.tuner.result._summary import Candidate, Summary, is_acceptable, unconfirmed
 
@@ -83,11 +82,25 @@ def build_result(
     admits: Admits | None = None,
 ) -> Result:
     """The choice is by default the stored one. The answer is a configuration that it `admits`."""
-    trials = _optuna.all_trials(study)
-    ledger = read_ledger(trials, settings)
+    ledger = read_ledger(_optuna.all_trials(study), settings)
     choice = choice or current_choice(study, ledger)
+    return Result(study, summarise(ledger, stop_reason, resolve, choice, admits))
+
+
+def summarise(
+    ledger: Ledger,
+    stop_reason: str | None = None,
+    resolve: Callable[[Params], Params] = dict,
+    choice: Choice | None = None,
+    admits: Admits | None = None,
+) -> Summary:
+    """Judge a ledger's configurations: by fresh runs where they have any, else by the model."""
+    trials = ledger.trials
+    settings = ledger.settings
     searched = ledger if choice is None else read_ledger(trials[: choice.first_trial], settings)
     summary = Summary.of(ledger, trials, {}, [], stop_reason=stop_reason)
+    if choice is not None:
+        summary = replace(summary, extensions=choice.extensions, n_planned=choice.n_runs)
     baseline = _baseline(ledger, choice)
 
     def params_of(position: int) -> Params:
@@ -99,11 +112,10 @@ def build_result(
     expected, front = set(front), _unbeaten(front, judged, settings.goal.value_signs)
     members = set(map(ledger.position_of_trial, choice.members)) if choice else set()
     fresh = confirmation_runs(ledger, choice) if choice else {}
-    noise_free = bool(fresh) and is_noise_free(ledger.history())
     for position, made in fresh.items():
         if not (runs := summary.counted(made)):
             continue
-        judged[position] = measured(params_of(position), runs, settings, noise_free=noise_free)
+        judged[position] = measured(summary, params_of(position), runs)
         if position in members:
             front = [member for member in front if member != position]
             if _bears_out(runs, settings, expected=position in expected):
@@ -112,10 +124,10 @@ def build_result(
                 nearest_miss = position
     if baseline is not None and baseline not in judged:  # as when all of its runs have failed
         runs = ledger.configurations[baseline].runs
-        judged[baseline] = unconfirmed(measured(params_of(baseline), runs, settings))
+        judged[baseline] = unconfirmed(measured(summary, params_of(baseline), runs))
     front.sort(key=lambda member: settings.goal.value_signs[0] * judged[member].values[0])
     summary = replace(summary, judged=judged, front=front, nearest_miss=nearest_miss)
-    return Result(study, with_baseline(summary, baseline))
+    return with_baseline(summary, baseline)
 
 
 def choose(

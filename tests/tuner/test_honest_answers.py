@@ -9,7 +9,7 @@ import robustune
 from robustune import CVaR, Mean, MeanStd, Quantile, ThresholdProbability
 from robustune.study._goal import Goal
 from robustune.study._records import Run
-from robustune.tuner._pairing import gain
+from robustune.tuner.fresh._reader import Reader
 
 N_TUNINGS, N_SEARCH_RUNS = 100, 10
 Z90 = stats.norm.ppf(0.9)
@@ -61,7 +61,7 @@ def test_intervals_cover_the_truth_and_the_winner_is_not_flattered(criterion, tr
 def test_the_interval_of_a_gain_covers_the_truth(criterion, n_pairs, correlation):
     goal, covariance = Goal.of(("minimize",), (criterion,)), [[1, correlation], [correlation, 1]]
     samples = np.random.default_rng(0).multivariate_normal([0, 0.5], covariance, (200, n_pairs))
-    gains = [gain(goal, *([Run((v,)) for v in runs] for runs in pairs.T)) for pairs in samples]
+    gains = [Reader(goal).gain(*([Run((v,)) for v in runs] for runs in p.T)) for p in samples]
     ours, theirs = (criterion.values(stats.norm.ppf(GRID, mean))[0] for mean in (0, 0.5))
     n_covered = sum(e.low <= abs(theirs - ours) <= e.high for e in gains)
     assert all(np.isfinite(e.high - e.low) for e in gains)

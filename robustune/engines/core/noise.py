@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import distance
 
+from robustune.criteria._extremes import binary_span
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.history import History
 
 _REPEATS_TO_SEEM_QUIET = 3
 _REPEATS_TO_BE_SURE = 5
 _RUNS_BETWEEN_RECHECKS = 16
+_N_NEIGHBOURS = 10
+_N_USUAL_NEIGHBOURS = 8  # the others may be outliers themselves
+_OUTLIER_RANGES = 5  # of the usual neighbours; some ten standard deviations of normal noise
+_MOST_RUNS_SCREENED = 1000  # the latest, on each instance
 
 
 def n_repeats_made(history: History) -> int:
@@ -41,7 +47,7 @@ def shows_noise(history: History) -> bool:
 
 
 def seems_quiet(history: History) -> bool:
-    """Enough to stop repeating, though not to vouch for it."""
+    """Whether enough repeats have agreed to stop making them, though not to rule noise out."""
     return n_repeats_made(history) >= _REPEATS_TO_SEEM_QUIET and not shows_noise(history)
 
 
@@ -71,3 +77,57 @@ def is_noise_free(history: History) -> bool:
     if n_values == 1:
         return not any(c._is_probability for c in history.criteria)
     return n_values > len(history.x) / 2 or n_repeats_made(history) >= 6 * _REPEATS_TO_BE_SURE
+
+
+def is_deterministic(history: History) -> bool:
+    """Whether the whole study shows no noise, so that a run's value may be reported as exact.
+
+    A few repeats easily miss a rare stall, or the rare miss among successes. So this also asks that
+    no single run is an outlier, and that runs which are all 1, or all 0, are not taken for exact.
+    """
+    if not is_noise_free(history):
+        return False
+    if any(binary_span(y) and np.nanmin(y) == np.nanmax(y) for y in history.y.T):
+        return False
+    return not any(outliers(history))
+
+
+def outliers(history: History) -> list[list[tuple[float, float]]]:
+    """For each objective, the runs that lie far from their like: the usual value, and theirs."""
+    features = history.domain.features(history.x)
+    kept = ~history.pruned & ~history.failed
+    instances = np.zeros(len(kept), int) if history.instance is None else history.instance
+    found: list[list[tuple[float, float]]] = [[] for _ in history.criteria]
+    for instance in np.unique(instances[kept]):
+        rows = np.flatnonzero(kept & (instances == instance))[-_MOST_RUNS_SCREENED:]
+        if len(rows) <= _N_NEIGHBOURS:
+            continue
+        owner = history.owner[rows]
+        points = features[owner]
+        distances = distance.cdist(points, points, "sqeuclidean")
+        np.fill_diagonal(distances, np.inf)
+        neighbours = np.argsort(distances, axis=1, kind="stable")[:, :_N_NEIGHBOURS]
+        for own, y in zip(found, history.y[rows].T, strict=True):
+            for sign in (1, -1):
+                high = _high_outliers(points, owner, sign * y, neighbours)
+                own += [(sign * usual, sign * value) for usual, value in high]
+    return found
+
+
+def _high_outliers(
+    points: Array, owner: Indices, y: Array, neighbours: Indices
+) -> list[tuple[float, float]]:
+    """Runs far above neighbours that enclose them in every parameter, which rules out a slope."""
+    order = np.argsort(y[neighbours], axis=1)[:, :_N_USUAL_NEIGHBOURS]
+    usual = np.take_along_axis(neighbours, order, axis=1)
+    greatest = y[usual[:, -1]]
+    limit = greatest + _OUTLIER_RANGES * (greatest - y[usual[:, 0]]) + 1e-12 * np.abs(greatest)
+    found = []
+    for row in np.flatnonzero(y > limit):
+        around = points[usual[row]]
+        is_enclosed = (around.min(axis=0) <= points[row]) & (points[row] <= around.max(axis=0))
+        repeats = y[owner == owner[row]]
+        is_typical = len(repeats) > 1 and repeats.min() > limit[row]  # of its configuration
+        if is_enclosed.all() and not is_typical:
+            found.append((float(np.median(y[usual[row]])), float(y[row])))
+    return found

@@ -20,7 +20,7 @@ from robustune.integrations.plots._canvas import (
     pinned,
 )
 from robustune.study._records import run_values
-from robustune.tuner._pairing import in_common
+from robustune.tuner.fresh._pairing import in_common
 from robustune.tuner.result import _comparison, _wording
 from robustune.tuner.result._summary import Summary
 

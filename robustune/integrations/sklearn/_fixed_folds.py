@@ -17,6 +17,7 @@ import moocore
 import numpy as np
 import optuna
 from optuna.samplers import BaseSampler
+from optuna.trial import FrozenTrial
 from sklearn.utils.parallel import Parallel, delayed
 
 from robustune.criteria import Mean
@@ -26,14 +27,12 @@ from robustune.samplers._base import EngineSampler
 from robustune.study import _optuna, _records
 from robustune.study._records import Run, Settings
 from robustune.study._seeds import run_seed
-from robustune.tuner._measuring import measured, with_baseline
-from robustune.tuner._pairing import gain
-from robustune.tuner._recommend import build_result, read_ledger
+from robustune.tuner._judging import measured, with_baseline
+from robustune.tuner._recommend import read_ledger, summarise
 from robustune.tuner._tune import tune
 from robustune.tuner.result._result import Result
-from robustune.tuner.result._summary import Candidate, Summary
-from robustune.tuner.session._closing import close_trial
-from robustune.tuner.storage._slot import StudySlot
+from robustune.tuner.result._summary import Candidate, Summary, unconfirmed
+from robustune.tuner.session._closing import finished_trial
 
 _SPARE_TRIALS = 8  # for the repeats by which a sampler learns that there is no noise
 _ADVICE = "new seeds change nothing on these splits, but cv=None confirms the answer on fresh ones"
@@ -121,56 +120,54 @@ def result_of_fits(
     """A result with a run for each fit. Configurations that met every split need no model."""
     baseline = searched.summary.settings.baseline
     settings = replace(settings, pooled=True, baseline=baseline, n_instances=n_splits)
-    study = _study_of_fits(fits, searched, space, settings)
-    ledger = read_ledger(trials := _optuna.all_trials(study), settings)
+    trials = _trials_of_fits(fits, searched, space, settings)
+    ledger = read_ledger(trials, settings)
     if any(len(configuration.runs) < n_splits for configuration in ledger.configurations):
-        modelled = build_result(study, settings, "n_runs", space.meaning).summary
-        return Result(study, replace(modelled, advice=_ADVICE))
+        modelled = summarise(ledger, "n_runs", space.meaning)
+        return Result(None, replace(modelled, advice=_ADVICE))
+    summary = Summary.of(ledger, trials, {}, [], stop_reason="n_runs")
     judged = {
-        position: _unconfirmed(space.params_of(configuration.trial), configuration.runs, settings)
-        for position, configuration in enumerate(ledger.configurations)
+        position: unconfirmed(measured(summary, space.params_of(trial), runs))
+        for position, (trial, runs) in enumerate(summary.configurations)
     }
     nearest_miss = min(judged, key=lambda position: judged[position].failure_rate)
-    summary = Summary.of(ledger, trials, judged, _front(judged, settings), nearest_miss, "n_runs")
+    front = _front(judged, settings)
+    summary = replace(summary, judged=judged, front=front, nearest_miss=nearest_miss)
     if baseline is not None:
         summary = _with_gain_on_splits(with_baseline(summary, 0))  # it was run first
-    return Result(study, replace(summary, advice=_ADVICE))
+    return Result(None, replace(summary, advice=_ADVICE))
 
 
 def unconfirm_if_seeds_changed_nothing(result: Result) -> Result:
     """An estimator may take a seed and ignore it. Its fresh runs are then old ones over again."""
     summary = result.summary
-    unconfirmed = {}
+    rejudged = {}
     for position in summary.judged.keys() & {*summary.front, summary.baseline}:
         runs = summary.configurations[position].runs
         once = _one_on_each_split(runs)
         if len({(run.instance, run.values) for run in runs}) == len(once) < len(runs):
             params = summary.judged[position].params
-            unconfirmed[position] = _unconfirmed(params, once, summary.settings)
-    summary = replace(summary, judged={**summary.judged, **unconfirmed})
-    if unconfirmed.keys() & summary.front:
+            rejudged[position] = unconfirmed(measured(summary, params, once))
+    summary = replace(summary, judged={**summary.judged, **rejudged})
+    if rejudged.keys() & summary.front:
         summary = replace(_with_gain_on_splits(summary), advice=_ADVICE)
     return Result(result.study, summary)
 
 
-def _study_of_fits(
+def _trials_of_fits(
     fits: Sequence[Fit], searched: Result, space: SearchSpace, settings: Settings
-) -> optuna.Study:
+) -> list[FrozenTrial]:
     """A trial for each configuration, which holds its fits."""
     by_key = defaultdict(list)
     for fit in fits:
         by_key[params_key(fit.params)].append(fit)
-    study = StudySlot(None, searched.study.study_name).open(
-        settings, optuna.samplers.RandomSampler()
-    )
+    trials: list[FrozenTrial] = []
     for original in searched.summary.first_trials:
         if runs := list(map(_as_run, by_key.pop(params_key(space.params_of(original)), []))):
             attrs = _records.outside_attrs(_records.outside_params(original))
-            trial = _optuna.start_trial(study, _optuna.running_like(original, attrs))
-            for position, run in enumerate(runs):
-                _records.write_run(study, trial, position, run)
-            close_trial(study, settings, trial, runs)
-    return study
+            template = _optuna.running_like(original, attrs)
+            trials.append(finished_trial(len(trials), template, runs, settings))
+    return trials
 
 
 def _with_gain_on_splits(summary: Summary) -> Summary:
@@ -180,7 +177,7 @@ def _with_gain_on_splits(summary: Summary) -> Summary:
     improvement = summary.improvement  # zero, if the baseline is the answer
     if (answer := summary.front[0]) != summary.baseline:
         ours, theirs = (summary.configurations[p].runs for p in (answer, summary.baseline))
-        improvement = gain(summary.goal, _one_on_each_split(ours), _one_on_each_split(theirs))
+        improvement = summary.reader.gain(_one_on_each_split(ours), _one_on_each_split(theirs))
     return replace(summary, improvement=replace(improvement, confirmed=False))
 
 
@@ -192,12 +189,6 @@ def _as_run(fit: Fit) -> Run:
     finished, duration = math.isfinite(fit.score), fit.fit_time + fit.score_time
     values, failure = ((fit.score,), None) if finished else (None, fit.cause)
     return Run(values, {}, failure, fit.seed, fit.split, duration=duration)
-
-
-def _unconfirmed(params: Params, runs: Sequence[Run], settings: Settings) -> Candidate:
-    candidate = measured(params, runs, settings)
-    estimates = tuple(replace(estimate, confirmed=False) for estimate in candidate.estimates)
-    return replace(candidate, estimates=estimates)
 
 
 def _front(judged: dict[int, Candidate], settings: Settings) -> list[int]:

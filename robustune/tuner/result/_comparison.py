@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from robustune.engines.core.arrays import Array
 from robustune.study import _optuna
 from robustune.study._goal import Goal
 from robustune.study._records import Run, outside_params, run_values
-from robustune.tuner._pairing import gain, in_common, pairs
+from robustune.tuner.fresh._pairing import in_common
+from robustune.tuner.fresh._sittings import tail_of_look
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._wording import (
     count,
@@ -55,9 +57,9 @@ def paired_runs(summary: Summary) -> list[tuple[Run, Run]]:
     """The answer's and a separate baseline's fresh runs; none if the gain is not confirmed."""
     if summary.baseline is None or not (summary.improvement and summary.improvement.confirmed):
         return []
-    ours, theirs = map(summary.runs_behind, (summary.front[0], summary.baseline))
-    apart = summary.baseline != summary.front[0]
-    return [(ours[i], theirs[j]) for i, j in pairs(ours, theirs) if apart]
+    if summary.baseline == summary.front[0]:
+        return []
+    return summary.side_by_side(summary.front[0], summary.baseline).pairs
 
 
 def pair_gains(summary: Summary, paired: list[tuple[Run, Run]]) -> Array:
@@ -86,11 +88,8 @@ def _verdict(summary: Summary, gained: Estimate) -> Iterator[str]:
     elif gained.high < 0:
         but = _reservation(summary, baseline)
         yield f"Worse than the baseline{'' if but else ', so keep that'}: {change}{but}."
-    elif on_average := _on_average(summary):
-        yield (
-            f"No gain over the baseline is shown in the {summary.goal.labels[0]}, for which the "
-            f"fresh runs are too few; {on_average}."
-        )
+    elif on_average := _on_average(summary, gained):
+        yield on_average
     else:
         yield f"No gain over the baseline is shown: {change}."
         if math.isfinite(gained.high - gained.low) and not is_point(gained):
@@ -106,15 +105,27 @@ def _without_figure(summary: Summary, gained: Estimate, compared: tuple[int, int
     return f"The gain has no figure, since {reason}."
 
 
-def _on_average(summary: Summary) -> str | None:
-    """The change in the mean, where the pairs are enough for that but not for the criterion."""
-    if not 0 < len(paired := paired_runs(summary)) < summary.goal.n_runs_needed:
+def _on_average(summary: Summary, gained: Estimate) -> str | None:
+    """The verdict by the mean, where the criterion has too few pairs or ties and the mean tells."""
+    goal = summary.goal
+    if summary.baseline is None or not paired_runs(summary) or goal.criteria == (Mean(),):
         return None
-    mean, (ours, theirs) = Goal(summary.goal.directions, (Mean(),)), zip(*paired, strict=True)
-    average = gain(mean, ours, theirs, summary.settings.failure_value)
+    fresh = summary.side_by_side(summary.front[0], summary.baseline)
+    mean = Goal(goal.directions, (Mean(),))
+    ours, theirs = zip(*fresh.pairs, strict=True)
+    reader = replace(summary.reader, goal=mean)
+    average = reader.gain(ours, theirs, fresh.pairs, tail_of_look(fresh.n_looks))
     if not math.isfinite(average.high - average.low):
         return None
-    return ("but " if average.low > 0 else "") + _change(mean, average)
+    change = _change(mean, average)
+    if gained.value == 0 and (average.low > 0 or average.high < 0):
+        word = "Better" if average.low > 0 else "Worse"
+        return f"{word} than the baseline on average: {change}. The {goal.labels[0]} is the same."
+    opening = f"No gain over the baseline is shown in the {goal.labels[0]}"
+    if len(fresh.pairs) < goal.n_runs_needed:
+        but = "but " if average.low > 0 else ""
+        return f"{opening}, for which the fresh runs are too few; {but}{change}."
+    return f"{opening}: {_change(goal, gained)}; but {change}." if average.low > 0 else None
 
 
 def _reservation(summary: Summary, winner: int) -> str:
@@ -162,6 +173,12 @@ def _support(summary: Summary, gained: Estimate) -> Iterator[str]:
         )
     if is_point(gained) or not math.isfinite(gained.value):
         return
+    assert summary.baseline is not None
+    if (n_looks := summary.side_by_side(summary.front[0], summary.baseline).n_looks) > 1:
+        yield (
+            f"This is look {n_looks} at this gain. Its interval is widened, so that the chance of "
+            'a false "better" in any look stays below 5%.'
+        )
     if not shared:
         how = "robustune.suggest_seed(trial)" if summary.is_plain else "share_seeds"
         yield f"The runs shared no seeds; where seeds matter, {how} narrows the interval."

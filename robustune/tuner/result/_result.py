@@ -16,6 +16,7 @@ from robustune.criteria import Estimate
 from robustune.tuner.result import _state
 from robustune.tuner.result._choosing import chosen
 from robustune.tuner.result._html import notebook_view
+from robustune.tuner.result._study import study_of_trials
 from robustune.tuner.result._summary import Candidate, Summary
 from robustune.tuner.result._tables import Columns, run_columns, study_of_configurations
 from robustune.tuner.result._text import printed
@@ -35,7 +36,6 @@ class Result:
         baseline: The `Candidate` of the configuration in use today, or None if none was given.
         improvement: An `Estimate` of the answer's gain over the baseline, in the criterion's units
             and positive where it is better. None without a baseline or an answer, and for a front.
-        study: The Optuna study that holds the runs.
         stop_reason: Why `tune` ended: "n_runs", "timeout", "total_run_time", "callback" or
             "interrupted".
 
@@ -50,13 +50,19 @@ class Result:
         ({'x': 1}, {'x': 3}, 2.0)
     """
 
-    def __init__(self, study: Study, summary: Summary) -> None:
-        self.study = study
+    def __init__(self, study: Study | None, summary: Summary) -> None:
+        if study is not None:
+            self.study = study
         self.summary = summary  # for robustune's own plots and integrations; it may change
         self.front = summary.candidates
         self.stop_reason = summary.stop_reason
         self.baseline = None if summary.baseline is None else summary.judged[summary.baseline]
         self.improvement = summary.improvement
+
+    @cached_property
+    def study(self) -> Study:
+        """The Optuna study that holds the runs."""
+        return study_of_trials(self.summary)  # for runs that were made outside any
 
     @property
     def best_params(self) -> dict[str, Any]:

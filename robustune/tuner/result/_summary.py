@@ -5,14 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from optuna.trial import FrozenTrial
 
 from robustune.criteria import Estimate
+from robustune.engines.core import noise
 from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
 from robustune.study._records import CONFIRM, LEASE_KEY, Run, Settings
+from robustune.tuner.fresh._pairing import Pair, pairs
+from robustune.tuner.fresh._reader import Outliers, Reader
+from robustune.tuner.fresh._sittings import by_sitting
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Candidate:
 
 
 def unconfirmed(candidate: Candidate) -> Candidate:
-    """For figures that have played a part in a choice."""
+    """The candidate with its estimates marked as having played a part in a choice."""
     estimates = tuple(replace(estimate, confirmed=False) for estimate in candidate.estimates)
     return replace(candidate, estimates=estimates)
 
@@ -44,6 +49,13 @@ def is_acceptable(run: Run, settings: Settings) -> bool:
 class ConfigurationRuns(NamedTuple):
     trial: FrozenTrial  # its first, for the parameters and their distributions
     runs: list[Run]
+
+
+class SideBySide(NamedTuple):
+    answer: list[Run]
+    baseline: list[Run]
+    pairs: list[Pair]
+    n_looks: int  # the sittings after which the pairs were enough to bound the gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +74,10 @@ class Summary:
     improvement: Estimate | None = None
     unsolved: Sequence[int] = ()  # instances on which every configuration has failed
     advice: str | None = None  # how to confirm the answer, if not by `confirm` or `confirm_study`
+    outliers: Outliers = ()
+    deterministic: bool = False  # the whole study shows no noise
+    extensions: Sequence[int] = ()  # as in `Choice`
+    n_planned: int | None = None  # runs in the study, had the confirmation been completed
 
     @classmethod
     def of(
@@ -77,7 +93,16 @@ class Summary:
         first_trials = [configuration.trial for configuration in ledger.configurations]
         unsolved = sorted(ledger.unsolved_instances)
         data = (ledger.settings, list(trials), first_trials, list(ledger.log))
-        return cls(*data, dict(judged), list(front), nearest_miss, stop_reason, unsolved=unsolved)
+        summary = cls(*data, dict(judged), list(front), nearest_miss, stop_reason)
+        if not ledger.has_values:
+            return replace(summary, unsolved=unsolved)
+        history = ledger.history()
+        return replace(
+            summary,
+            unsolved=unsolved,
+            outliers=noise.outliers(history),
+            deterministic=noise.is_deterministic(history),
+        )
 
     @property
     def goal(self) -> Goal:
@@ -94,9 +119,18 @@ class Summary:
             configurations[position].runs.append(run)
         return configurations
 
+    @cached_property
+    def reader(self) -> Reader:
+        """What makes intervals from this study's runs."""
+        runs = [
+            [run for run in configuration.runs if not self.is_on_unsolved(run)]
+            for configuration in self.configurations
+        ]
+        return Reader.of_study(self.settings, runs, self.outliers, deterministic=self.deterministic)
+
     @property
     def candidates(self) -> list[Candidate]:
-        """Those of the front."""
+        """The candidates on the front."""
         return [self.judged[position] for position in self.front]
 
     @property
@@ -119,16 +153,37 @@ class Summary:
         return run.instance is not None and offset + run.instance in self.unsolved
 
     def counted(self, runs: Sequence[Run]) -> list[Run]:
-        """Without a `failure_value`, an instance that nothing solves tells nothing."""
+        """The runs that count: without a `failure_value`, none on an instance never solved."""
         priced = self.settings.failure_value is not None
         return [run for run in runs if priced or not self.is_on_unsolved(run)]
 
     def runs_behind(self, position: int) -> list[Run]:
-        """Those of a judged configuration that its estimates rest on."""
+        """The runs that a judged configuration's estimates rest on."""
         runs, candidate = self.counted(self.configurations[position].runs), self.judged[position]
         if not candidate.estimates[0].confirmed:
             return runs
         return [run for run in runs if run.phase == CONFIRM][-candidate.n_runs :]
+
+    def side_by_side(self, answer: int, baseline: int) -> SideBySide:
+        """Two confirmed configurations' fresh runs, of the sittings in which both were run.
+
+        A machine may be slower on another day, so no pair is made across two sittings.
+        """
+        behind = {id(run) for position in (answer, baseline) for run in self.runs_behind(position)}
+        found = SideBySide([], [], [], 1)
+        n_pairs = []
+        for sitting in by_sitting(self.log, self.extensions):
+            ours, theirs = (
+                [run for position, run in sitting if position == wanted and id(run) in behind]
+                for wanted in (answer, baseline)
+            )
+            if ours and theirs:
+                found.answer.extend(ours)
+                found.baseline.extend(theirs)
+                found.pairs.extend(own_pairs := pairs(ours, theirs))
+                n_pairs.append(len(own_pairs))
+        n_looks = sum(n >= self.goal.n_runs_needed for n in accumulate(n_pairs))
+        return found._replace(n_looks=max(n_looks, 1))
 
     def is_unreliable(self, position: int) -> bool:
         """Whether too many of a configuration's own runs have failed or broken a constraint."""

@@ -8,6 +8,7 @@ from optuna.trial import FrozenTrial
 
 from robustune.study._choice import Choice, current_choice, read_choice, write_choice
 from robustune.tuner._recommend import choose
+from robustune.tuner.fresh._sittings import Sitting, extended
 from robustune.tuner.session._agenda import Agenda
 from robustune.tuner.session._visits import VisitBook
 
@@ -44,6 +45,8 @@ class ChoiceKeeper:
         if self._spending.n_spent >= n_runs or (choice and choice.has_used(total_run_time)):
             self.own = choice
         elif choice := choice or choose(self._spending.trials, self._settings, n_runs, admits):
+            if n_runs > choice.n_runs or self._brings_another_baseline(choice):
+                choice = extended(choice, self._spending.ledger)
             self.own = self._stored(replace(choice, n_runs=n_runs, total_run_time=total_run_time))
 
     def for_result(self) -> Choice | None:
@@ -52,6 +55,17 @@ class ChoiceKeeper:
             return self.own if self._with_baseline(self.own) == self.own else self._stored(self.own)
         spending = self._spending
         return Choice(len(spending.trials), (), spending.n_spent) if self.outdated else None
+
+    def _brings_another_baseline(self, choice: Choice) -> bool:
+        """Whether the latest sitting has gone past its first turn without this call's baseline."""
+        if self._agenda.baseline is None:
+            return False
+        key = self._book.key_of(self._agenda.baseline)
+        ledger = self._spending.ledger
+        first_trial = Sitting.latest(ledger, choice).first_trial
+        made = {number: position for number, position, _ in ledger.log if number >= first_trial}
+        has_run = ledger.position_of(key) in made.values() or any(self._spending.running(key))
+        return len(made) > len(choice.members) and not has_run
 
     def _stored(self, choice: Choice) -> Choice:
         choice = self._with_baseline(choice)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from optuna import Study, Trial
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from robustune.study import _optuna, _records
 from robustune.study._ledger import Ledger
@@ -33,10 +33,7 @@ def close_trial(
         _optuna.set_constraints(study, trial, dict.fromkeys(constraint_names, math.inf))
     if not runs:
         _requeue(study, _optuna.stored(study, trial))
-    state = TrialState.FAIL if values is None else TrialState.COMPLETE
-    if values is None and runs and all(run.pruned for run in runs):
-        state = TrialState.PRUNED
-    return study.tell(trial.number, values, state)
+    return study.tell(trial.number, values, _state(values, runs))
 
 
 def close_forbidden(study: Study, ledger: Ledger, trial: Trial) -> None:
@@ -63,15 +60,40 @@ def close_orphan(study: Study, settings: Settings, trial: FrozenTrial) -> None:
         _requeue(study, trial)
 
 
+def finished_trial(
+    number: int, template: FrozenTrial, runs: Sequence[Run], settings: Settings
+) -> FrozenTrial:
+    """A trial of no study that holds these runs, with the template's parameters and attrs."""
+    attrs = template.system_attrs | _optuna.constraint_attrs(_levels(runs, settings.reliability))
+    for position, run in enumerate(runs):
+        attrs[f"{_records.RUN_KEY_PREFIX}{position}"] = _records.run_record(run)
+    values = _trial_values(settings, runs)
+    trial = create_trial(state=_state(values, runs), values=values, system_attrs=attrs)
+    trial.number = number
+    trial.params = dict(template.params)
+    trial.distributions = dict(template.distributions)
+    return trial
+
+
 def set_constraints(
     study: Study, trial: Trial | FrozenTrial, runs: Sequence[Run], reliability: float
 ) -> None:
+    _optuna.set_constraints(study, trial, _levels(runs, reliability))
+
+
+def _levels(runs: Sequence[Run], reliability: float) -> dict[str, float]:
     """For Optuna's own samplers: each constraint at the level that `reliability` of runs keep."""
     levels = {}
     for name in dict.fromkeys(name for run in runs for name in run.constraints):
         g = sorted(run.constraints[name] for run in runs if name in run.constraints)
         levels[name] = g[math.ceil(reliability * len(g) - 1e-9) - 1]
-    _optuna.set_constraints(study, trial, levels)
+    return levels
+
+
+def _state(values: list[float] | None, runs: Sequence[Run]) -> TrialState:
+    if values is not None:
+        return TrialState.COMPLETE
+    return TrialState.PRUNED if runs and all(run.pruned for run in runs) else TrialState.FAIL
 
 
 def _trial_values(settings: Settings, runs: Sequence[Run]) -> list[float] | None:

@@ -10,57 +10,66 @@ from robustune.study._blocks import Block
 from robustune.study._choice import Choice
 from robustune.study._records import CONFIRM, Run
 from robustune.study._space import ConfigurationKey
-from robustune.tuner._pairing import runs_for_baseline
-from robustune.tuner.session._dealing import blocks_under_way, confirmation_blocks
+from robustune.tuner.fresh import _plan
+from robustune.tuner.fresh._sittings import Sitting
+from robustune.tuner.session._dealing import BlockSequence, blocks_under_way
 from robustune.tuner.session._visits import Visit, VisitBook
 from robustune.tuner.space._points import Point
 
 
 class Confirmation:
-    """Each configuration meets the same blocks in the same order, and they take turns."""
+    """The plan of fresh runs, in a study that other processes may share."""
 
     def __init__(self, book: VisitBook, choice: Choice, baseline: Point | None) -> None:
-        self._book, self.choice, self._spending = book, choice, book.spending
-        log = self._spending.ledger.log
-        n_earlier = sum(number < choice.first_trial for number, *_ in log)
-        self._blocks = confirmation_blocks(book.settings, n_earlier)
+        self.choice = choice
+        self._book = book
+        self._spending = book.spending
+        self._sitting = sitting = Sitting.latest(self._spending.ledger, choice)
+        self._blocks = BlockSequence(
+            lambda turn: _plan.block(book.settings, sitting.n_searched, sitting.first_turn + turn),
+            share_seeds=book.settings.share_seeds,
+        )
         members = [book.point_of(self._spending.trials[number]) for number in choice.members]
         self._points = {book.key_of(point): point for point in members}
-        self._quotas = self._shares(choice.n_runs - n_earlier, baseline)
-        self._runs = defaultdict[int, list[Run]](list)  # by configuration
+        n_members = len(self._points)
+        if baseline:
+            self._points.setdefault(book.key_of(baseline), baseline)
+        quotas = _plan.shares(
+            book.settings.goal,
+            choice.n_runs - sitting.n_earlier,
+            n_members,
+            with_baseline=len(self._points) > n_members,
+            n_made=sitting.n_made[self._spending.ledger.position_of_trial(choice.members[0])],
+        )
+        self._quotas = dict(zip(self._points, quotas, strict=True))
+        self._runs = defaultdict[int, list[Run]](list)  # of this sitting, by configuration
         self._n_read = 0  # rows of the ledger's log
 
     def next_visit(self, runs_a_trial: int, limit: int) -> Visit | None:
-        key = min(self._quotas, key=lambda key: 1 - self._n_due(key) / self._quotas[key])
+        n_started = [self._n_started(key) for key in self._quotas]
+        row = _plan.next_row(list(self._quotas.values()), n_started)
+        if row is None:
+            return None
+        key = list(self._quotas)[row]
         room = partial(self.room, key, limit)
         return self._book.revisit(self._points[key], runs_a_trial, CONFIRM, room, self._deal)
 
     def room(self, key: ConfigurationKey, limit: int, before: int | None) -> int:
-        n_due = self._n_due(key, before) if key in self._quotas else 0
-        return min(self._spending.n_free(limit, before), n_due)
+        n_due = self._quotas.get(key, 0) - self._n_started(key, before)
+        return min(self._spending.n_free(limit, before), max(n_due, 0))
 
-    def _shares(self, n_runs: int, baseline: Point | None) -> dict[ConfigurationKey, int]:
-        goal, quotas = self._book.settings.goal, {}
-        members = list(self._points)
-        if baseline and (key := self._book.key_of(baseline)) not in self._points:
-            self._points[key] = baseline
-            quotas[key] = runs_for_baseline(goal, n_runs, len(members))
-        each, odd = divmod(n_runs - sum(quotas.values()), len(members))
-        quotas = {key: each + (rank < odd) for rank, key in enumerate(members)} | quotas
-        return {key: quota for key, quota in quotas.items() if quota}
-
-    def _n_due(self, key: ConfigurationKey, before: int | None = None) -> int:
+    def _n_started(self, key: ConfigurationKey, before: int | None = None) -> int:
         n_reserved = sum(
             lease.n_runs
             for trial, lease in self._spending.running(key)
             if lease.phase == CONFIRM and (before is None or trial.number < before)
         )
-        return self._quotas[key] - len(self._made(key)) - n_reserved
+        return len(self._made(key)) + n_reserved
 
     def _made(self, key: ConfigurationKey) -> list[Run]:
         ledger = self._spending.ledger
         for number, position, run in ledger.log[self._n_read :]:
-            if run.phase == CONFIRM and number >= self.choice.first_trial:
+            if run.phase == CONFIRM and number >= self._sitting.first_trial:
                 self._runs[position].append(run)
         self._n_read = len(ledger.log)
         own = ledger.position_of(key)

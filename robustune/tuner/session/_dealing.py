@@ -8,7 +8,6 @@ from itertools import count
 
 from robustune.study._blocks import Block, BlockSchedule
 from robustune.study._records import SEARCH, Settings
-from robustune.study._seeds import confirmation_instance, confirmation_seed
 from robustune.study._space import ConfigurationKey
 from robustune.tuner.session._spending import Spending
 from robustune.tuner.storage._jobs import read_plan
@@ -94,17 +93,6 @@ class BlockSequence:
 
     def _label(self, block: Block) -> int | None:
         return block.seed if self._share_seeds else block.instance
-
-
-def confirmation_blocks(settings: Settings, n_earlier: int) -> BlockSequence:
-    """Whole passes over the instances, on seeds that the `n_earlier` runs never saw."""
-    study_seed, n_instances = settings.seed or 0, settings.n_test_instances or settings.n_instances
-
-    def block(turn: int) -> Block:
-        instance = confirmation_instance(study_seed, n_instances, turn) if n_instances else None
-        return Block(confirmation_seed(study_seed, n_earlier, turn), instance)
-
-    return BlockSequence(block, share_seeds=settings.share_seeds)
 
 
 def blocks_under_way(

@@ -12,7 +12,7 @@ from optuna import Study, Trial
 from optuna.exceptions import UpdateFinishedTrialError
 from optuna.trial import FrozenTrial
 
-from robustune.engines.core.noise import is_noise_free
+from robustune.engines.core.noise import is_deterministic
 from robustune.samplers._base import EngineSampler
 from robustune.study import _optuna, _records
 from robustune.study._choice import Choice
@@ -180,7 +180,7 @@ class Session:
             if choice and choice.has_used(budget.total_run_time):
                 return 0, "total_run_time"
         if is_full or self._noise_free:
-            self._noise_free = n_spent > 0 and is_noise_free(self._ledger.history())
+            self._noise_free = n_spent > 0 and is_deterministic(self._ledger.history())
         n_confirm = budget.n_confirm(noise_free=self._noise_free)
         if outdated := self._choices.outdated:  # the runs that are left must find a new answer, too
             rest = replace(budget, n_runs=max(budget.n_runs - outdated.n_runs, 0))

@@ -1,0 +1,1 @@
+"""Fresh runs: the one plan that deals them, and the one reading of what they give."""
