@@ -135,7 +135,7 @@ def test_a_baseline_can_join_a_finished_tuning():
     first = tune(bowl(), LINE, n_runs=24, n_confirm=4, **options)
     second = tune(bowl(), LINE, n_runs=28, n_confirm=8, baseline={"x": 0.9}, **options)
     assert second.best_params == first.best_params
-    assert second.runs["param_x"][24:].tolist() == [0.9] * 4
+    assert second.runs["param_x"][24:].tolist() == [first.best_params["x"], 0.9] * 2
 
 
 @pytest.mark.parametrize(
