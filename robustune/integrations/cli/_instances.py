@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from robustune.integrations.cli import _text, _toml
-from robustune.integrations.command._template import Instance, split
+from robustune.integrations.cli import _instance_list, _text, _toml
+from robustune.integrations.command._template import Instance
 
 MAX_INSTANCES = 100_000
 KEYS = tuple(f"{use}instances{way}" for use in ("", "test_") for way in ("", "_file", "_folder"))
@@ -28,9 +28,9 @@ class Places:
 
 
 def read_instances(
-    table: Mapping[str, Any], key: str, places: Places, first_number: int = 1
+    table: Mapping[str, Any], key: str, places: Places, first_number: int = 1, *, as_smac: bool
 ) -> list[Any] | None:
-    """From `key`, `key_file` and `key_folder`."""
+    """The instances that `key`, `key_file` and `key_folder` give. SMAC's lists may be CSV."""
     file, folder = (
         places.folder / Path(_toml.text(name, table[name])).expanduser() if name in table else None
         for name in (f"{key}_file", f"{key}_folder")
@@ -40,7 +40,7 @@ def read_instances(
             f"{key} and {key}_{'file' if file else 'folder'} are both given. Drop one."
         )
     if file:
-        found = _listed(f"{key}_file", file, folder, places)
+        found = _listed(f"{key}_file", file, folder, places, as_smac=as_smac)
     elif folder:
         found = _below(f"{key}_folder", folder, places)
     elif isinstance(given := table.get(key), str):
@@ -61,20 +61,25 @@ def read_instances(
 
 
 def _listed(
-    key: str, file: Path, folder: Path | None, places: Places
+    key: str, file: Path, folder: Path | None, places: Places, *, as_smac: bool
 ) -> list[tuple[str, list[str]]]:
-    """A line is split into arguments, unless it is a file's name as it stands."""
+    """Each line with its arguments."""
     if not file.is_file():
         raise ValueError(f"{key}: there is no file {file}.")
-    lines = [line for _, line in _text.lines(file, _text.MAX_LIST_BYTES)]
+    lines = list(_instance_list.read_lines(file, folder or places.cwd, as_smac=as_smac))
     if not lines:
         raise ValueError(f"{key}: {file} lists no instance.")
     if len(lines) > MAX_INSTANCES:
         raise ValueError(f"{key} lists {len(lines):,} instances; the limit is {MAX_INSTANCES:,}.")
-    found = []
-    for line in lines:
-        name, *rest = [line] if os.path.exists((folder or places.cwd) / line) else split(line)
-        found.append((line, [os.path.join(folder, name) if folder else name, *rest]))
+    if as_smac:
+        _instance_list.refuse_seeds(file, lines)
+    if cut := next((line for line in lines if line.is_cut_name), None):
+        warnings.warn(
+            f"{key}: the # in line {cut.number} begins a comment, since no file has the whole "
+            f"name. The instance is {cut.text!r:.200}.",
+            stacklevel=1,
+        )
+    found = [(line.text, [_in_folder(line.words[0], folder), *line.words[1:]]) for line in lines]
     first = found[0][1][0]
     if not os.path.exists(places.cwd / first) and os.path.exists(file.parent / first):
         warnings.warn(
@@ -83,6 +88,14 @@ def _listed(
             stacklevel=1,
         )
     return found
+
+
+def _in_folder(name: str, folder: Path | None) -> str:
+    """irace puts the folder even before a leading slash, so such a name may lie in it."""
+    if folder is None:
+        return name
+    inside = os.path.join(folder, name.lstrip("/"))
+    return inside if os.path.exists(inside) else os.path.join(folder, name)
 
 
 def _below(key: str, folder: Path, places: Places) -> list[tuple[str, list[str]]]:

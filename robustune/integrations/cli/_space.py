@@ -26,7 +26,7 @@ class FileSpace:
     """Called with a trial, it suggests the parameters whose conditions hold."""
 
     parameters: dict[str, Parameter]  # each after those that it depends on
-    forbidden: dict[str, Node]  # by its text
+    forbidden: list[tuple[str, Node]]  # each with its text
     defaults: Params
 
     def __call__(self, trial: Trial) -> Params:
@@ -52,7 +52,7 @@ class FileSpace:
         return found
 
     def forbids(self, params: Mapping[str, Any]) -> bool:
-        return any(expressions.evaluate(rule, params) for rule in self.forbidden.values())
+        return any(expressions.evaluate(rule, params) for _, rule in self.forbidden)
 
     def baseline(self) -> Params | None:
         """The defaults, if any is given."""
@@ -66,7 +66,7 @@ class FileSpace:
         return params
 
     def configuration(self, where: str, given: Any) -> Params:
-        """One to try first. It may be partial."""
+        """A checked initial configuration, which may be partial."""
         if not isinstance(given, dict) or not given:
             raise TypeError(f"{where} must be a table such as {{ x = 1 }}, got {given!r:.200}.")
         for name, value in given.items():
@@ -93,7 +93,7 @@ class FileSpace:
         return one.choices[0] if isinstance(one, CategoricalDistribution) else vars(one)["low"]
 
     def _check_allowed(self, what: str, params: Params) -> None:
-        for text, rule in self.forbidden.items():
+        for text, rule in self.forbidden:
             if expressions.evaluate(rule, params):
                 raise ValueError(f"{what} cannot be run: {text!r:.200} forbids that.")
 
@@ -115,11 +115,12 @@ def read_space(given: Any, forbidden: Any = ()) -> FileSpace:
             parameters[name] = replace(parameters[name], when=when)
         if "default" in entry:
             _check_kind(f"{where}.default", parameters[name], entry["default"])
-    rules = {}
+    rules = []
     texts = forbidden if isinstance(forbidden, list | tuple) else [forbidden]
     for position, text in enumerate(texts):
         where = f"forbidden[{position}]" if texts is forbidden else "forbidden"
-        rules[text] = _parameter.expression(where, _toml.text(where, text), domains, "condition")
+        rule = _parameter.expression(where, _toml.text(where, text), domains, "condition")
+        rules.append((text, rule))
     defaults = {name: entry["default"] for name, entry in entries.items() if "default" in entry}
     return FileSpace({name: parameters[name] for name in _in_order(parameters)}, rules, defaults)
 

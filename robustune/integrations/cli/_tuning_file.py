@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from robustune.integrations.cli import _instances, _toml
 from robustune.integrations.cli._space import read_space
 from robustune.integrations.cli._storage import Location
 from robustune.integrations.cli._text import FileError
+from robustune.integrations.cli._unreachable import never_holding
 from robustune.integrations.command import Command
 from robustune.integrations.command._command_line import CommandLine
 from robustune.integrations.command._measurement import Measurement
@@ -28,7 +29,7 @@ _KEYS = (
     *("command", "space", "forbidden", "initial", "criterion", "direction", "sampler", "seed"),
     *("share_seeds", "capping", "n_jobs", "asynchronous", "job_timeout", "storage", "study_name"),
     *("measure", "pattern", "protocol", "run_timeout", "cutoff", "cap_digits"),
-    *("exit_codes", "env", "cwd", "progress"),
+    *("keep_timeouts", "exit_codes", "env", "cwd", "progress"),
     *_FOR_TUNER,
     *_instances.KEYS,
 )
@@ -48,7 +49,10 @@ def opened(path: Path) -> Iterator[TuningFile]:
 
 
 class TuningFile:
-    """Raises a ValueError or TypeError that names the key. `tune` checks the keys that it takes."""
+    """The checked contents of a tuning file. `tune` checks the keys that it takes.
+
+    A mistake raises a ValueError or TypeError whose message begins with the key.
+    """
 
     def __init__(self, path: Path, given: dict[str, Any]) -> None:
         self._path, self.folder = path, path.absolute().parent
@@ -87,6 +91,8 @@ class TuningFile:
             **self._measuring(),
         )
         self._check(command._line)
+        for key in never_holding(self.space):
+            warnings.warn(f"{key} can never hold.", stacklevel=1)
         timed = "cutoff" in table or self._measuring().get("measure") == "duration"
         if table.get("capping") and not timed:
             raise ValueError(
@@ -98,10 +104,11 @@ class TuningFile:
         """For runs that are made elsewhere: the program need not be here, nor even named."""
         if "command" not in self._table:
             return None
-        table, exponents = self._table, self._measuring().get("protocol") != "irace"
+        table = self._table
+        protocol = self._measuring().get("protocol")
         conditional = self.space.conditional
         with warnings.catch_warnings(action="ignore"):  # or they would come with every job
-            line = CommandLine(table["command"], table.get("env"), conditional, exponents=exponents)
+            line = CommandLine(table["command"], table.get("env"), conditional, protocol)
             self._check(line)
         return line
 
@@ -155,9 +162,12 @@ class TuningFile:
     def _measuring(self) -> dict[str, Any]:
         table = self._table
         options: dict[str, Any] = {
-            k: table[k] for k in ("pattern", "cutoff", "cap_digits") if k in table
+            k: table[k] for k in ("pattern", "cutoff", "cap_digits", "keep_timeouts") if k in table
         }
         options |= {key: _toml.words(table[key]) for key in ("measure", "protocol") if key in table}
+        if options.get("protocol") == "irace" and "cutoff" in table:
+            # As under irace's boundPar = 1, there is no penalty to replace the runner's cost.
+            options.setdefault("keep_timeouts", table.get("failure_value") == table["cutoff"])
         if "run_timeout" in table:
             options["timeout"] = _checks.positive_number("run_timeout", table["run_timeout"])
         return options
@@ -184,9 +194,10 @@ class TuningFile:
         if database := self.location.file:
             ours += [Path(f"{database}{suffix}") for suffix in ("", "-journal", "-wal", "-shm")]
         places = _instances.Places(self.folder, self.cwd, ours)
-        training = _instances.read_instances(self._table, "instances", places)
-        number = len(training or ()) + 1
-        test = _instances.read_instances(self._table, "test_instances", places, number)
+        as_smac = self._measuring().get("protocol") == "smac"
+        read = partial(_instances.read_instances, self._table, places=places, as_smac=as_smac)
+        training = read("instances")
+        test = read("test_instances", first_number=len(training or ()) + 1)
         return {"instances": training} | ({} if test is None else {"test_instances": test})
 
     def _need(self, key: str) -> None:

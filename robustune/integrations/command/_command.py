@@ -60,12 +60,16 @@ class Command:
         exit_codes: Those that mean success.
         cwd: The folder to run in, and to find a program like "./solver" in.
         env: Environment variables to add; their values may hold placeholders.
-        cutoff: Says that the value is a running time, and that a run which takes this many seconds
-            has failed. Under `tune(capping=True)` a run may get a lower cap. A program that prints
-            its own time and is told its `{cap}` must stop itself; any other is ended at the cap.
+        cutoff: A run that takes this many seconds has failed. Its time is the one that it reports
+            under a `protocol`, and else its value.
+            Under `tune(capping=True)` a run may get a lower cap. A program that prints its own
+            time and is told its `{cap}` must stop itself; any other is ended at the cap.
         cap_digits: The decimal places to which `{cap}` is rounded up.
-        protocol: "irace" or "smac" reads the answer of their target runners and wrappers.
-            "duration" is then the time that they report.
+        protocol: "irace" or "smac" reads the answer of their target runners and wrappers, and
+            "aclib" is irace's mode for the latter. "duration" is then the time that they report.
+            A wrapper's result line overrules its exit code, and the status ABORT ends the tuning.
+        keep_timeouts: A run that reports having reached the cutoff keeps the value that it printed,
+            such as a penalty of its own, and has not failed.
 
     Example:
         >>> import sys
@@ -90,9 +94,12 @@ class Command:
         cutoff: float | None = None,
         cap_digits: int = 3,
         protocol: str | None = None,
+        keep_timeouts: bool = False,
     ) -> None:
-        self._line = CommandLine(command, env, conditional, exponents=protocol != "irace")
-        self._measurement = Measurement(measure, pattern, protocol, timeout, cutoff, cap_digits)
+        self._line = CommandLine(command, env, conditional, protocol)
+        self._measurement = Measurement(
+            measure, pattern, protocol, timeout, cutoff, cap_digits, keep_timeouts
+        )
         if not isinstance(exit_codes, list | tuple) or not exit_codes:
             raise TypeError(f"exit_codes must be a list such as [10, 20], got {exit_codes!r}.")
         self._exit_codes = [_checks.whole_number("exit_codes", code, 0) for code in exit_codes]
@@ -131,9 +138,12 @@ class Command:
             exit_code, duration = ending.exit_code, ending.duration
             if exit_code is None and by_clock:
                 return measurement.at_limit(by_clock, duration)
-            if exit_code not in self._exit_codes:
+            is_overruled = exit_code is not None and measurement.has_result_line(stdout, stderr)
+            if exit_code not in self._exit_codes and not is_overruled:
                 raise ValueError(self._in_words(exit_code))
             reading = measurement.read(stdout, stderr, limit)
+            if cap is not None:
+                measurement.check_caps_apply(reading)
             duration = duration if reading.duration is None else reading.duration
             return measurement.returned(reading, duration, limit)
         except OSError as error:
@@ -146,7 +156,7 @@ class Command:
         raise CommandError(message, exit_code, end, duration)
 
     def arguments(self, params: Mapping[str, Any]) -> list[str]:
-        """Those that pass a configuration, without the program's name, the seed or the instance."""
+        """The arguments that pass a configuration, without the program, seed or instance."""
         return self._line.switches(params)
 
     def __repr__(self) -> str:
@@ -159,8 +169,11 @@ class Command:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(_from_version_0_1(state) if "_groups" in state else state)
-        self._line = CommandLine(**vars(self)["_line"])
-        self._measurement = Measurement(**vars(self)["_measurement"])
+        line = vars(self)["_line"]
+        measuring = vars(self)["_measurement"]
+        protocol = measuring.get("protocol")
+        self._line = CommandLine(line["command"], line["env"], line["conditional"], protocol)
+        self._measurement = Measurement(**measuring)
 
     def _locate(self, program: str, env: Mapping[str, str]) -> str:
         here, shown = self._cwd / program, quoted(program)
@@ -189,7 +202,7 @@ class Command:
 def _from_version_0_1(state: dict[str, Any]) -> dict[str, Any]:
     rest = dict(state)
     line = {name: rest.pop(f"_{name}") for name in ("env", "conditional")}
-    line |= {"command": rest.pop("_groups"), "exponents": True}
+    line["command"] = rest.pop("_groups")
     pattern = rest.pop("_pattern")
     measurement = {"measure": rest.pop("_measures"), "timeout": rest.pop("_timeout")}
     measurement["pattern"] = pattern and pattern.pattern

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from robustune.integrations.command import _template
+from robustune.integrations.command._protocols import CALLED_BY_IRACE
 from robustune.integrations.command._secrets import redacted_arguments
 from robustune.integrations.command._template import Instance
 from robustune.tuner.execution._worker_index import worker_index
@@ -17,21 +18,23 @@ NO_INSTANCE: Any = ...
 
 
 class CommandLine:
-    """A parameter called "cap" or "worker" keeps its name; only "seed" and "instance" are taken."""
+    """A command with placeholders, which it fills for each run.
+
+    A parameter called "cap" or "worker" keeps its name; only "seed" and "instance" are taken.
+    """
 
     def __init__(
         self,
         command: _template.Arguments,
         env: Mapping[str, str] | None,
         conditional: Iterable[str],
-        *,
-        exponents: bool,
+        protocol: str | None,
     ) -> None:
         self._groups = _template.grouped(command)
         self.texts = [text for group in self._groups for text in group]
         self.env = _checked_env({} if env is None else env)
         self._conditional = [conditional] if isinstance(conditional, str) else list(conditional)
-        self._exponents = exponents
+        self._protocol = protocol
         self._known_as_empty: set[str] = set()
         if pair := next(_template.doubtful_pairs(command, self._conditional), None):
             option, argument = redacted_arguments(list(pair))
@@ -43,17 +46,16 @@ class CommandLine:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The arguments that make it again."""
-        given = {"command": self._groups, "env": self.env, "conditional": self._conditional}
-        return given | {"exponents": self._exponents}
+        """The constructor's arguments apart from the protocol, for a pickle."""
+        return {"command": self._groups, "env": self.env, "conditional": self._conditional}
 
     def filled(
         self, params: Mapping[str, Any], seed: int, instance: Any, cap: float | None
     ) -> tuple[list[str], dict[str, str]]:
-        own = _runs_own(params, seed, instance, cap)
+        own = _runs_own(params, seed, instance, cap, self._protocol)
         if clash := own.keys() & params.keys() & {"seed", "instance"}:
             raise ValueError(f"{{{clash.pop()}}} is the run's own. Rename that parameter.")
-        absent = [name for name in self._conditional if name not in params]
+        absent = {name for name in self._conditional if name not in params}
         values = {k: v for k, v in own.items() if k not in absent} | self._as_passed(params)
         self._checked([*values, *absent])
         self.warn_of_empty(name for name, v in params.items() if isinstance(v, str) and not v)
@@ -68,15 +70,15 @@ class CommandLine:
         return [text for group in groups for text in _template.fill(group, values, absent)]
 
     def checked_names(self, parameters: Collection[str], *, instance: bool, cap: bool) -> list[str]:
-        """Those in use. Raises if one is not known."""
-        own = _runs_own({}, 0, "" if instance else NO_INSTANCE, float(cap))
+        """The names of the placeholders in use. Raises if one is not known."""
+        own = _runs_own({}, 0, "" if instance else NO_INSTANCE, float(cap), self._protocol)
         return self._checked([*parameters, *own])
 
     def tells_cap(self, parameters: Collection[str]) -> bool:
         return "cap" not in [*parameters, *self._conditional] and "cap" in self._names(())
 
     def warn_of_empty(self, names: Iterable[str]) -> None:
-        """Once for each of these parameters, if its empty text is an argument of its own."""
+        """Warn once of each of these parameters whose empty text is an argument of its own."""
         for name in names:
             if name not in self._known_as_empty and f"{{{name}}}" in self.texts:
                 self._known_as_empty.add(name)
@@ -99,17 +101,28 @@ class CommandLine:
         return list(_template.placeholders([*self.texts, *self.env.values()], known))
 
     def _as_passed(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        floats = (
-            {} if self._exponents else {k: v for k, v in params.items() if isinstance(v, float)}
-        )
+        if self._protocol not in CALLED_BY_IRACE:
+            return dict(params)
+        floats = {name: value for name, value in params.items() if isinstance(value, float)}
         return {**params, **{name: _template.without_exponent(v) for name, v in floats.items()}}
 
 
+def configuration_id(params: Mapping[str, Any], seed: int, protocol: str | None) -> int:
+    """The number that a program gets for `{configuration_id}`.
+
+    irace never has two runs of a configuration on an instance in flight, and its runners name
+    scratch files by the ids. We do have, on any number of machines, so there the seed counts too.
+    """
+    text = repr(sorted(map(repr, params.items())))
+    return _number_for(f"{text} {seed}" if protocol in CALLED_BY_IRACE else text)
+
+
 def _runs_own(
-    params: Mapping[str, Any], seed: int, instance: Any, cap: float | None
+    params: Mapping[str, Any], seed: int, instance: Any, cap: float | None, protocol: str | None
 ) -> dict[str, Any]:
+    """The values of the placeholders that are not parameters."""
     own: dict[str, Any] = {"seed": seed, "worker": worker_index()}
-    own["configuration_id"] = _number_for(repr(sorted(map(repr, params.items()))))
+    own["configuration_id"] = configuration_id(params, seed, protocol)
     if cap:
         own["cap"] = _template.without_exponent(cap)
     if instance is not NO_INSTANCE:
@@ -122,7 +135,7 @@ def _runs_own(
 
 
 def _number_for(text: str) -> int:
-    """The same in every process, so that a program can name its files by it."""
+    """A positive 31-bit hash that is the same in every process."""
     return 1 + zlib.crc32(text.encode(errors="backslashreplace")) % (2**31 - 1)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,7 @@ import regex
 from robustune import _checks
 from robustune.integrations.command import _values
 from robustune.integrations.command._output import Tail
-from robustune.integrations.command._protocols import PROTOCOLS
+from robustune.integrations.command._protocols import PROTOCOLS, WITH_RESULT_LINE, result_line
 from robustune.integrations.command._values import Reading
 from robustune.tuner.execution._evaluation import Outcome
 
@@ -21,6 +22,7 @@ Returned = float | tuple[float, ...] | Outcome
 _MEASURES = ("output", "duration")
 _LONGEST_PATTERN, _MOST_REPETITIONS = 10_000, 100_000
 _MOST_CAP_DIGITS = 9
+_ROUNDING_OF_A_TIME = 0.1  # seconds
 
 
 class _Values(tuple[float, ...]):
@@ -30,7 +32,10 @@ class _Values(tuple[float, ...]):
 
 
 class Measurement:
-    """Where a run has failed, a method raises a ValueError that goes on from the program's name."""
+    """Reads a run's value, and judges whether the run has reached its time limit.
+
+    For a failed run a method raises a ValueError, whose message follows the program's name.
+    """
 
     def __init__(
         self,
@@ -40,6 +45,7 @@ class Measurement:
         timeout: float | None = None,
         cutoff: float | None = None,
         cap_digits: int = 3,
+        keep_timeouts: bool = False,
     ) -> None:
         self._measures = list(measure) if isinstance(measure, list | tuple) else [measure]
         for one in self._measures or [measure]:
@@ -57,10 +63,14 @@ class Measurement:
         if self.cutoff and len(self._measures) > 1:
             raise ValueError("cutoff needs one measure: the running time. Use a timeout instead.")
         self._cap_digits = min(_checks.whole_number("cap_digits", cap_digits, 0), _MOST_CAP_DIGITS)
+        if not isinstance(keep_timeouts, bool):
+            raise TypeError(f"keep_timeouts must be true or false, got {keep_timeouts!r:.99}.")
+        self._keep_timeouts = keep_timeouts
+        self._ignores_caps = False
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The arguments that make it again."""
+        """The constructor's arguments, for a pickle."""
         return {
             "measure": self._measures,
             "pattern": self._pattern and self._pattern.pattern,
@@ -68,6 +78,7 @@ class Measurement:
             "timeout": self.timeout,
             "cutoff": self.cutoff,
             "cap_digits": self._cap_digits,
+            "keep_timeouts": self._keep_timeouts,
         }
 
     @property
@@ -84,11 +95,16 @@ class Measurement:
         return Tail(self._pattern, self.timeout), Tail()
 
     def limit(self, cap: float | None) -> float | None:
-        """The value at which a run is over: its cap, rounded up, or the cutoff."""
-        if cap is None:
+        """The time at which a run is over: its cap, rounded up, or the cutoff."""
+        if cap is None or self._ignores_caps:
             return self.cutoff
         scale = 10**self._cap_digits
         return min(math.ceil(cap * scale) / scale, self.cutoff or math.inf)
+
+    def has_result_line(self, stdout: Tail, stderr: Tail) -> bool:
+        """Whether a wrapper has stated the run's status, which then overrules its exit code."""
+        uses_one = self._protocol in WITH_RESULT_LINE
+        return uses_one and result_line(stdout.text, stderr.text) is not None
 
     def read(self, stdout: Tail, stderr: Tail, limit: float | None) -> Reading:
         if self._protocol is None:
@@ -100,7 +116,7 @@ class Measurement:
         return self.timed(reading, limit)
 
     def timed(self, reading: Reading, limit: float | None) -> Reading:
-        """Under a cutoff the value is the run's time."""
+        """Under a cutoff, the value of a run that reports no time is taken for its time."""
         if self.cutoff and reading.duration is None and reading.values[:1] >= [0]:
             # At its limit a program may print a penalty in place of its time.
             return replace(reading, duration=min(reading.values[0], limit or self.cutoff))
@@ -112,15 +128,42 @@ class Measurement:
         duration = elapsed if reading.duration is None else reading.duration
         measured = {"output": reading.values, "duration": [duration]}
         values = _Values(value for measure in self._measures for value in measured[str(measure)])
-        if limit is not None and (reading.timed_out or (len(values) == 1 and values[0] >= limit)):
-            return self.at_limit(limit, duration)
-        if reading.timed_out and "duration" in self._measures:
+        if limit is not None and self._has_reached(limit, reading, values):
+            is_kept = self._keep_timeouts and limit == self.cutoff
+            if not is_kept:
+                return self.at_limit(limit, duration)
+        elif reading.timed_out and "duration" in self._measures:
             raise ValueError("timed out")
         values.advice = reading.advice
         value = values[0] if len(values) == 1 else values
         if reading.constraints or reading.info or reading.duration is not None:
             return Outcome(value, reading.constraints, reading.info or None, reading.duration)
         return value
+
+    def check_caps_apply(self, reading: Reading) -> None:
+        """Ignore caps once a cost is far below its time: a cap is set by costs, but limits time."""
+        if not (self._reports_time(reading) and reading.values) or reading.failure:
+            return
+        cost = reading.values[0] if "output" in self._measures else math.inf
+        if 2 * cost + _ROUNDING_OF_A_TIME < (reading.duration or 0) and not self._ignores_caps:
+            self._ignores_caps = True
+            warnings.warn(
+                f"The program reported a cost of {cost:g} and a time of {reading.duration:g} s, "
+                "but capping needs the time as the cost. Runs now get the whole cutoff. Set "
+                "capping = false.",
+                stacklevel=1,
+            )
+
+    def _reports_time(self, reading: Reading) -> bool:
+        """Whether the program gives the time that the cutoff limits, apart from its cost."""
+        return bool(self._protocol and self.cutoff) and reading.duration is not None
+
+    def _has_reached(self, limit: float, reading: Reading, values: Sequence[float]) -> bool:
+        if reading.timed_out:
+            return True
+        if self._reports_time(reading):
+            return (reading.duration or 0) >= limit
+        return len(values) == 1 and values[0] >= limit
 
     def at_limit(self, limit: float, duration: float | None) -> Outcome:
         """A run at the cutoff has failed; one at a lower cap is only known to take that long."""

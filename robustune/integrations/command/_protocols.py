@@ -12,31 +12,60 @@ from robustune.tuner.storage._redaction import quoted
 
 _RESULT_LINE = re.compile(
     r"^[ \t]*(?:Final[ \t]+)?Result[ \t]+(?:for|of)[ \t]+"
-    r"(?:ParamILS|SMAC|HAL|this[ \t]+(?:wrapper|algorithm[ \t]+run))[ \t]*:(.*)",
+    r"(?:ParamILS|SMAC|HAL|(?:this[ \t]+)?(?:wrapper|algorithm[ \t]+run))[ \t]*:(.*)",
     re.IGNORECASE | re.MULTILINE,
 )
+_ABORT = re.compile(r'^ABORT\b|^\{.*"status"\s*:\s*"ABORT"', re.IGNORECASE)
 _SUCCESSES = ("SUCCESS", "SAT", "UNSAT", "SATISFIABLE", "UNSATISFIABLE")
 
 
+class AbortRequested(ValueError):
+    """A wrapper has given the status ABORT: no further run would make sense."""
+
+
 def _irace(stdout: str, stderr: str) -> Reading:
-    """`cost` or `cost time`, on either stream."""
-    for line in (text.rstrip().rpartition("\n")[2] for text in (stdout, stderr)):
-        try:
-            cost, *times = map(number, line.split())
-        except ValueError:
-            continue
-        if len(times) <= 1:
-            rejected = "printed Inf, which rejects the configuration" if cost == math.inf else None
-            return Reading([cost], duration=_time(times[0]) if times else None, failure=rejected)
+    """`cost` or `cost time`, split at any white space. Unlike irace, it allows a log before it."""
+    whole = _numbers(f"{stdout}\n{stderr}")
+    for numbers in (whole, _closing_numbers(stdout), _closing_numbers(stderr)):
+        if len(numbers) in (1, 2):
+            cost = numbers[0]
+            duration = _time(numbers[1]) if len(numbers) == 2 else None
+            rejected = "printed Inf, which rejects the configuration" if math.isinf(cost) else None
+            return Reading([cost], duration=duration, failure=rejected)
     raise ValueError(f"printed {quoted(stdout.strip())}, where `cost` or `cost time` belongs")
+
+
+def _closing_numbers(text: str) -> list[float]:
+    """The numbers that end a stream; none if the last one might be either a cost or a time."""
+    if len(whole := _numbers(text)) in (1, 2):
+        return whole
+    before, _, last = text.rstrip().rpartition("\n")
+    numbers = _numbers(last)
+    is_ambiguous = len(numbers) == 1 and _numbers(before.rstrip().rpartition("\n")[2])
+    return [] if is_ambiguous else numbers
+
+
+def _numbers(text: str) -> list[float]:
+    """Empty unless every word is a number. R also reads hexadecimal ones."""
+    try:
+        return [float.fromhex(w) if "0x" in w.lower() else number(w) for w in text.split()]
+    except (OverflowError, ValueError):
+        return []
+
+
+def result_line(stdout: str, stderr: str) -> str | None:
+    """What follows the colon in a SMAC wrapper's last result line, if it printed one."""
+    answers = _RESULT_LINE.findall(stdout) or _RESULT_LINE.findall(stderr)
+    return answers[-1].strip() if answers else None
 
 
 def _smac(stdout: str, stderr: str) -> Reading:
     """`status, runtime, runlength, quality, seed`, or the same as JSON."""
-    answers = _RESULT_LINE.findall(stdout) or _RESULT_LINE.findall(stderr)
-    if not answers:
+    answer = result_line(stdout, stderr)
+    if answer is None:
         raise ValueError("printed no line that begins `Result of this algorithm run:`")
-    answer = answers[-1].strip()
+    if _ABORT.match(answer):
+        raise AbortRequested(f"asked to end the tuning, with the result {quoted(answer)}")
     try:
         if answer.startswith("{"):
             record = json.loads(answer)
@@ -63,4 +92,10 @@ def _time(seconds: float) -> float:
 
 
 # Each raises a ValueError whose message goes on from the program's name.
-PROTOCOLS: dict[str, Callable[[str, str], Reading]] = {"irace": _irace, "smac": _smac}
+PROTOCOLS: dict[str, Callable[[str, str], Reading]] = {
+    "irace": _irace,
+    "smac": _smac,
+    "aclib": _smac,
+}
+WITH_RESULT_LINE = ("smac", "aclib")
+CALLED_BY_IRACE = ("irace", "aclib")

@@ -2,7 +2,15 @@
 
 from robustune.integrations.expressions._evaluation import COMPARE, evaluate
 from robustune.integrations.expressions._parser import parse
-from robustune.integrations.expressions._tree import Constant, Name, Node, Operation, names, written
+from robustune.integrations.expressions._tree import (
+    Constant,
+    Name,
+    Node,
+    Operation,
+    RInteger,
+    names,
+    written,
+)
 from robustune.integrations.expressions._types import Domain, Kind, checked
 
 __all__ = [
@@ -13,6 +21,7 @@ __all__ = [
     "Name",
     "Node",
     "Operation",
+    "RInteger",
     "checked",
     "evaluate",
     "names",

@@ -16,14 +16,16 @@ from robustune.integrations.expressions._tree import (
     Name,
     Node,
     Operation,
+    RInteger,
 )
 
 MAX_LENGTH = 10_000  # characters
 MAX_DEPTH = 50
+_LONGEST_RANGE = 1000  # of whole numbers, written as 1:5
 
 _TOKEN = re.compile(
     rf"""\s*(?:
-      (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)L?
+      (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
     | (?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
     | `(?P<quoted_name>[^`]+)`
     | (?P<word>\.?{PLAIN_NAME})
@@ -133,9 +135,7 @@ class _Parser:
         self._tokens.pop()
         text = token.text
         if token.kind == "number":
-            if not math.isfinite(float(text)):
-                raise ValueError(f"the number at character {token.column} is too large.")
-            return Constant(int(text.lstrip("0") or 0) if text.isdigit() else float(text))
+            return _number(token)
         if token.kind == "text":
             return Constant(re.sub(r"""\\([\\"'])""", r"\1", text[1:-1]))
         is_word = token.kind == "word"
@@ -182,14 +182,26 @@ class _Parser:
         self._take("c")
         opening = self._next_symbol()
         if opening not in _CLOSING:
-            return [self.expression(_R_PRECEDENCE)]  # as in R, one value is a list
+            return self._item(_R_PRECEDENCE)  # as in R, one value is a list
         self._tokens.pop()
-        return self._items(_CLOSING[opening])
+        return self._items(_CLOSING[opening], ranges=True)
 
-    def _items(self, closing: str) -> list[Node]:
+    def _item(self, tighter_than: int) -> list[Node]:
+        """One expression, or the whole numbers of a range such as 1:5."""
+        first = self.expression(tighter_than)
+        if not self._take(":"):
+            return [first]
+        last = self.expression(_R_PRECEDENCE)
+        ends = [end.value for end in (first, last) if isinstance(end, Constant)]
+        whole = sorted(end for end in ends if isinstance(end, int))
+        if len(whole) < 2 or whole[1] - whole[0] >= _LONGEST_RANGE:
+            raise ValueError(f"a range such as 1:5 holds up to {_LONGEST_RANGE:,} whole numbers.")
+        return [Constant(RInteger(n)) for n in range(whole[0], whole[1] + 1)]
+
+    def _items(self, closing: str, *, ranges: bool = False) -> list[Node]:
         items = []
         while not self._take(closing):
-            items.append(self.expression(0))
+            items += self._item(0) if ranges else [self.expression(0)]
             if not self._take(","):
                 self.expect(closing)
                 break
@@ -229,6 +241,16 @@ class _Parser:
             f"{token.text!r:.99} at character {token.column} stands where {wanted} belongs."
             + _ADVICE.get(token.text, "")
         )
+
+
+def _number(token: _Token) -> Constant:
+    text = token.text.removesuffix("L")
+    if not math.isfinite(float(text)):
+        raise ValueError(f"the number at character {token.column} is too large.")
+    if not text.isdigit():
+        return Constant(float(text))
+    whole = int(text.lstrip("0") or 0)
+    return Constant(whole if text == token.text else RInteger(whole))
 
 
 def _check_depth(depth: int) -> None:

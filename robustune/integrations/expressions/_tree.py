@@ -8,6 +8,10 @@ from dataclasses import dataclass
 Value = bool | int | float | str
 
 
+class RInteger(int):
+    """A number written as in 100000L. R spells it in full, where it spells 100000 as 1e+05."""
+
+
 @dataclass(frozen=True)
 class Constant:
     value: Value

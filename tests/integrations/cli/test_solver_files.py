@@ -236,3 +236,20 @@ def test_a_password_in_the_command_is_neither_stored_nor_printed(cli):
     assert all("hunter2" not in ran.out + ran.err and "changed" not in ran.err for ran in shown)
     assert "hunter2" in cli.calls()[0] and "--password ***" in shown[2].out
     assert "hunter2" not in "".join(sqlite3.connect(cli.folder / "tuning.db").iterdump())
+
+
+def test_a_hash_in_a_name_that_exists_begins_no_comment(cli):
+    cli.write("list.txt", 'run#1.cnf\nrun#2.cnf --best 7 # hard\n"r #3" -x#y\nr #3 # whole\ngone#4')
+    for name in ("run#1.cnf", "run#2.cnf", "r #3"):
+        cli.write(name, "")
+    ran = cli(
+        "run", f'{PLAIN}storage = ":memory:"\ninstances_file = "list.txt"\nn_confirm = 5\n{X}'
+    )
+    seen = {" | ".join(call[1:]) for call in cli.calls()}
+    assert seen == {"run#1.cnf", "run#2.cnf | --best | 7", "r #3 | -x", "r #3", "gone"}
+    assert "the # in line 5 begins a comment" in ran.err
+
+
+def test_a_rule_that_can_never_hold_gets_a_warning(cli):
+    ran = cli("run", f'{PLAIN}storage = ":memory:"\ninstances = [1]\nforbidden = "x > 2"\n{X}')
+    assert ran.code == 0 and "forbidden[0] can never hold" in ran.err

@@ -163,3 +163,79 @@ def test_a_password_is_not_quoted_even_if_the_program_echoes_it_where_the_text_i
     with pytest.raises(CommandError) as caught:
         command({}, 0)
     assert "ter2" not in f"{caught.value} {caught.value.stderr}" and "hunter2" not in repr(command)
+
+
+def shell(script, **options):
+    return Command(["sh", "-c", script, "{cap}" if "cutoff" in options else "sh"], **options)
+
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="the runners are shell scripts")
+
+
+@posix
+@pytest.mark.parametrize(
+    "script",
+    [
+        "echo 7; echo 2",
+        "echo 7; echo 2 >&2",
+        r"printf '\n\t0x7\r\n\n 2\n\n'",
+        "echo 7; echo 2; echo a warning >&2",
+        "echo a log; echo 1; echo 7 2",
+    ],
+)
+def test_an_irace_runners_whole_output_is_split_at_white_space(script):
+    assert shell(script, protocol="irace")({}, 0) == robustune.Outcome(7, duration=2)
+
+
+@posix
+def test_a_last_number_that_may_be_the_time_is_not_taken_for_the_cost():
+    assert shell("echo a log; echo 7", protocol="irace")({}, 0) == 7
+    for script in ("echo a log; echo 7; echo 2", "echo 7; echo 2; echo 3"):
+        with pytest.raises(CommandError, match="cost time"):
+            shell(script, protocol="irace")({}, 0)
+
+
+@posix
+@pytest.mark.parametrize(
+    ("protocol", "answer"), [("irace", "{} {}"), ("smac", "Result for SMAC: SAT, {1}, 0, {0}, 1")]
+)
+def test_a_time_out_is_judged_by_the_reported_time_and_may_keep_its_cost(protocol, answer):
+    def run(cost, time, cap=None, **options):
+        command = shell(
+            f"echo {answer.format(cost, time)}", protocol=protocol, cutoff=10, **options
+        )
+        return command({}, 0, cap=cap)
+
+    assert run(5000, 1) == run(5000, 1, cap=2) == robustune.Outcome(5000, duration=1)
+    assert run(100, 10, keep_timeouts=True) == robustune.Outcome(100, duration=10)
+    assert run(100, 2, cap=2, keep_timeouts=True).value == 2  # only capped
+    with pytest.raises(CommandError, match="timed out"):
+        run(4, 10)
+
+
+@posix
+def test_caps_are_given_up_if_the_cost_is_far_below_the_time():
+    command = shell("echo 0.001 $(($0 < 5 ? $0 : 5))", protocol="irace", cutoff=10, cap_digits=0)
+    with pytest.warns(UserWarning, match="capping = false"):
+        assert command({}, 0, cap=0.002).duration == 1
+    assert command({}, 0, cap=0.002) == robustune.Outcome(0.001, duration=5)
+
+
+@posix
+@pytest.mark.parametrize("start", ["of algorithm run", "of this algorithm run", "of this wrapper"])
+def test_a_wrappers_result_line_overrules_its_exit_code(start):
+    script = f"echo 'Result {start}: SUCCESS, 0, 0, 0.5, 0'; exit 10"
+    assert shell(script, protocol="smac")({}, 0).value == 0.5
+    with pytest.raises(CommandError, match="CRASHED"):
+        shell(script.replace("SUCCESS", "CRASHED"), protocol="smac")({}, 0)
+    with pytest.raises(CommandError, match="exit code 10"):
+        shell("echo 0.5; exit 10", protocol="smac")({}, 0)
+
+
+def test_under_irace_the_runs_of_one_configuration_have_ids_of_their_own():
+    def ids(**options):
+        command = Command([*PYTHON, "print({configuration_id})"], **options)
+        return {command({"x": 1}, seed) for seed in (1, 2, 2)}
+
+    assert len(ids(protocol="irace")) == 2
+    assert len(ids()) == 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +25,15 @@ def fill(draft: Draft, path: Path) -> None:
             _pcs.add_parameter(draft, one["name"], _entry(one), (path, None))
             if one.get("weights") or one["type"].startswith(("normal", "beta")):
                 draft.notes.append(f"Dropped the prior of {one['name']}: its range is kept.")
+        children = {one["child"] for one in space["conditions"]}
         for one in space["conditions"]:
-            draft.space[own_name(one["child"])]["when"] = written(_node(draft, one))
+            draft.space[own_name(one["child"])]["when"] = written(_node(draft, one, children))
         for one in space["forbiddens"]:
-            draft.forbid(written(_node(draft, one)), (path, None))
+            draft.forbid(written(_node(draft, one, children)), (path, None))
 
 
 def _serialized(path: Path) -> dict[str, Any]:
-    """In the present version of the format, whichever the file has."""
+    """The space in the present version of ConfigSpace's format, whichever the file has."""
     try:
         from ConfigSpace import ConfigurationSpace
     except ImportError:
@@ -58,16 +60,20 @@ def _entry(one: dict[str, Any]) -> dict[str, Any]:
     return {"choices": choices} | order | {"default": default}
 
 
-def _node(draft: Draft, rule: dict[str, Any]) -> Node:
-    """A condition or a forbidden clause."""
+def _node(draft: Draft, rule: dict[str, Any], children: Collection[str]) -> Node:
+    """A condition or a forbidden clause. `children` are the parameters that can be inactive."""
     kind = rule["type"].rpartition("_")[2]
     if kind in ("AND", "OR"):
         parts = rule.get("conditions") or rule["clauses"]
-        return _pcs.joined(kind.lower(), [_node(draft, part) for part in parts])
+        return _pcs.joined(kind.lower(), [_node(draft, part, children) for part in parts])
     if "left" in rule:
         sides = Name(own_name(rule["left"])), Name(own_name(rule["right"]))
         return Operation(_OPERATORS[kind], sides)
     name = rule.get("parent") or rule["name"]
     if kind == "IN":
         return _pcs.membership(draft, name, list(map(str, rule["values"])))
-    return _pcs.comparison(draft, name, _OPERATORS[kind], str(rule["value"]))
+    comparison = _pcs.comparison(draft, name, _OPERATORS[kind], str(rule["value"]))
+    if kind == "NEQ" and name in children:  # to ConfigSpace an inactive parent differs from all
+        inactive = Operation("not", (Operation("active", (Name(own_name(name)),)),))
+        return Operation("or", (inactive, comparison))
+    return comparison

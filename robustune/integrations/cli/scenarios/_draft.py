@@ -15,11 +15,14 @@ from robustune import _checks
 from robustune.integrations.cli import _text, _toml
 from robustune.integrations.cli._text import FileError
 from robustune.integrations.cli._tuning_file import TuningFile
+from robustune.integrations.cli._unreachable import never_holding
 from robustune.integrations.command._template import OF_AN_INSTANCE, without_exponent
 
 Source = tuple[Path, int | None]  # a file and its line
 
 _WIDTH = 100
+_ON_WINDOWS = re.compile(r"[A-Za-z]:[\\/]|\\\\")  # a drive, or a share
+_WINDOWS_PROGRAMS = (".bat", ".cmd", ".exe", ".ps1")
 _TAKEN = ("seed", "cap", "configuration_id", *OF_AN_INSTANCE)
 _COMMENTS = {
     "protocol": "how the program's answer is read",
@@ -28,7 +31,8 @@ _COMMENTS = {
     "n_runs": "the confirmation's included",
     "total_run_time": "seconds, summed over the runs, the confirmation's included",
     "timeout": "seconds on the clock",
-    "cutoff": "seconds; a run that takes this long has failed",
+    "cutoff": "seconds; a run that takes this long has timed out",
+    "keep_timeouts": "such a run keeps the cost that it printed",
     "failure_value": "what a failed run counts as",
     "capping": "end a run early once it is far behind the leader",
     "cap_digits": "decimal places of {cap}",
@@ -50,14 +54,27 @@ class Draft:
     missing: list[Path] = field(default_factory=list)
 
     def set(self, **settings: Any) -> None:
-        """Those that have a value. A path is made relative to the tuning file."""
+        """Add the settings that have a value. A path is made relative to the tuning file."""
         for key, value in settings.items():
             if isinstance(value, Path):
-                if not value.exists():
+                if not value.exists() and not is_foreign(value):
                     self.missing.append(value)
                 value = relative(value, self.target.absolute().parent)
             if value is not None and (key, value) != ("cwd", "."):
                 self.settings[key] = value
+
+    def path(self, start: Path, text: str) -> Path:
+        """A path of the scenario. One on a drive of Windows stays as written, with a warning."""
+        if is_foreign(text):
+            self.warn_of_windows(text)
+            return Path(text)
+        path = start / os.path.expanduser(text)
+        return path if os.path.exists(path) else Path(str(path).replace("\\", os.sep))
+
+    def warn_of_windows(self, text: str) -> None:
+        note = f"Warning: {text} is for Windows. Run the tuning there, or change it in this file."
+        if note not in self.notes:
+            self.notes.append(note)
 
     def add_parameter(self, name: str, entry: dict[str, Any], source: Source) -> None:
         if name in self.space:
@@ -69,18 +86,28 @@ class Draft:
         self.forbidden.append(expression)
 
     def text(self) -> str:
-        """It is read back, so that a mistake is told now and at its place in the user's files."""
+        """The tuning file. It is read back, so that a mistake is told at its place in theirs."""
         text = "\n".join(self._lines()) + "\n"
         try:
             if len(text.encode()) > _text.MAX_BYTES:
                 raise ValueError("its tuning file would be larger than the limit of 1 MiB.")
-            TuningFile(self.target, tomllib.loads(text)).check_without_files()
+            file = TuningFile(self.target, tomllib.loads(text))
+            file.check_without_files()
         except (TypeError, ValueError) as error:
             cause = str(error)
             key = max(_toml.keys_that_begin(cause, self.sources), key=len, default="")
             path, line = self.sources.get(key, (self.scenario, None))
             raise FileError(path, line, re.sub(r"^space\.", "", cause)) from None
-        return text
+        for key in never_holding(file.space):
+            name = key.removeprefix("space.").removesuffix(".when")
+            what = "this forbidden rule" if name == key else f"the condition of {name}"
+            source = self.sources.get(key) or self.sources[f"space.{name}"]
+            self.note_at(source, f"{what} can never hold.")
+        return "\n".join(self._lines()) + "\n"
+
+    def note_at(self, source: Source, text: str) -> None:
+        path, line = source
+        self.notes.append(f"{path.name}{f', line {line}' if line else ''}: {text}")
 
     def _lines(self) -> list[str]:
         lines = []
@@ -99,9 +126,22 @@ class Draft:
         return [*lines, "", "[space]", *entries]
 
 
+def is_foreign(path: str | Path) -> bool:
+    """Whether it lies on a drive of Windows, and this is another system."""
+    return os.name != "nt" and bool(_ON_WINDOWS.match(str(path)))
+
+
+def is_foreign_program(name: str | Path) -> bool:
+    """Whether its suffix is for Windows, and this is another system."""
+    return os.name != "nt" and str(name).lower().endswith(_WINDOWS_PROGRAMS)
+
+
 def relative(path: Path, start: Path) -> str:
-    """Absolute, if the two have only the root in common."""
-    path, start = Path(os.path.abspath(path)), start.resolve()
+    """The path from `start`; absolute, if the two have only the root in common."""
+    if is_foreign(path) or is_foreign(start):
+        return str(path)
+    path = Path(os.path.abspath(path))
+    start = start.resolve()
     near = path.parent.resolve() / path.name
     return (
         Path(os.path.relpath(near, start)).as_posix()
@@ -111,7 +151,7 @@ def relative(path: Path, start: Path) -> str:
 
 
 def literal(text: str) -> str:
-    """As an argument in which nothing is a placeholder."""
+    """The text with its braces doubled, so that nothing in it is a placeholder."""
     return re.sub(r"\{[^\W\d][\w.-]*\}", r"{\g<0>}", text)
 
 
@@ -121,7 +161,7 @@ def own_name(name: str) -> str:
 
 
 def as_choices(texts: list[str]) -> list[Any]:
-    """Numbers, if each reaches the program just as it is written."""
+    """The texts as numbers, if each would then reach the program just as it is written."""
     try:
         numbers = [int(text) if text.lstrip("-").isdigit() else float(text) for text in texts]
         same = all(

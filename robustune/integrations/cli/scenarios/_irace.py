@@ -4,19 +4,27 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 from pathlib import Path
 from typing import Any
 
-from robustune.integrations.cli import _text
+from robustune.integrations.cli import _instance_list, _text
 from robustune.integrations.cli._text import FileError
-from robustune.integrations.cli.scenarios._draft import Draft, literal, relative
-from robustune.integrations.cli.scenarios._irace_parameters import Parameters, check_no_shell
+from robustune.integrations.cli.scenarios._draft import (
+    Draft,
+    is_foreign,
+    is_foreign_program,
+    literal,
+    relative,
+)
+from robustune.integrations.cli.scenarios._irace_parameters import Parameters
 from robustune.integrations.cli.scenarios._settings import Settings
+from robustune.integrations.cli.scenarios._shell import refuse_shell_syntax
 from robustune.integrations.command._template import split
 
 _DROPPED = {
     "robustune does not race": (
-        *("testType", "firstTest", "eachTest", "confidence", "mu", "minNbSurvival", "blockSize"),
+        *("firstTest", "eachTest", "confidence", "mu", "minNbSurvival", "blockSize"),
         *("elitist", "elitistNewInstances", "elitistLimit", "postselection", "nbIterations"),
         *("nbExperimentsPerIteration", "nbConfigurations", "softRestart", "softRestartThreshold"),
         *("sampleInstances", "budgetEstimation", "minMeasurableTime"),
@@ -24,9 +32,8 @@ _DROPPED = {
     "a run is capped by the leader's value on its instance, and then counts as censored": (
         *("cappingType", "boundType", "boundAsTimeout", "cappingAfterFirstTest"),
     ),
-    "the answer and the baseline are measured on the test instances": (
-        *("testNbElites", "testIterationElites"),
-    ),
+    "the answer and the baseline are measured on the test instances; for more, see robustune "
+    "compare": (*("testNbElites", "testIterationElites"),),
     "the runs are stored beside the tuning file, and the same command resumes": (
         *("logFile", "recoveryFile"),
     ),
@@ -43,6 +50,9 @@ _REFUSED = {
     "instances": "is R data. Use a trainInstancesFile.",
     "testInstances": "is R data. Use a testInstancesFile.",
 }
+# The criterion for each testType. The F-test goes by the ranks within an instance.
+_CRITERIA = {"F-test": "mean", "t-test": "mean"}
+_DIGITS, _ACLIB_DIGITS = 4, 15
 _CALL = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 _ACLIB_CALL = "--instance {instance} --seed {seed} --config {targetRunnerArgs}"
 _PLACEHOLDERS = {
@@ -60,15 +70,19 @@ def fill(draft: Draft, settings: Settings) -> None:
     if settings.text("batchmode", quoted=False) not in (None, "0"):
         raise settings.error("batchmode", "has the runner submit jobs. Use robustune ask and tell.")
     aclib = bool(settings.flag("aclib"))
-    cwd = _path(settings, "execDir") or settings.folder
-    draft.set(protocol="smac" if aclib else "irace", cwd=cwd, criterion="mean", share_seeds=True)
-    _add_instances(draft, settings)
+    cwd = _path(draft, settings, "execDir") or settings.folder
+    capping = _is_capping(settings)
+    draft.set(protocol="aclib" if aclib else "irace", cwd=cwd)
+    draft.set(criterion=_CRITERIA[_test_type(settings, capping=capping)], share_seeds=True)
+    _add_instances(draft, settings, cwd)
     _add_budget(draft, settings)
-    draft.command = _command(draft, settings, cwd, _add_bound(draft, settings), aclib=aclib)
-    draft.set(run_timeout=settings.number("targetRunnerTimeout"), seed=settings.number("seed"))
-    if (n_jobs := settings.number("parallel") or 1) > 1:
+    bound = _add_bound(draft, settings, capping=capping)
+    draft.command = _command(draft, settings, cwd, bound, aclib=aclib)
+    draft.set(run_timeout=settings.positive("targetRunnerTimeout"), seed=settings.number("seed"))
+    if (n_jobs := settings.positive("parallel") or 1) > 1:
         draft.set(n_jobs=n_jobs)
-    _add_parameters(draft, settings, aclib=aclib)
+    _add_parameters(draft, settings, cwd, aclib=aclib)
+    settings.drop(["testType"], "the mean over the instances is minimised", draft.notes.append)
     if settings.flag("deterministic"):
         draft.notes.append("Dropped deterministic: an instance may be run again with another seed.")
     for why, keys in _DROPPED.items():
@@ -79,34 +93,60 @@ def fill(draft: Draft, settings: Settings) -> None:
             raise settings.error(key, f"is not a setting of irace.{settings.near_miss(key)}")
 
 
-def _add_parameters(draft: Draft, settings: Settings, *, aclib: bool) -> None:
-    file = _file(settings, "parameterFile", "parameters.txt")
+def _test_type(settings: Settings, *, capping: bool) -> str:
+    """ "F-test" or "t-test", whatever its spelling or its correction."""
+    given = settings.text("testType")
+    if given is None:
+        return "t-test" if capping else "F-test"
+    if not re.match(r"f[-.]test|friedman|t[-.](test|none|holm|bonferroni)", given.lower()):
+        raise settings.error("testType", f"must be F-test or a t-test, got {given:.99}.")
+    return "F-test" if given[0] in "Ff" else "t-test"
+
+
+def _add_parameters(draft: Draft, settings: Settings, cwd: Path, *, aclib: bool) -> None:
+    file = _file(draft, settings, "parameterFile", "parameters.txt")
     assert file is not None
-    digits = int(settings.number("digits") or 4)
-    parameters = Parameters(draft, file, digits, aclib=aclib)
-    if file := _file(settings, "forbiddenFile"):
+    digits = int(settings.positive("digits") or (_ACLIB_DIGITS if aclib else _DIGITS))
+    parameters = Parameters(draft, file, digits, cwd, aclib=aclib)
+    if file := _file(draft, settings, "forbiddenFile"):
         for number, line in _text.lines(file):
             parameters.forbid(line, (file, number))
-    if file := _file(settings, "configurationsFile"):
+    if file := _file(draft, settings, "configurationsFile"):
         parameters.start_from(file)
 
 
-def _add_instances(draft: Draft, settings: Settings) -> None:
+def _add_instances(draft: Draft, settings: Settings, cwd: Path) -> None:
     for theirs, ours in (("train", "instances"), ("test", "test_instances")):
-        folder, file = (_path(settings, f"{theirs}Instances{way}") for way in ("Dir", "File"))
-        if theirs == "train" and not folder and not settings.names("trainInstancesDir"):
-            default = settings.folder / "Instances"  # irace 3's
-            folder = default if default.is_dir() or not file else None
+        folder = _path(draft, settings, f"{theirs}InstancesDir")
+        file = _path(draft, settings, f"{theirs}InstancesFile")
+        if theirs == "train" and not settings.names("trainInstancesDir"):
+            default = settings.folder / "Instances"  # irace 3's; irace 4 has none
+            folder = default if not file or _lists_what_lies_in(default, file, cwd) else None
         draft.set(**{f"{ours}_folder": folder, f"{ours}_file": file})
-        for number, line in (
-            _text.lines(file, _text.MAX_LIST_BYTES) if file and file.is_file() else ()
-        ):
-            with _text.at(file or settings.path, number):
-                check_no_shell(line)
+        if file and file.is_file():
+            _check_list(draft, file, folder, cwd)
+
+
+def _lists_what_lies_in(folder: Path, file: Path, cwd: Path) -> bool:
+    """Whether some listed instance is in that folder, and not also where the runner starts."""
+    lines = _instance_list.read_lines(file, folder) if file.is_file() else ()
+    names = (line.words[0] for line in lines)
+    return any(os.path.exists(folder / name) and not os.path.exists(cwd / name) for name in names)
+
+
+def _check_list(draft: Draft, file: Path, folder: Path | None, cwd: Path) -> None:
+    lines = list(_instance_list.read_lines(file, folder or cwd))
+    for line in lines:
+        if not os.path.exists((folder or cwd) / line.text):
+            with _text.at(file, line.number):
+                refuse_shell_syntax(line.text, folder or cwd)
+    if foreign := next((line.text for line in lines if is_foreign(line.text)), None):
+        draft.warn_of_windows(f"{foreign} in {file.name}")
 
 
 def _add_budget(draft: Draft, settings: Settings) -> None:
-    n_runs, seconds = settings.number("maxExperiments"), settings.number("maxTime")
+    n_runs = settings.positive("maxExperiments")
+    seconds = settings.positive("maxTime")
     if n_runs or seconds:
         settings.drop(["minExperiments"], "another budget is given", draft.notes.append)
     elif "minExperiments" in settings:
@@ -116,13 +156,18 @@ def _add_budget(draft: Draft, settings: Settings) -> None:
     draft.set(n_runs=n_runs, total_run_time=seconds)
 
 
-def _add_bound(draft: Draft, settings: Settings) -> str:
-    """What the runner is told as its bound. irace applies the penalty only where it caps."""
-    bound, capping = settings.number("boundMax"), settings.flag("capping")
-    if capping is None:  # irace 3, which alone has the keys digits and forbiddenFile, needs asking
-        version_4 = "digits" not in settings and "forbiddenFile" not in settings
-        elitist = settings.flag("elitist") is not False
-        capping = bool(version_4 and elitist and bound and settings.number("maxTime"))
+def _is_capping(settings: Settings) -> bool:
+    """irace 4 caps by default under a bound and a budget in time; irace 3 only when asked."""
+    if (asked := settings.flag("capping")) is not None:
+        return asked
+    is_version_3 = "digits" in settings or "forbiddenFile" in settings
+    is_timed = settings.positive("boundMax") and settings.positive("maxTime")
+    return bool(is_timed) and not is_version_3 and settings.flag("elitist") is not False
+
+
+def _add_bound(draft: Draft, settings: Settings, *, capping: bool) -> str:
+    """Returns what the runner is told as its bound. irace applies boundPar only where it caps."""
+    bound = settings.positive("boundMax")
     if not capping:
         settings.drop(
             ["boundPar", "boundDigits"], "it counts only with capping", draft.notes.append
@@ -130,28 +175,25 @@ def _add_bound(draft: Draft, settings: Settings) -> str:
         return "" if bound is None else str(bound)
     if bound is None:
         raise settings.error("capping", "needs boundMax, the longest time that a run may take.")
-    draft.set(cutoff=bound, failure_value=bound * (settings.number("boundPar") or 1), capping=True)
-    draft.set(cap_digits=settings.number("boundDigits") or 0)
+    draft.set(cutoff=bound)
+    if (factor := settings.positive("boundPar") or 1) == 1:
+        draft.set(keep_timeouts=True)
+    else:
+        draft.set(failure_value=bound * factor)
+    draft.set(capping=True, cap_digits=settings.number("boundDigits") or 0)
     return "{cap}"
 
 
 def _command(draft: Draft, settings: Settings, cwd: Path, bound: str, *, aclib: bool) -> list[Any]:
-    runner = _path(settings, "targetRunner") or settings.folder / "target-runner"
-    launcher = settings.text("targetRunnerLauncher")
+    launcher, runner = _launcher_and_runner(draft, settings, cwd)
     call = settings.text("targetCmdline") or _CALL
     if (before := settings.text("targetRunnerLauncherArgs")) is not None:  # irace 3.5
         call = before.replace("{targetRunnerArgs}", _CALL)
     if aclib:
         call = f"--cutoff {{bound}} {_ACLIB_CALL}" if bound else _ACLIB_CALL
-    if "{targetRunner}" not in call or not launcher:
+    if "{targetRunner}" not in call or "targetRunnerLauncher" not in settings:
         call = f"{{targetRunner}} {call}"
-    if not launcher and not runner.is_file():
-        draft.missing.append(runner)
-    elif not launcher and _is_bare_script(runner):
-        launcher = "sh"
-    if launcher and os.path.dirname(launcher):
-        launcher = _program(settings.folder / Path(launcher).expanduser(), cwd)
-    values = _PLACEHOLDERS | {"bound": bound, "targetRunner": literal(_program(runner, cwd))}
+    values = _PLACEHOLDERS | {"bound": bound, "targetRunner": literal(runner)}
 
     def replacement(found: re.Match[str]) -> str:
         if found[1] not in values:
@@ -159,7 +201,7 @@ def _command(draft: Draft, settings: Settings, cwd: Path, bound: str, *, aclib: 
         return values[found[1]]
 
     with _text.at(settings.path):
-        check_no_shell(call)
+        refuse_shell_syntax(call, cwd)
     words = [
         None if word == "{targetRunnerArgs}" else re.sub(r"\{(\w+)\}", replacement, word)
         for word in split(call)
@@ -169,24 +211,52 @@ def _command(draft: Draft, settings: Settings, cwd: Path, bound: str, *, aclib: 
     return [word for word in [literal(launcher or ""), *words] if word != ""]
 
 
+def _launcher_and_runner(draft: Draft, settings: Settings, cwd: Path) -> tuple[str | None, str]:
+    """Each as it is named from `cwd`. A bare name that is no file here may be on the PATH."""
+    name = settings.text("targetRunner") or "./target-runner"
+    runner = draft.path(settings.folder, name)
+    if launcher := settings.text("targetRunnerLauncher"):
+        if is_foreign_program(launcher):
+            draft.warn_of_windows(launcher)
+        beside = draft.path(settings.folder, launcher)
+        if re.search(r"[/\\]", launcher) or beside.is_file():
+            launcher = _program(beside, cwd)
+    elif is_foreign(name) or (is_foreign_program(name) and not _is_native(runner)):
+        draft.warn_of_windows(name)
+    elif runner.is_file():
+        launcher = None if _is_native(runner) else "sh"  # irace starts it through a shell
+    elif not os.path.dirname(name) and shutil.which(name):
+        return None, name
+    else:
+        draft.missing.append(runner)
+    return launcher, _program(runner, cwd)
+
+
 def _program(path: Path, cwd: Path) -> str:
+    if is_foreign(path):
+        return str(path)
     return os.path.join(".", relative(path, cwd)).replace("./../", "../", 1)
 
 
-def _is_bare_script(path: Path) -> bool:
-    """Without a #! line it runs only through a shell, as irace starts it."""
+def _is_native(path: Path) -> bool:
+    """Whether this system starts the file by itself: it is a binary, or has a #! line."""
+    if not path.is_file():
+        return False
     with path.open("rb") as file:
         start = file.read(256)
-    return os.name == "posix" and not start.startswith(b"#!") and b"\0" not in start
+    is_binary = b"\0" in start and not start.startswith(b"MZ")  # MZ marks one of Windows
+    return os.name == "nt" or is_binary or start.startswith(b"#!")
 
 
-def _path(settings: Settings, key: str) -> Path | None:
+def _path(draft: Draft, settings: Settings, key: str) -> Path | None:
     text = settings.text(key)
-    return None if text is None else settings.folder / os.path.expanduser(text)
+    return None if text is None else draft.path(settings.folder, text)
 
 
-def _file(settings: Settings, key: str, default: str | None = None) -> Path | None:
-    path = _path(settings, key) or (settings.folder / default if default else None)
+def _file(draft: Draft, settings: Settings, key: str, default: str | None = None) -> Path | None:
+    """A file that the conversion itself reads."""
+    path = _path(draft, settings, key) or (settings.folder / default if default else None)
     if path and not path.is_file():
-        raise settings.error(key, f"is {path}, but there is no such file.")
+        fault = "that is a path of Windows" if is_foreign(path) else "there is no such file"
+        raise settings.error(key, f"is {path}, but {fault}.")
     return path

@@ -18,7 +18,8 @@ from robustune.integrations.cli.scenarios._draft import (
     literal,
     own_name,
 )
-from robustune.integrations.cli.scenarios._r import from_r
+from robustune.integrations.cli.scenarios._r import from_r, spelling_traps
+from robustune.integrations.cli.scenarios._shell import refuse_shell_syntax
 from robustune.integrations.command._template import split
 from robustune.integrations.expressions import Domain, Node, Operation
 from robustune.study._ledger import check_n_parameters
@@ -36,8 +37,10 @@ _INACTIVE = ("NA", "<NA>")
 class Parameters:
     """Reads the parameter file into the draft."""
 
-    def __init__(self, draft: Draft, path: Path, digits: int, *, aclib: bool) -> None:
-        self._draft, self._aclib = draft, aclib
+    def __init__(self, draft: Draft, path: Path, digits: int, cwd: Path, *, aclib: bool) -> None:
+        self._draft = draft
+        self._cwd = cwd
+        self._aclib = aclib
         self._domains: dict[str, Domain] = {}  # by irace's names
         sections = _sections(path)
         for number, line in sections["global"]:
@@ -59,13 +62,13 @@ class Parameters:
                 if "choices" not in entry:
                     entry |= self._range(kind, domain, digits)
                 if condition is not None:
-                    entry["when"] = self._condition(condition)
+                    entry["when"] = self._condition(condition, (path, number))
         for number, line in sections["forbidden"]:
             self.forbid(line, (path, number))
 
     def forbid(self, text: str, source: Source) -> None:
         with _text.at(*source):
-            self._draft.forbid(self._condition(text), source)
+            self._draft.forbid(self._condition(text, source), source)
 
     def start_from(self, path: Path) -> None:
         """The first configuration becomes the defaults, and the others are tried after it."""
@@ -98,9 +101,10 @@ class Parameters:
         self, name: str, switch: str, kind: str, domain: str, source: Source
     ) -> dict[str, Any]:
         texts = _items(domain) if kind in "co" else []
-        if self._aclib:
-            switch = switch or f"-{name} "
-        check_no_shell(" ".join([switch, *texts]))
+        if self._aclib:  # the switch is then a name, without its dash
+            switch = f"-{switch or name} "
+        for text in texts or ["0"]:
+            refuse_shell_syntax(switch + text, self._cwd)
         entry: dict[str, Any] = {"choices": as_choices(texts)} if texts else {}
         entry |= {"ordered": True} if kind == "o" else {}
         self._draft.add_parameter(own_name(name), entry, source)
@@ -134,8 +138,11 @@ class Parameters:
             return int(value) if value.is_integer() else value
         return expressions.written(Operation("trunc", (node,)) if whole else node)
 
-    def _condition(self, text: str) -> str:
-        return expressions.written(self._parsed(text, "condition"))
+    def _condition(self, text: str, source: Source) -> str:
+        node = self._parsed(text, "condition")
+        for trap in spelling_traps(expressions.parse(text, self._domains), self._domains):
+            self._draft.note_at(source, trap)
+        return expressions.written(node)
 
     def _parsed(self, text: str, wanted: expressions.Kind) -> Node:
         try:
@@ -173,14 +180,6 @@ class Parameters:
         return int(number) if entry["type"] == "int" and number.is_integer() else number
 
 
-def check_no_shell(text: str) -> None:
-    if found := re.search(r"[$`;&|<>]", re.sub(r"'[^']*'", "", text)):
-        raise ValueError(
-            f"irace has a shell interpret the {found[0]} in {text.strip()!r:.120}, and robustune "
-            "uses no shell. Write out what it stands for, or move it into the runner."
-        )
-
-
 def _sections(path: Path) -> dict[str, list[tuple[int, str]]]:
     sections: dict[str, list[tuple[int, str]]] = {"": [], "forbidden": [], "global": []}
     current = ""
@@ -208,7 +207,7 @@ def _parts(line: str) -> tuple[str, str, str, str, str | None]:
 
 
 def _items(domain: str) -> list[str]:
-    """Between the commas that stand outside quotes and brackets, without their quotes."""
+    """A domain's entries, unquoted. Commas within quotes or brackets separate none."""
     pieces: list[list[str]] = [[]]
     depth = 0
     for piece in _PIECE.findall(domain):

@@ -6,11 +6,23 @@ an inactive parameter.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import Any
 
+from robustune.integrations import expressions
 from robustune.integrations.cli.scenarios._draft import own_name
 from robustune.integrations.command._template import without_exponent
-from robustune.integrations.expressions import COMPARE, Constant, Domain, Name, Node, Operation
+from robustune.integrations.expressions import (
+    COMPARE,
+    Constant,
+    Domain,
+    Name,
+    Node,
+    Operation,
+    RInteger,
+)
 
 
 def from_r(node: Node, domains: Mapping[str, Domain], *, negated: bool = False) -> Node:
@@ -31,13 +43,12 @@ def from_r(node: Node, domains: Mapping[str, Domain], *, negated: bool = False) 
 
 
 def _on_choices(node: Operation, domains: Mapping[str, Domain]) -> Operation | None:
-    """A comparison in which a parameter with choices takes part; None if it can stand as it is."""
-    operator, operands = node.operator, node.operands
+    """A comparison that R makes between texts, rewritten; None if it can stand as it is."""
+    operator = node.operator
+    operands = tuple(map(_worked_out, node.operands))
     chosen = [one for one in operands if isinstance(one, Name) and domains[one.name].choices]
     if not chosen:
-        if any(isinstance(one, Name) for one in operands):  # R takes n == "3" for n == 3
-            return Operation(operator, tuple(from_r(_as_number(one), domains) for one in operands))
-        return None
+        return _number_with_texts(operator, operands, domains)
     name, domain = Name(own_name(chosen[0].name)), domains[chosen[0].name]
     others = [one for one in operands if one is not chosen[0]]
     if operator not in ("==", "!=", "in"):
@@ -46,14 +57,57 @@ def _on_choices(node: Operation, domains: Mapping[str, Domain]) -> Operation | N
         return None
     texts = [_as_text(one.value) for one in others if isinstance(one, Constant)]
     if operator in ("==", "!=", "in"):  # a value that is no longer among the choices is no mistake
-        found = tuple(Constant(choice) for choice in domain.choices if str(choice) in texts)
-        if operator != "in" and found:
-            return Operation(operator, (name, *found))
-        listed = Operation("in", (name, *found))
-        return Operation("not", (listed,)) if operator == "!=" else listed
+        return _among(operator, name, [one for one in domain.choices if str(one) in texts])
     side = 1 if operands[0] is chosen[0] else -1
     holding = [c for c in domain.choices if COMPARE[operator](*(str(c), texts[0])[::side])]
     return Operation("in", (name, *map(Constant, holding)))
+
+
+def _number_with_texts(
+    operator: str, operands: tuple[Node, ...], domains: Mapping[str, Domain]
+) -> Operation | None:
+    """R spells the number, so that n == "3" can hold and n == "3.0" cannot."""
+    values = [one.value for one in operands if isinstance(one, Constant)]
+    subjects = [one for one in operands if not isinstance(one, Constant)]
+    if len(subjects) != 1 or not any(isinstance(value, str) for value in values):
+        return None
+    if operator not in ("==", "!=", "in"):
+        raise ValueError("R ranks a number and a text by the alphabet. Remove the quotes.")
+    numbers = []
+    for value in values:
+        number = _as_number(value)
+        if number is not None and (number is value or _spells(str(value), number)):
+            numbers.append(number)
+    return _among(operator, from_r(subjects[0], domains), numbers)
+
+
+def _among(operator: str, subject: Node, values: list[Any]) -> Operation:
+    """A test for equality with these values, of which there may be none."""
+    operands = (subject, *map(Constant, values))
+    if operator != "in" and values:
+        return Operation(operator, operands)
+    listed = Operation("in", operands)
+    return Operation("not", (listed,)) if operator == "!=" else listed
+
+
+def spelling_traps(node: Node, domains: Mapping[str, Domain]) -> Iterator[str]:
+    """A sentence for each number that equals a choice, but that R spells otherwise."""
+    if not isinstance(node, Operation):
+        return
+    for operand in node.operands:
+        yield from spelling_traps(operand, domains)
+    if node.operator not in ("==", "!=", "in"):
+        return
+    names = [one.name for one in node.operands if isinstance(one, Name)]
+    choices = [str(choice) for name in names for choice in domains[name].choices]
+    for operand in node.operands:
+        if isinstance(operand, Constant) and (text := _as_text(operand.value)) not in choices:
+            for choice in choices:
+                if _as_number(choice) == operand.value:
+                    yield (
+                        f"R spells the number as {text}, so it never equals the choice {choice} of "
+                        f'{names[0]}, here as in irace. If it should, write "{choice}".'
+                    )
 
 
 def _check_order(name: str, other: Node, domains: Mapping[str, Domain]) -> None:
@@ -75,16 +129,36 @@ def _check_order(name: str, other: Node, domains: Mapping[str, Domain]) -> None:
         )
 
 
-def _as_text(value: object) -> str:
+def _worked_out(node: Node) -> Node:
+    """Arithmetic on constants, such as 10^-3, as its result."""
+    if isinstance(node, Operation) and not expressions.names(node):
+        value = expressions.evaluate(expressions.checked(node, {}, "number"), {})
+        return node if value is None or not math.isfinite(value) else Constant(value)
+    return node
+
+
+def _as_text(value: Any) -> str:
+    """As R spells it: 15 significant digits, with an exponent only where that is shorter."""
     if isinstance(value, bool):
         return str(value).upper()
-    return without_exponent(value) if isinstance(value, float) else str(value)
+    if isinstance(value, str | RInteger):
+        return str(value)
+    fixed = without_exponent(value)
+    mantissa, _, exponent = f"{Decimal(fixed).normalize():e}".partition("e")
+    return min(fixed, f"{mantissa}e{int(exponent):+03}", key=len)
 
 
-def _as_number(node: Node) -> Node:
-    if isinstance(node, Constant) and isinstance(node.value, str):
-        try:
-            return Constant(int(node.value) if node.value.isdigit() else float(node.value))
-        except ValueError:
-            return node
-    return node
+def _spells(text: str, number: float) -> bool:
+    """A whole number may be one of R's integers or one of its reals."""
+    return text in (_as_text(number), without_exponent(number))
+
+
+def _as_number(value: Any) -> Any:
+    """None for a text that is no number."""
+    if not isinstance(value, str):
+        return value
+    try:
+        number = int(value) if value.isdigit() else float(value)
+        return number if math.isfinite(number) else None
+    except (OverflowError, ValueError):
+        return None

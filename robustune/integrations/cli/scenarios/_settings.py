@@ -15,6 +15,9 @@ from robustune.integrations.cli._text import FileError
 _ASSIGNMENT = re.compile(r"([\w.-]+?)\s*(?:=|<-|:|\s(?![\s=:]|<-))\s*(.*)")
 _QUOTED = re.compile(r""""((?:[^"\\]|\\.)*+)"|'((?:[^'\\]|\\.)*+)'""")
 _STATEMENT = re.compile(r"""(?:"(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?|[^#;"'])++|#.*""")
+_R_STATEMENT = re.compile(r"[{}]|(?:if|else|for|while|repeat)\b(?![-.])|[\w.]+(?:::[\w.]+)?[($\[]")
+_R_CALL = re.compile(r"[A-Za-z.][\w.:]*[($\[]")
+_NO_R = "R code, which cannot be run here. Write out the values of the settings."
 _LONGEST = 5000  # characters of a setting
 _UNSET = ("", "NULL", "NA", "NA_integer_", "NA_real_", "NA_character_")
 _TRUTHS = dict.fromkeys(("1", "true", "t", "yes", "on"), True)
@@ -22,7 +25,7 @@ _TRUTHS |= dict.fromkeys(("0", "false", "f", "no", "off"), False)
 
 
 class Settings:
-    """Remembers which keys were asked for, so that none is dropped unnamed."""
+    """A scenario's settings. It notes which were asked for, so that none is dropped unnamed."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.folder = path, path.absolute().parent
@@ -45,7 +48,7 @@ class Settings:
         return _folded(key) in self._entries
 
     def text(self, key: str, *, quoted: bool = True) -> str | None:
-        """R's texts are `quoted`; anything else there is code, which is not run here."""
+        """The value as a text. R's are `quoted`; anything else there is code, and is refused."""
         self._taken[_folded(key)] = key
         if key not in self:
             return None
@@ -56,8 +59,12 @@ class Settings:
             raise self.error(key, f"must be one text in quotes, not R code; got {value:.99}.")
         return value
 
+    def positive(self, key: str) -> int | float | None:
+        """For a setting in which 0 means that there is none."""
+        return self.number(key) or None
+
     def number(self, key: str) -> int | float | None:
-        """0 and nothing alike are None. Arithmetic such as 10 * 3600 is worked out."""
+        """A number of 0 or more. Arithmetic such as 10 * 3600 is worked out."""
         if (text := self.text(key, quoted=False)) is None:
             return None
         try:
@@ -66,13 +73,13 @@ class Settings:
         except (TypeError, ValueError):
             value = math.nan
         if not 0 <= value < math.inf:
-            raise self.error(key, f"must be a number of 0 or more, got {text:.99}.")
-        return (int(value) if value.is_integer() else value) or None
+            raise self._refusal(key, text, "a number of 0 or more")
+        return int(value) if value.is_integer() else value
 
     def flag(self, key: str) -> bool | None:
         text = self.text(key, quoted=False)
         if text is not None and text.lower().removesuffix("l") not in _TRUTHS:
-            raise self.error(key, f"must be 0 or 1, got {text:.99}.")
+            raise self._refusal(key, text, "0 or 1")
         return None if text is None else _TRUTHS[text.lower().removesuffix("l")]
 
     def error(self, key: str, cause: str) -> FileError:
@@ -91,13 +98,22 @@ class Settings:
     def near_miss(self, key: str) -> str:
         return _checks.near_miss(key, self._taken.values())
 
+    def _refusal(self, key: str, text: str, wanted: str) -> FileError:
+        uses_a_variable = any(map(self.names, re.findall(r"[A-Za-z.][\w.]*", text)))
+        kind = ", not R code;" if uses_a_variable or _R_CALL.search(text) else ","
+        return self.error(key, f"must be {wanted}{kind} got {text:.99}.")
+
     def _add(self, statement: str, line: int) -> None:
+        if _R_STATEMENT.match(statement):
+            raise FileError(self.path, line, f"this is {_NO_R}")
         found = _ASSIGNMENT.fullmatch(statement) if len(statement) < _LONGEST else None
         if not found:
             raise FileError(self.path, line, "this is no setting of the form key = value.")
         if re.match(r"function\s*\(", found[2]):
             cause = f"{found[1]:.99} is a function in R, which cannot be run here."
             raise FileError(self.path, line, cause)
+        if _R_CALL.match(found[2]) and found[2].count("(") > found[2].count(")"):
+            raise FileError(self.path, line, f"{found[1]:.99} is {_NO_R}")
         self._entries[_folded(found[1])] = found[1], found[2], line
 
 

@@ -6,10 +6,15 @@ import os
 import re
 from pathlib import Path
 
-from robustune.integrations.cli import _text
+from robustune.integrations.cli import _instance_list
 from robustune.integrations.cli._text import FileError
 from robustune.integrations.cli.scenarios import _configspace, _pcs
-from robustune.integrations.cli.scenarios._draft import Draft, literal
+from robustune.integrations.cli.scenarios._draft import (
+    Draft,
+    is_foreign,
+    is_foreign_program,
+    literal,
+)
 from robustune.integrations.cli.scenarios._settings import Settings
 from robustune.integrations.command._template import split
 
@@ -19,12 +24,19 @@ _SPELLINGS = {
     "paramfile": ("pcs_file", "pcs_fn"),
     "deterministic": ("algo_deterministic",),
     "run_obj": ("run_objective",),
-    "overall_obj": ("overall_objective", "intra_obj", "intra_instance_obj"),
+    "overall_obj": ("overall_objective", "intra_obj", "intra_instance_obj", "intra_objective"),
     "cutoff_time": ("cutoff", "algo_cutoff_time", "target_run_cputime_limit"),
     "cutoff_length": ("algo_cutoff_length",),
     "wallclock_limit": ("runtime_limit",),
-    "tuner_timeout": ("cputime_limit", "algo_runs_timelimit"),
-    "runcount_limit": ("ta_run_limit", "total_num_runs_limit", "num_runs_limit"),
+    "tuner_timeout": ("cputime_limit", "tunertime_limit", "algo_runs_timelimit"),
+    "runcount_limit": (
+        "ta_run_limit",
+        "total_num_runs_limit",
+        "num_runs_limit",
+        "number_of_runs_limit",
+    ),
+    "adaptive_capping": ("ac",),
+    "seed": ("num_run",),
     "instance_file": ("instances", "train_inst_fn", "instance_dir"),
     "test_instance_file": ("test_instances", "test_inst_fn", "test_instance_dir"),
 }
@@ -49,7 +61,10 @@ def fill(draft: Draft, settings: Settings) -> None:
         return settings.text(_key(settings, key), quoted=False)
 
     def limit(key: str) -> float | None:
-        return None if text(key) in ("max", "inf") else settings.number(_key(settings, key))
+        if str(text(key)).lower() in ("max", "inf", "infinity"):
+            return None
+        given = settings.positive(_key(settings, key))
+        return given if given and given < _UNLIMITED else None
 
     for key, why in _REFUSED.items():
         if key in settings:
@@ -58,32 +73,46 @@ def fill(draft: Draft, settings: Settings) -> None:
         if text(key) is None:
             raise FileError(settings.path, None, f"{key} is missing.")
     root = _root(settings, str(text("paramfile")))
-    draft.set(protocol="smac", cwd=root / (text("execdir") or "."), criterion="mean")
-    draft.set(share_seeds=True)
+    cwd = draft.path(root, text("execdir") or ".")
+    draft.set(protocol="smac", cwd=cwd, criterion="mean", share_seeds=True)
+    has_instances = settings.flag("use_instances") is not False and bool(text("instance_file"))
     for theirs, ours in (("instance_file", "instances"), ("test_instance_file", "test_instances")):
-        if name := text(theirs):
-            _check_no_seeds(root / name)
-            draft.set(**{f"{ours}_{'folder' if (root / name).is_dir() else 'file'}": root / name})
+        if has_instances and (name := text(theirs)):
+            _add_instances(draft, ours, draft.path(root, name), cwd)
     budget = {"n_runs": "runcount_limit", "total_run_time": "tuner_timeout"}
     limits = {ours: limit(key) for ours, key in (budget | {"timeout": "wallclock_limit"}).items()}
     if not any(limits.values()):
         cause = "it has no budget: give runcount_limit, wallclock_limit or tuner-timeout."
         raise FileError(settings.path, None, cause)
-    draft.set(**limits, seed=settings.number("seed"))
+    draft.set(**limits, seed=settings.number(_key(settings, "seed")))
     cap = _add_objective(draft, settings, limit("cutoff_time"))
-    instance = ["{instance_name}", "{instance_specifics}"] if text("instance_file") else ["0", "0"]
+    instance = ["{instance_name}", "{instance_specifics}"] if has_instances else ["0", "0"]
     seed = "-1" if settings.flag(_key(settings, "deterministic")) else "{seed}"
     own = [*instance, cap, str(limit("cutoff_length") or _UNLIMITED), seed]
-    draft.command = [*map(literal, split(str(text("algo")))), *own, None]
+    algo = split(str(text("algo")))
+    for word in algo:
+        if is_foreign(word) or is_foreign_program(word):
+            draft.warn_of_windows(word)
+    draft.command = [*map(literal, algo), *own, None]
     file = root / str(text("paramfile"))
     (_configspace if file.suffix.lower() in _configspace.SUFFIXES else _pcs).fill(draft, file)
     for why, keys in _DROPPED.items():
         settings.drop(keys, why, draft.notes.append)
+    if not has_instances:
+        keys = [_key(settings, key) for key in ("instance_file", "test_instance_file")]
+        settings.drop(keys, "no training instances are in use", draft.notes.append)
     settings.drop(settings.others(), "robustune has no such setting", draft.notes.append)
 
 
+def _add_instances(draft: Draft, key: str, path: Path, cwd: Path) -> None:
+    if os.path.isfile(path):
+        lines = list(_instance_list.read_lines(path, cwd, as_smac=True))
+        _instance_list.refuse_seeds(path, lines)
+    draft.set(**{f"{key}_{'folder' if path.is_dir() else 'file'}": path})
+
+
 def _add_objective(draft: Draft, settings: Settings, cutoff: float | None) -> str:
-    """What the wrapper is told as its cutoff."""
+    """Returns what the wrapper is told as its cutoff."""
     run_key, overall_key = _key(settings, "run_obj"), _key(settings, "overall_obj")
     objective = str(settings.text(run_key, quoted=False)).lower()
     if objective not in ("runtime", "quality"):
@@ -97,7 +126,7 @@ def _add_objective(draft: Draft, settings: Settings, cutoff: float | None) -> st
     if cutoff is None:
         raise settings.error(run_key, "is runtime, which needs a cutoff_time.")
     draft.set(measure="duration", cutoff=cutoff, failure_value=cutoff * int(mean[1] or 1))
-    draft.set(capping=settings.flag("adaptive_capping") is not False)
+    draft.set(capping=settings.flag(_key(settings, "adaptive_capping")) is not False)
     return "{cap}"
 
 
@@ -111,10 +140,3 @@ def _root(settings: Settings, paramfile: str) -> Path:
         if os.path.isfile(folder / paramfile):
             return folder
     raise settings.error(_key(settings, "paramfile"), f"is {paramfile:.200}, which is not there.")
-
-
-def _check_no_seeds(path: Path) -> None:
-    lines = list(_text.lines(path, _text.MAX_LIST_BYTES)) if os.path.isfile(path) else []
-    if lines and all(re.match(r"\d+[\s,]+\S*[^\d\s.]", line) for _, line in lines):
-        cause = "each line begins with a seed, but robustune chooses the seeds. Remove them."
-        raise FileError(path, lines[0][0], cause)

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 from robustune.integrations.cli import main, scenarios
 from robustune.integrations.cli._space import read_space
+from robustune.integrations.cli._tuning_file import TuningFile
+from robustune.integrations.command import CommandError
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the runners are shell scripts")
 
@@ -149,7 +151,7 @@ def test_a_launcher_a_command_line_and_aclib_shape_the_call(convert):
     assert table["command"][:3] == ["python", "-u", "../target-runner"]
     assert table["command"][-1] == "-s{seed}"
     table = convert(scenario=("firstTest = 5", "aclib = 1")).table
-    assert table["protocol"] == "smac"
+    assert table["protocol"] == "aclib"
     assert table["command"][1:6] == ["--instance", "{instance}", "--seed", "{seed}", "--config"]
 
 
@@ -189,6 +191,7 @@ def test_a_condition_has_the_meaning_that_it_has_in_r(convert, condition, holds)
         ("parameters", 'algo == "acs"', 'aglo == "acs"', 7, "Did you mean 'algo'?"),
         ("parameters", 'algo == "acs"', 'system("ls")', 7, "a function must be one of"),
         ("parameters", 'algo == "acs"', "search < 10", 7, "by the alphabet"),
+        ("parameters", 'algo == "acs"', 'ants < "10"', 7, "by the alphabet"),
         ("parameters", "-f -k", "$HOME", 3, "robustune uses no shell"),
         ("parameters", "%% 2", "%% ", 10, "stands where"),
         ("start", "20 mmas", "21 mmas", 3, "forbids that"),
@@ -243,3 +246,126 @@ def test_the_example_converts_and_runs_as_its_page_says(cli, monkeypatch, capsys
     assert main(run) == 0
     out = capsys.readouterr().out
     assert "0 failed" in out and "As arguments: --rule " in out
+
+
+@pytest.fixture
+def small(cli):
+    def small(settings="", parameters='x "-x " i (1, 9)', answer="echo 1", files=()):
+        """Converts a scenario whose instances are Instances/a and Instances/b."""
+        cli.runner("target-runner", answer)
+        (cli.folder / "tuning.toml").unlink(missing_ok=True)
+        usual = {"Instances/a": "", "Instances/b": "", "parameters.txt": parameters}
+        scenario = {"scenario.txt": f"maxExperiments = 16\n{settings}"}
+        for name, text in (usual | scenario | dict(files)).items():
+            cli.write(name, text)
+        ran = cli("init", None, "--from", str(cli.folder / "scenario.txt"))
+        if ran.code == 0:
+            ran.table = tomllib.loads((cli.folder / "tuning.toml").read_text("utf-8"))
+            ran.file = TuningFile(cli.folder / "tuning.toml", ran.table)
+        return ran
+
+    return small
+
+
+@pytest.mark.slow
+def test_runs_in_flight_never_share_a_scratch_file(cli, small):
+    small("maxExperiments = 30\nparallel = 12", 'x "-x " c (1, 2)')
+    cli.runner("target-runner", "mkdir c$1-$2 && sleep 0.05 && rmdir c$1-$2 && echo $6")
+    assert json.loads(cli("run", None, "--json").out)["n_failed"] == 0
+
+
+def test_the_runners_own_penalty_stands_in_new_files_and_in_those_converted_earlier(small):
+    ran = small("boundMax = 10\ncapping = 1", answer="echo 100 10")
+    assert "failure_value" not in ran.table  # or a crash would beat a time-out
+    earlier = {key: value for key, value in ran.table.items() if key != "keep_timeouts"}
+    for table in (ran.table, earlier | {"failure_value": 10}):
+        assert (
+            TuningFile(ran.file.folder / "t.toml", table).command()({"x": 1}, 0, "a").value == 100
+        )
+    with pytest.raises(CommandError, match="timed out"):
+        small("boundMax = 10\ncapping = 1\nboundPar = 3", answer="echo 100 10").file.command()(
+            {"x": 1}, 0, "a"
+        )
+
+
+@pytest.mark.parametrize(
+    ("line", "passed"), [("Instances/a", "Instances/a"), ("a", "{}/Instances/a"), ("f1", "f1")]
+)
+def test_the_default_folder_of_irace_3_is_used_only_if_the_lines_lie_in_it(
+    cli, small, line, passed
+):
+    file = small('trainInstancesFile = "list.txt"', files={"list.txt": f"{line} -v"}).file
+    assert file.program()["instances"][0].words == [passed.format(cli.folder), "-v"]
+
+
+def test_a_folder_goes_before_a_leading_slash_too(cli, small):
+    settings = 'trainInstancesFile = "list.txt"\ntrainInstancesDir = "Instances"'
+    file = small(settings, files={"list.txt": "/a"}).file
+    assert file.program()["instances"][0].words == [f"{cli.folder}/Instances/a"]
+
+
+@pytest.mark.parametrize("line", ["Instances/*", "~/a", r"a\ b"])
+def test_a_line_that_a_shell_would_change_is_refused(small, line):
+    ran = small('trainInstancesFile = "list.txt"', files={"list.txt": f"f?\n{line}"})
+    assert "list.txt, line 2" in ran.err and "uses no shell" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("domain", "condition", "holding"),  # as irace 4.4.1 was seen to judge them
+    [
+        ("c (1e-05, 0.1)", "p == 1e-05", ["1e-05"]),
+        ("c (1e-05, 0.1)", "p != 0.00001", ["0.1"]),
+        ("c (1e-05, 0.1, 1)", "p %in% c(1e-5, 0.10)", ["1e-05", "0.1"]),
+        ("c (1e-05, 0.1)", "p == 10^-1", ["0.1"]),
+        ("c (100000, 1e+05)", "p == 100000", ["1e+05"]),
+        ("c (100000, 1e+05)", "p == 100000L", ["100000"]),
+        ("c (0.0001, 0.1)", "p == 0.0001", []),
+        ("i (1, 4)", "p %in% 2:3", ["2", "3"]),
+        ("i (1, 4)", 'p %in% c("1", "2.0")', ["1"]),
+    ],
+)
+def test_a_number_equals_a_text_as_r_spells_it(small, domain, condition, holding):
+    ran = small(parameters=f'p "-p " {domain}\nx "-x " i (1, 9) | {condition}')
+    values = ran.table["space"]["p"].get("choices", range(1, 5))
+    child = ran.file.space.parameters["x"]
+    assert [str(value) for value in values if child.is_active({"p": value})] == holding
+    assert ("line 2: the condition of x can never hold" in ran.err) == (not holding)
+    assert ("R spells the number as 1e-04" in ran.err) == (not holding)
+
+
+def test_aclib_mode_passes_a_dash_the_switch_and_15_digits(small):
+    command = small("aclib = 1", 'x "x" r (0, 1)\ny "-y " r (0, 1)').file.command()
+    assert command.arguments({"x": 1e-5, "y": 1 / 3}) == ["-x", "0.00001", "--y", "0." + "3" * 15]
+    assert small("aclib = 1", 'x "x" r (0, 1)').table["space"]["x"]["digits"] == 15
+
+
+def test_a_seed_of_zero_is_kept_and_a_runner_is_found_on_the_path(small):
+    ran = small('seed = 0\ntargetRunner = "sh"\ntestNbElites = 3')
+    assert (ran.table["seed"], ran.table["command"][0]) == (0, "sh")
+    assert "not there" not in ran.err and "robustune compare" in ran.err
+
+
+def test_what_is_for_windows_stays_as_written_with_a_warning(small):
+    ran = small('targetRunner = "run.bat"', files={"run.bat": "@echo off"})
+    assert ran.table["command"][0] == "./run.bat" and "Warning: run.bat is for Windows" in ran.err
+    ran = small('targetRunner = "D:/run"\ntrainInstancesDir = "D:\\\\data"\nexecDir = "D:/work"')
+    kept = ran.table["command"][0], ran.table["instances_folder"], ran.table["cwd"]
+    assert kept == ("D:/run", "D:\\data", "D:/work") and ran.err.count("is for Windows") == 3
+    assert "a path of Windows" in small('parameterFile = "D:/parameters.txt"').err
+    assert small('trainInstancesDir = ".\\\\Instances"').table["instances_folder"] == "Instances"
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "library(parallel)",
+        "if (interactive()) parallel = 1",
+        "scenario$seed <- 1",
+        "parallel = parallel::detectCores()",
+        "maxTime = 60 * hours\nhours = 2",
+        'trainInstancesDir = file.path("a",\n"b")',
+    ],
+)
+def test_r_code_is_named_as_such(small, code):
+    ran = small(code)
+    assert ran.code == 2 and "line 2" in ran.err and "R code" in ran.err

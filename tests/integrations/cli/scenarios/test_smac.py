@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from robustune.integrations.cli import scenarios
 from robustune.integrations.cli._space import read_space
+from robustune.integrations.cli._tuning_file import TuningFile
 
 with warnings.catch_warnings(action="ignore"):
     from ConfigSpace.read_and_write import pcs, pcs_new
@@ -182,3 +183,53 @@ def test_quality_is_tuned_without_a_penalty_and_a_deterministic_program_gets_no_
 def test_a_mistake_is_refused_at_its_line(convert, old, new, place, message):
     ran = convert(OLD.replace(old, new), old, new)
     assert ran.code == 2 and f"{place}: " in ran.err and message in ran.err
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("numberOfRunsLimit = 70", {"n_runs": 70}),
+        (
+            "tunertime-limit = 70\nruncount-limit = 2147483647",
+            {"total_run_time": 70, "n_runs": None},
+        ),
+        ("wallClockLimit = 70\nseed = 0", {"timeout": 70, "seed": 0}),
+        ("runcount-limit = 70\nuse-instances = false", {"instances_file": None}),
+    ],
+)
+def test_a_setting_is_known_by_each_of_its_names(convert, line, expected):
+    table = convert(OLD, "tunerTimeout = 60", line).table
+    assert {key: table.get(key) for key in expected} == expected
+
+
+def test_instance_lines_may_be_csv_but_may_not_fix_the_seeds(cli, convert):
+    table = convert().table
+    cli.write("d.cnf", "")
+    cli.write("train.txt", '"a.cnf","SAT"\n"b, c.cnf", "UNSAT 7"\nd.cnf,SAT\nf1,10\ne.cnf 1,2')
+    instances = TuningFile(cli.folder / "tuning.toml", table).program()["instances"]
+    assert [one.words for one in instances] == [
+        ["a.cnf", "SAT"],
+        ["b, c.cnf", "UNSAT 7"],
+        ["d.cnf", "SAT"],
+        ["f1,10"],
+        ["e.cnf", "1,2"],
+    ]
+    for line in ('"11","a.cnf"', "11,a.cnf,SAT", "11 a.cnf"):
+        cli.write("seeded.txt", line)
+        assert "line 1: each line begins with a seed" in convert(OLD, "train.", "seeded.").err
+
+
+@pytest.mark.parametrize("joined", [None, ConfigSpace.AndConjunction, ConfigSpace.OrConjunction])
+def test_a_condition_on_an_inactive_parent_is_judged_as_configspace_judges_it(cli, convert, joined):
+    theirs = ConfigSpace.ConfigurationSpace({"on": ["y", "n"], "a": ["x", "z"], "k": ["p", "q"]})
+    differs = ConfigSpace.NotEqualsCondition(theirs["k"], theirs["a"], "x")
+    is_off = ConfigSpace.EqualsCondition(theirs["k"], theirs["on"], "n")
+    theirs.add(ConfigSpace.EqualsCondition(theirs["a"], theirs["on"], "y"))
+    theirs.add(joined(differs, is_off) if joined else differs)
+    cli.write("solver/params.json", "")
+    theirs.to_json(cli.folder / "solver/params.json")
+    ours = read_space(convert("", "params.pcs", "params.json").table["space"])
+    for on, a in product("yn", "xz"):
+        params = ours(optuna.trial.FixedTrial({"on": on, "a": a, "k": "p"}))
+        ConfigSpace.Configuration(theirs, params).check_valid_configuration()
+        assert "k" in params or on == "y"
