@@ -99,8 +99,8 @@ def fill(draft: Draft, settings: Settings) -> None:
     for why, keys in _DROPPED.items():
         settings.drop(keys, why, draft.notes.append)
     if not has_instances:
-        keys = [_key(settings, key) for key in ("instance_file", "test_instance_file")]
-        settings.drop(keys, "no training instances are in use", draft.notes.append)
+        lists = [_key(settings, key) for key in ("instance_file", "test_instance_file")]
+        settings.drop(lists, "no training instances are in use", draft.notes.append)
     settings.drop(settings.others(), "robustune has no such setting", draft.notes.append)
 
 

@@ -1,0 +1,1 @@
+"""The same small scenarios through irace and through robustune."""
