@@ -300,15 +300,27 @@ class Tuner:
         job_id = job.id if isinstance(job, Job) else job
         if isinstance(job_id, str) and (found := re.fullmatch(r"(\d{1,9})-(\d{1,9})", job_id)):
             number, position = map(int, found.groups())
-            trials = _optuna.all_trials(self.study)
-            if number < len(trials) and position in _jobs.read_tickets(trials[number]):
-                seed = _jobs.read_plan(trials[number])[position].seed
+            trial = self._stored_trial(number)
+            if trial is not None and position in _jobs.read_tickets(trial):
+                seed = _jobs.read_plan(trial)[position].seed
                 if not isinstance(job, Job) or job.seed == seed:  # else it is another study's
-                    return trials[number], position
+                    return trial, position
         raise ValueError(
             f"Unknown job {job_id!r:.200}: study {self.study.study_name!r} has not handed it out. "
             "Give the id that came from `ask`, with the same storage and study_name."
         )
+
+    def _stored_trial(self, number: int) -> FrozenTrial | None:
+        """Only a new one needs all trials, for which a database reads every one that is open."""
+        trials = self._spending.trials
+        if number >= len(trials):
+            trials = _optuna.all_trials(self.study)
+        return _optuna.stored(self.study, trials[number]) if number < len(trials) else None
+
+    def _cap_of(self, job_id: str) -> float | None:
+        with self._turn():
+            trial, position = self._find(job_id)
+            return _jobs.read_plan(trial)[position].cap
 
     def _run(self, trial: FrozenTrial, position: int, ended: Call, duration: float | None) -> Run:
         planned, session = _jobs.read_plan(trial)[position], self._session

@@ -9,27 +9,23 @@ from typing import Any
 
 import joblib
 from optuna import Study
-from optuna.distributions import check_distribution_compatibility
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from robustune import _checks
 from robustune.integrations.cli import _program
+from robustune.integrations.cli._console import NothingFinished
 from robustune.integrations.cli._sampler import build_sampler
-from robustune.integrations.cli._storage import find_study, set_aside
+from robustune.integrations.cli._storage import check_kinds, find_study, set_aside
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.command import Command, _process
 from robustune.study import _optuna
-from robustune.study._records import recorded_runs
+from robustune.study._records import read_settings, recorded_runs
 from robustune.tuner._tune import tune
 from robustune.tuner.result._result import Result
 
 _GAVE_UP_KEY = "robustune:gave_up"
 _SECONDS_BETWEEN_LINES = 60
-
-
-class NothingFinished(RuntimeError):
-    """The program has not given one value."""
 
 
 def run(file: TuningFile, command: Command, *, quiet: bool) -> Result:
@@ -63,19 +59,27 @@ def run(file: TuningFile, command: Command, *, quiet: bool) -> Result:
 
 
 def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any]) -> int:
-    """Count them, unless they only show that the program was broken: that would mislead."""
+    """The number of stored runs. If they only show that the program was broken, set them aside."""
     study = find_study(storage, file.study_name)
     if study is None:
         return 0
     trials = _optuna.all_trials(study)
     if study.user_attrs.get(_GAVE_UP_KEY) and all(t.state == TrialState.FAIL for t in trials):
-        kept_as = set_aside(storage, file.study_name)
+        kept_as = set_aside(storage, study)
         warnings.warn(
             f"Starting afresh, since every stored run had failed. They are kept as {kept_as!r}.",
             stacklevel=1,
         )
         return 0
-    check_kinds(trials, file)
+    check_kinds(trials, file.space)
+    settings = read_settings(study)
+    seed = settings.seed if settings and trials else None
+    if seed is not None and file.seed not in (None, seed):
+        warnings.warn(
+            f"This resumes the tuning in {file.location}, which keeps its seed {seed}. "
+            f"For an independent one, use: robustune run --seed {file.seed} --storage NEW.db",
+            stacklevel=1,
+        )
     if changed := _program.changed_keys(study, program):
         warnings.warn(
             f"{' and '.join(changed)} changed since the runs in {file.location} were made, and "
@@ -83,20 +87,6 @@ def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any
             stacklevel=1,
         )
     return sum(len(recorded_runs(trial)) for trial in trials)
-
-
-def check_kinds(trials: list[FrozenTrial], file: TuningFile) -> None:
-    """Optuna would refuse these changes at the first trial, without naming the parameter."""
-    stored = {name: one for trial in trials for name, one in trial.distributions.items()}
-    for name, parameter in file.space.parameters.items():
-        distribution = parameter.distribution
-        try:
-            check_distribution_compatibility(stored.get(name, distribution), distribution)
-        except ValueError:
-            raise ValueError(
-                f"space.{name} has another type, scale or choices than in the stored runs. Undo "
-                "that, or set another study_name to start afresh."
-            ) from None
 
 
 def _raise_if_nothing_finished(study: Study | None, earlier: int) -> None:

@@ -11,20 +11,20 @@ from pathlib import Path
 import optuna
 import sqlalchemy
 from optuna import Study
+from optuna.distributions import check_distribution_compatibility
 from optuna.exceptions import StorageInternalError
 from optuna.storages import BaseStorage
+from optuna.trial import FrozenTrial
 
 from robustune import _checks
+from robustune.integrations.cli._console import StorageError
+from robustune.integrations.cli._space import FileSpace
 from robustune.study import _optuna
 from robustune.tuner.storage._redaction import redacted
 from robustune.tuner.storage._storage import open_storage
 
 _SET_ASIDE = "-failed-"
 IN_MEMORY = ":memory:"
-
-
-class StorageError(RuntimeError):
-    """Its message is fit to show."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,12 +60,16 @@ class Location:
         return str(self.file or redacted(self.url or "memory", self.url or ""))
 
     @contextmanager
-    def opened(self) -> Iterator[BaseStorage]:
-        """Within it, a fault of the database becomes a `StorageError`."""
-        if self.file and not self.file.parent.is_dir():
+    def opened(self, *, create: bool = True) -> Iterator[BaseStorage]:
+        """The storage. Within the block, a fault of the database becomes a `StorageError`.
+
+        Without `create`, an empty storage in memory stands for a missing file or missing tables.
+        """
+        is_missing = self.file is not None and not self.file.is_file()
+        if create and self.file and not self.file.parent.is_dir():
             raise ValueError(f"storage: there is no folder {self.file.parent}.")
         try:
-            yield open_storage(self.url)
+            yield open_storage(None if is_missing and not create else self.url, create=create)
         except (sqlalchemy.exc.SQLAlchemyError, StorageInternalError) as error:
             cause = redacted(str(error.__cause__ or error).partition("\n")[0], self.url or "")
             raise StorageError(f"storage {self} has failed: {cause}") from None
@@ -75,7 +79,7 @@ class Location:
         """An existing study; with no name, the only one."""
         if self.url is None or (self.file and not self.file.is_file()):
             raise ValueError(f"no runs are stored in {self}. Use `robustune run` first.")
-        with self.opened() as storage:
+        with self.opened(create=False) as storage:
             names = optuna.get_all_study_names(storage)
             if name is None:
                 names = [one for one in names if _SET_ASIDE not in one] or names
@@ -90,16 +94,27 @@ class Location:
             yield study
 
 
-def set_aside(storage: BaseStorage, name: str) -> str:
+def check_kinds(trials: list[FrozenTrial], space: FileSpace) -> None:
+    """Name a parameter whose kind has changed. Optuna would refuse it without its name."""
+    stored = {name: one for trial in trials for name, one in trial.distributions.items()}
+    for name, parameter in space.parameters.items():
+        distribution = parameter.distribution
+        try:
+            check_distribution_compatibility(stored.get(name, distribution), distribution)
+        except ValueError:
+            raise ValueError(
+                f"space.{name} has another type, scale or choices than in the stored runs. Undo "
+                "that, or set another study_name to start afresh."
+            ) from None
+
+
+def set_aside(storage: BaseStorage, study: Study) -> str:
     """Free a study's name by moving it to another, which is returned."""
     taken = optuna.get_all_study_names(storage)
-    names = (f"{name}{_SET_ASIDE}{i}" for i in itertools.count(1))
+    names = (f"{study.study_name}{_SET_ASIDE}{i}" for i in itertools.count(1))
     new_name = next(one for one in names if one not in taken)
-    with _optuna.unannounced():
-        optuna.copy_study(
-            from_study_name=name, from_storage=storage, to_storage=storage, to_study_name=new_name
-        )
-    optuna.delete_study(study_name=name, storage=storage)
+    _optuna.copy_study(study, storage, new_name)
+    optuna.delete_study(study_name=study.study_name, storage=storage)
     return new_name
 
 

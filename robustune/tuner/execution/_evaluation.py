@@ -123,7 +123,7 @@ class FailureWatch:
     """Ends a call whose objective is plainly broken. After one finished run, no run can."""
 
     def __init__(self, *, failures_expected: bool = False) -> None:
-        self._patience = _PATIENCE_IF_EXPECTED if failures_expected else 1
+        self._failures_expected = failures_expected
         self._any_finished = False
         self._n_failed = 0
         self._trials: set[int] = set()
@@ -142,14 +142,20 @@ class FailureWatch:
         self._trials.add(trial_number)
         if evaluation.traceback or not (self._telling and self._telling.traceback):
             self._telling = evaluation
-        varied = len(self._trials) >= _FEWEST_FAILED_TRIALS
-        enough = _FEWEST_FAILED_RUNS if varied else _MOST_FAILED_RUNS
-        if self._n_failed >= self._patience * enough:
+        if is_hopeless(
+            self._n_failed, len(self._trials), failures_expected=self._failures_expected
+        ):
             self.raise_if_all_failed()
 
     def raise_if_all_failed(self) -> None:
         if self._telling is not None:
             raise all_failed(self._telling, self._n_failed)
+
+
+def is_hopeless(n_runs: int, n_trials: int, *, failures_expected: bool) -> bool:
+    """Whether to give up on a tuning in which all of so many runs have failed."""
+    enough = _FEWEST_FAILED_RUNS if n_trials >= _FEWEST_FAILED_TRIALS else _MOST_FAILED_RUNS
+    return n_runs >= enough * (_PATIENCE_IF_EXPECTED if failures_expected else 1)
 
 
 def all_failed(evaluation: Evaluation, n_runs: int) -> RuntimeError:

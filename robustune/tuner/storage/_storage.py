@@ -22,14 +22,18 @@ _SQLITE = "sqlite:///"
 _SQLITE_BUSY_SECONDS = 60
 _ATTEMPTS = 5
 _RACE_WORDS = ("already exists", "duplicate", "unique", "locked")
+_NO_TABLES = re.compile(r"no such table: version_info|version_info\W+does(?: not|n't) exist")
 _EXAMPLES = "'sqlite:///tuning.db' or 'postgresql+psycopg://user@host/database'"
 
 
-def open_storage(storage: str | BaseStorage | None) -> BaseStorage:
-    """It outlasts outages once it is open. No error from here holds the URL's password."""
+def open_storage(storage: str | BaseStorage | None, *, create: bool = True) -> BaseStorage:
+    """The storage, wrapped to outlast outages. No error from here holds the URL's password.
+
+    Without `create`, a database that lacks Optuna's tables is left so, and reads as empty.
+    """
     if isinstance(storage, str):
         _check_size(_sqlite_path(storage))
-        storage = _connect(storage)
+        storage = _connect(storage, create)
     elif isinstance(storage, RDBStorage):
         _check_size(_sqlite_path(storage.url))
     elif isinstance(storage, BaseStorage):
@@ -42,17 +46,21 @@ def open_storage(storage: str | BaseStorage | None) -> BaseStorage:
     return patient(optuna.storages.get_storage(storage))
 
 
-def _connect(url: str) -> RDBStorage:
+def _connect(url: str, create: bool) -> RDBStorage | None:
     # A server drops connections that sit idle through a long run.
     options: dict[str, object] = {"pool_pre_ping": True}
     if url.startswith("sqlite"):
         options = {"connect_args": {"timeout": _SQLITE_BUSY_SECONDS}}
     for _ in range(_ATTEMPTS):
         try:
-            return RDBStorage(_as_template(url), engine_kwargs=options)
+            return RDBStorage(
+                _as_template(url), engine_kwargs=options, skip_table_creation=not create
+            )
         except Exception as error:
             kind = ImportError if isinstance(error, ImportError) else ValueError
             fault = str(error.__cause__ or error).strip().partition("\n")[0].rstrip(".")
+        if not create and _NO_TABLES.search(fault):
+            return None
         if not any(word in fault.lower() for word in _RACE_WORDS):
             break
         time.sleep(random.SystemRandom().random())  # another process is creating the tables

@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 from robustune.integrations.cli import main
+from robustune.integrations.cli._storage import Location
+from robustune.study._records import recorded_runs
 
 SOLVER = """
 import random, sys
@@ -260,3 +262,42 @@ def test_the_runs_of_a_broken_program_are_kept_but_do_not_count_once_it_is_mende
         assert main(["export", str(database), *options]) == 0
         rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
         assert rows and {row["failed"].lower() for row in rows} == {failed}
+
+
+@pytest.mark.slow
+def test_flags_make_independent_tunings_from_one_file(cli, tmp_path):
+    text = FILE.replace("n_runs = 8", "").replace("seed = 1", "Seed = 1")
+
+    def seeds(storage, *options):
+        assert cli("run", text, "--n-runs", "9", "--storage", storage, *options).code == 0
+        with Location.of(storage, tmp_path).stored_study(None) as study:
+            return {run.seed for trial in study.trials for run in recorded_runs(trial)}
+
+    first = seeds("a.db")
+    second = seeds("b.db", "--seed", "2", "--n-jobs", "2")
+    assert len(first) == len(second) == 9 and not first & second
+    resumed = cli("run", text, "--n-runs", "9", "--storage", "a.db", "--seed", "2")
+    assert "keeps its seed 1" in resumed.err
+    assert "--n-jobs must be" in cli("run", FILE, "--n-jobs", "0").err
+    assert "--n-runs must be" in cli("run", FILE, "--n-runs", "2").err
+
+
+def test_advice_names_commands_and_keys(cli):
+    cli.runner("same", "echo 1")
+    text = """
+        command = ["./same", "{mode}"]
+        n_runs = 8
+        n_confirm = 0
+        storage = ":memory:"
+        space.mode = { choices = ["a", "b"] }
+    """
+    printed = cli("run", text).out
+    assert "`robustune run`" in printed and "{seed}" in printed
+    assert "robustune." not in printed and "random_state" not in printed
+
+
+@pytest.mark.parametrize("words", [["--version"], ["run", "--help"], ["tell", "--help"]])
+def test_help_loads_no_dependency(words):
+    command = [sys.executable, "-X", "importtime", "-m", "robustune", *words]
+    ran = subprocess.run(command, capture_output=True, text=True)
+    assert ran.returncode == 0 and "argparse" in ran.stderr and "numpy" not in ran.stderr
