@@ -7,12 +7,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from benchmarks.harness.store import PUBLISHED
-from benchmarks.tasks.real import control, learners, optimisers, simulators, solvers, tables
+from benchmarks.tasks.real import (
+    control,
+    heuristics,
+    learners,
+    numerics,
+    optimisers,
+    simulators,
+    solvers,
+    tables,
+)
 from benchmarks.tasks.synthetic import fronts, goals, held_out, tails, troubles
 
 _REAL = (
     control.TASKS
+    | heuristics.TASKS
     | learners.TASKS
+    | numerics.TASKS
     | optimisers.TASKS
     | simulators.TASKS
     | solvers.TASKS
@@ -58,6 +69,8 @@ _CONFIRM = [
     "tree_diabetes",
     "fcnet_naval",
     "evolution",
+    "ilu_suite",
+    "walksat_fails",
 ]
 _NOISE_FREE = [name for name, task in _SYNTHETIC.items() if "no noise" in task.kinds]
 
@@ -66,6 +79,7 @@ GROUPS = {
     "confirm": _CONFIRM,
     "wide": _WIDE,
     "field": _FIELD,
+    "cheap": [*heuristics.TASKS, *numerics.TASKS],
     "independent": [name for name in _SYNTHETIC if name not in _NOISE_FREE],
     "tails": list(tails.TASKS),
     "goals": list(goals.TASKS),

@@ -1,8 +1,6 @@
 """Noisy tasks whose criteria have several values, with fronts of different shapes.
 
 Points are rows of the unit cube. The value of a front is its true hypervolume, negated.
-
-    python -m benchmarks.tasks.synthetic.fronts   # finds the best known values anew
 """
 
 from __future__ import annotations
@@ -15,7 +13,6 @@ import numpy as np
 from optuna.distributions import CategoricalDistribution as Choice
 from scipy.special import ndtr
 
-from benchmarks.harness.table import print_table
 from benchmarks.harness.task import Goal, Params, Task
 from benchmarks.tasks.synthetic.noise import cube, unshared_rng, vector
 from robustune import Mean, MeanStd, Quantile, Result, ThresholdProbability, problems
@@ -265,7 +262,3 @@ PROBLEMS = {
     "gradient_descent": of_simulation(4, gradient_descent, (Quantile(0.9), Mean()), (0.5, 75.0)),
 }
 TASKS = {name: FrontTask.of(problem) for name, problem in PROBLEMS.items()}
-
-if __name__ == "__main__":
-    rows = ([name, f"{-best_hypervolume(problem):.5f}"] for name, problem in PROBLEMS.items())
-    print_table(["Task", "Best known value"], rows)
