@@ -23,7 +23,7 @@ from benchmarks.harness import factorial, ours
 from benchmarks.harness.arguments import chosen, command_line, parse
 from benchmarks.harness.factorial import Changes, Pair
 from benchmarks.harness.scores import BLUNDER, ByTask
-from benchmarks.harness.store import OUTPUT, PUBLISHED, Case, Row, Store
+from benchmarks.harness.store import OUTPUT, PUBLISHED, Case, Row, Store, grouped
 from benchmarks.harness.table import print_table
 from benchmarks.harness.tuners import Tuner, answer_within_budget, tuner_named
 from benchmarks.report import Results
@@ -71,7 +71,7 @@ def mirrored_pair(
 def anchors_for(tasks: Sequence[str], tunings: Store) -> dict[str, Row]:
     """Each task's best answer that has met the full judge. TPE supplies one where none is kept."""
     tasks = [task for task in tasks if tuner_named("tpe_k5").suits(TASKS[task])]
-    rows = [row for row in tunings.rows() if "answer" in row]
+    rows = [row for row in tunings.rows if "answer" in row]
     lacking = [task for task in tasks if all(row["case"]["task"] != task for row in rows)]
     rows += run.measure(tunings, ["tpe_k5"], lacking, [200], [0])
     best_last = sorted(rows, key=lambda row: -row["value"])
@@ -145,25 +145,21 @@ def main() -> None:
     parser.add_argument("--way", choices=ours.WAYS, default="tune")
     parser.add_argument("--factors", nargs="+", metavar="NAME", help="only these")
     parser.add_argument("--judge-share", type=float, default=0.25, help="1 for the full judge")
-    parser.add_argument("--report", action="store_true", help="only print what is stored")
     args = parse(parser)
     factors = chosen(FACTORS, args.factors)
     check(factors)
     named = chosen(TASKS, args.tasks, GROUPS)
     tasks = [name for name, task in named.items() if tuner_named(args.way).suits(task)]
+    if not tasks:
+        parser.error(f"none of these tasks suits the way {args.way}")
     cases = cases_of(args, tasks, factors)
     store = Store.of("ablation", args)
     tunings = Store(OUTPUT / "tunings.jsonl", PUBLISHED / "tunings.jsonl")
-    if args.report:
-        rows = store.newest(row for row in store.rows() if row["case"] in cases)
-    else:
-        anchors = anchors_for(tasks, tunings) if args.judge_share < 1 else {}
-        rows = store.measure(partial(mirrored_pair, factors, anchors), cases, jobs=args.jobs)
-    if not rows:
-        raise SystemExit("No tunings match these factors, tasks, budgets and seeds.")
+    is_quick = args.judge_share < 1 and not args.stored
+    anchors = anchors_for(tasks, tunings) if is_quick else {}
+    rows = store.measure(partial(mirrored_pair, factors, anchors), cases, jobs=args.jobs)
     results = Results(tunings, tasks)
-    for budget in sorted({row["case"]["budget"] for row in rows}):
-        own = [row for row in rows if row["case"]["budget"] == budget]
+    for (budget,), own in sorted(grouped(rows, "budget").items()):
         title = f"{args.way} at {budget} runs"
         print_effects(title, own, list(factors), results.random_search(budget))
 

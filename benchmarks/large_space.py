@@ -1,32 +1,40 @@
 """A solver's kind of space: many parameters, most of them categorical, a third conditional.
 
-    OMP_NUM_THREADS=1 python -m benchmarks.large_space
+    python -m benchmarks.large_space
 
 A run is an instance's scale times the exponential of a sum of effects, with 20% noise. A few
 parameters matter much, and the defaults are right for two in three. The effects are either weak
 beside the noise, or three times as strong. The figures are the answer's cost over the defaults',
-as the mean and standard error over the seeds, and our processor time for each run.
+as the mean and standard error over the seeds, and the processor time for each run.
 """
 
 from __future__ import annotations
 
-import argparse
 import itertools
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 import optuna
 
 import robustune
+from benchmarks.harness.arguments import chosen, command_line, parse, positive
+from benchmarks.harness.store import Row, Store, grouped
+from benchmarks.harness.table import (
+    mean_and_error,
+    print_table,
+)
 
-SCALES, N_CHOICES = np.geomspace(1, 100, 20), 4
+SCALES = np.geomspace(1, 100, 20)
+N_CHOICES = 4
 STRENGTHS = {"weak": 0.8, "strong": 2.4}
 
 
 class Solver:
     def __init__(self, n_parameters: int, strength: float, seed: int) -> None:
-        rng, self.n = np.random.default_rng([n_parameters, seed]), n_parameters
+        rng = np.random.default_rng([n_parameters, seed])
+        self.n = n_parameters
         self.weights = rng.permutation(strength / (1 + np.arange(self.n)))
         self.effects = rng.random((self.n, N_CHOICES))
         self.centres = rng.uniform(0.1, 0.9, self.n)
@@ -64,47 +72,69 @@ class Solver:
         return SCALES[instance] * self.cost(params) * rng.lognormal(0, 0.2)
 
 
-def peers_answer(sampler: optuna.samplers.BaseSampler, solver: Solver, n_runs: int) -> dict:
-    """From the defaults, on the mean logarithm over three fixed instances."""
+def our_answer(solver: Solver, budget: int, seed: int) -> dict:
+    return robustune.tune(
+        solver.run,
+        solver.space,
+        n_runs=budget,
+        criterion=robustune.Mean(),
+        instances=range(len(SCALES)),
+        baseline=solver.default,
+        seed=seed,
+    ).best_params
+
+
+def peers_answer(sampler: type, solver: Solver, budget: int, seed: int) -> dict:
+    """The best trial by the mean logarithm over three fixed instances, from the defaults."""
 
     def objective(trial: optuna.Trial) -> float:
         params = solver.space(trial)
         return np.mean([np.log(solver.run(params, i, i)) for i in range(3)])
 
-    study = optuna.create_study(sampler=sampler)
+    study = optuna.create_study(sampler=sampler(seed=seed))
     study.enqueue_trial(solver.default)
-    study.optimize(objective, n_trials=n_runs // 3)
+    study.optimize(objective, n_trials=budget // 3)
     return study.best_params
 
 
+TUNERS = {
+    "baseline": our_answer,
+    "tpe_k3": partial(peers_answer, optuna.samplers.TPESampler),
+    "random_k3": partial(peers_answer, optuna.samplers.RandomSampler),
+}
+
+
+def tuning(tuner: str, size: int, effects: str, budget: int, seed: int) -> Row:
+    solver = Solver(size, STRENGTHS[effects], seed)
+    start = time.process_time()
+    answer = TUNERS[tuner](solver, budget, seed)
+    milliseconds = 1e3 * (time.process_time() - start) / budget
+    return {"value": solver.cost(answer) / solver.cost(solver.default), "ms": milliseconds}
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[30, 100])
-    parser.add_argument("--runs", type=int, default=300)
-    parser.add_argument("--seeds", type=int, default=8)
-    args = parser.parse_args()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    print("| Parameters | Effects | robustune | TPESampler | Random search | Our time a run, ms |")
-    for size, effects in itertools.product(args.sizes, STRENGTHS):
-        costs, seconds = [], []
-        for seed in range(args.seeds):
-            solver, start = Solver(size, STRENGTHS[effects], seed), time.process_time()
-            result = robustune.tune(
-                solver.run,
-                solver.space,
-                n_runs=args.runs,
-                criterion=robustune.Mean(),
-                instances=range(len(SCALES)),
-                baseline=solver.default,
-                seed=seed,
-            )
-            seconds.append((time.process_time() - start) / args.runs)
-            peers = optuna.samplers.TPESampler(seed=seed), optuna.samplers.RandomSampler(seed)
-            answers = [result.best_params, *(peers_answer(p, solver, args.runs) for p in peers)]
-            costs.append([solver.cost(answer) / solver.cost(solver.default) for answer in answers])
-        errors = np.std(costs, axis=0, ddof=1) / np.sqrt(args.seeds)
-        cells = (f"{m:.2f} ± {e:.2f}" for m, e in zip(np.mean(costs, axis=0), errors, strict=True))
-        print(f"| {size} | {effects} |", " | ".join(cells), f"| {1e3 * np.mean(seconds):.0f} |")
+    parser = command_line(__doc__, tuners=None, budget=200, seeds=8, jobs=1)
+    parser.add_argument("--sizes", type=positive, nargs="+", default=[30, 100])
+    args = parse(parser)
+    grid = itertools.product(args.seeds, args.sizes, STRENGTHS, chosen(TUNERS, args.tuners))
+    cases = [
+        {"tuner": tuner, "size": size, "effects": effects, "budget": args.budget, "seed": seed}
+        for seed, size, effects, tuner in grid
+    ]
+    rows = Store.of("large_space", args).measure(
+        tuning, cases, jobs=args.jobs, is_peer=lambda case: case["tuner"] != "baseline"
+    )
+    print_table(
+        ["Parameters", "Effects", "Tuner", "Cost over the defaults'", "Time a run, ms"],
+        (
+            [
+                *key,
+                mean_and_error([row["value"] for row in own], 3),
+                f"{np.mean([row['ms'] for row in own]):.0f}",
+            ]
+            for key, own in grouped(rows, "size", "effects", "tuner").items()
+        ),
+    )
 
 
 if __name__ == "__main__":

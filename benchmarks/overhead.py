@@ -1,6 +1,6 @@
 """The processor time of a suggestion beside GPSampler's, and of a whole tuning, in 6 dimensions.
 
-    OMP_NUM_THREADS=1 python -m benchmarks.overhead
+    python -m benchmarks.overhead
 
 Our sampler fills a study, and is timed over the last trials. GPSampler then continues that study
 for a few trials, the first of which warms it up and is not timed.
@@ -9,17 +9,22 @@ for a few trials, the first of which warms it up and is not timed.
 from __future__ import annotations
 
 import time
-import warnings
 
 import numpy as np
 import optuna
 
 import robustune
+from benchmarks.harness.arguments import command_line, parse
+from benchmarks.harness.store import Row, Store
+from benchmarks.harness.table import (
+    print_table,
+)
 from benchmarks.tasks.synthetic.noise import cube, vector
 from robustune import samplers
 
 SPACE = cube(6)
-N_TIMED_OURS, N_TIMED_THEIRS = 60, 4
+N_TIMED_OURS = 60
+N_TIMED_THEIRS = 4
 CASES = [  # sampler, objectives, trials, noise
     ("RobustSampler", 1, 100, 0.1),
     ("RobustSampler", 1, 300, 0.1),
@@ -47,26 +52,45 @@ def seconds_to_ask(study: optuna.Study, n_trials: int, noise: float) -> list[flo
     return seconds
 
 
-def main() -> None:
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    warnings.simplefilter("ignore")
-    print("| Sampler | Objectives | Noise | Trials | Ours, ms | GPSampler, ms | Ratio |")
-    for name, n_objectives, n_trials, noise in CASES:
-        sampler = getattr(samplers, name)(seed=0)
-        study = optuna.create_study(directions=["minimize"] * n_objectives, sampler=sampler)
-        n_timed = min(N_TIMED_OURS, n_trials // 4)
-        ours = 1e3 * np.mean(seconds_to_ask(study, n_trials, noise)[-n_timed:])
-        study.sampler = optuna.samplers.GPSampler(seed=0)
-        theirs = 1e3 * np.mean(seconds_to_ask(study, 1 + N_TIMED_THEIRS, noise)[1:])
-        case = f"{name} | {n_objectives} | {'yes' if noise else 'no'} | {n_trials}"
-        print(f"| {case} | {ours:.1f} | {theirs:.0f} | {ours / theirs:.3f} |", flush=True)
+def suggestions(sampler: str, n_objectives: int, n_trials: int, noise: float) -> Row:
+    """The mean milliseconds of our suggestions and of GPSampler's, on one study."""
+    directions = ["minimize"] * n_objectives
+    study = optuna.create_study(directions=directions, sampler=getattr(samplers, sampler)(seed=0))
+    n_timed = min(N_TIMED_OURS, n_trials // 4)
+    ours = np.mean(seconds_to_ask(study, n_trials, noise)[-n_timed:])
+    study.sampler = optuna.samplers.GPSampler(seed=0)
+    theirs = np.mean(seconds_to_ask(study, 1 + N_TIMED_THEIRS, noise)[1:])
+    return {"ours": 1e3 * ours, "theirs": 1e3 * theirs}
 
-    seconds = []
-    for seed in range(5):
-        start = time.process_time()
-        robustune.tune(run, SPACE, n_runs=300, seed=seed)
-        seconds.append(time.process_time() - start)
-    print(f"tune, 300 runs: median {np.median(seconds):.1f} s, at most {max(seconds):.1f} s")
+
+def whole_tuning(budget: int, seed: int) -> Row:
+    start = time.process_time()
+    robustune.tune(run, SPACE, n_runs=budget, seed=seed)
+    return {"seconds": time.process_time() - start}
+
+
+def main() -> None:
+    args = parse(command_line(__doc__, seeds=5, quick=False))
+    store = Store.of("overhead", args)
+    fields = ("sampler", "n_objectives", "n_trials", "noise")
+    sizes = [("RobustSampler", 1, 20, 0.1)] if args.quick else CASES
+    rows = store.measure(suggestions, [dict(zip(fields, size, strict=True)) for size in sizes])
+    print_table(
+        ["Sampler", "Objectives", "Trials", "Noise", "Ours, ms", "GPSampler, ms", "Ratio"],
+        (
+            [
+                *row["case"].values(),
+                f"{row['ours']:.1f}",
+                f"{row['theirs']:.0f}",
+                f"{row['ours'] / row['theirs']:.3f}",
+            ]
+            for row in rows
+        ),
+    )
+    budget = 20 if args.quick else 300
+    rows = store.measure(whole_tuning, [{"budget": budget, "seed": seed} for seed in args.seeds])
+    seconds = [row["seconds"] for row in rows]
+    print(f"tune, {budget} runs: median {np.median(seconds):.1f} s, at most {max(seconds):.1f} s")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,12 @@
 """What a pruner does to the answer and to its intervals, for the same number of epochs.
 
-    python -m benchmarks.pruning [--seeds 20] [--epochs 450] [--pruners median none] [--tasks ...]
+    python -m benchmarks.pruning [--pruners median none] [--warm-up 3]
 
-A run is nine epochs, and the answer is judged by its true 90% quantile.
+The budget is in epochs. A run is nine, and the answer is judged by its true 90% quantile.
 """
 
 from __future__ import annotations
 
-import argparse
 import math
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -21,11 +20,18 @@ from scipy.special import ndtri
 from scipy.stats.mstats import hdquantiles
 
 import robustune
+from benchmarks.harness.arguments import chosen, command_line, parse, positive
+from benchmarks.harness.store import Row, Store, grouped
+from benchmarks.harness.table import (
+    mean_and_error,
+    print_table,
+)
 from benchmarks.harness.task import Params
 from benchmarks.tasks.real import learners
 from robustune.samplers import RobustSampler
 
-N_EPOCHS, NOISE = 9, 0.05
+N_EPOCHS = 9
+NOISE = 0.05
 N_RUNS_FOR_TRUTH = 600  # its own error counts against an interval from 36 runs
 PRUNERS = {  # by the first epoch after which a run may be pruned
     "none": lambda first=1: pruners.NopPruner(),
@@ -42,7 +48,8 @@ class Training:
     space: ClassVar[dict[str, BaseDistribution]]
 
     def __init__(self, seed: int) -> None:
-        self.seed, self.n_epochs = seed, 0
+        self.seed = seed
+        self.n_epochs = 0
 
     def curve(self, params: Params, rng: np.random.Generator) -> Iterable[float]:
         raise NotImplementedError
@@ -131,42 +138,50 @@ def searched(training: Training, pruner: pruners.BasePruner, n_epochs: int) -> o
     return study
 
 
-def tuning(training: Training, pruner: pruners.BasePruner, n_epochs: int) -> list[float]:
-    """Trials, the answer's true value, and whether each interval covers its own answer's."""
-    study = searched(training, pruner, n_epochs)
+def tuning(pruner: str, warm_up: int, task: str, budget: int, seed: int) -> Row:
+    """The trials made, the answer's true value, and whether each interval covers it."""
+    training = TASKS[task](len(TASKS) * seed + list(TASKS).index(task))  # no two tasks share one
+    study = searched(training, PRUNERS[pruner](warm_up), budget)
     n_trials = len(study.trials)
-    results = robustune.recommend(study), robustune.confirm_study(study, training)
-    truth = training.truth(results[0].best_params)
-    assert results[0].best_params == results[1].best_params
-    return [n_trials, truth, *(r.estimate.low <= truth <= r.estimate.high for r in results)]
+    predicted = robustune.recommend(study)
+    confirmed = robustune.confirm_study(study, training)
+    assert predicted.best_params == confirmed.best_params
+    truth = training.truth(predicted.best_params)
+    covers = [one.estimate.low <= truth <= one.estimate.high for one in (predicted, confirmed)]
+    return {"n_trials": n_trials, "value": truth, "covers": covers}
+
+
+def summary(rows: list[Row]) -> list[str]:
+    n_covering = np.sum([row["covers"] for row in rows], axis=0)
+    return [
+        f"{np.mean([row['n_trials'] for row in rows]):.0f}",
+        mean_and_error([row["value"] for row in rows], 3),
+        *(f"{n} of {len(rows)}" for n in n_covering),
+    ]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20, help="for each task")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--epochs", type=int, default=450)
-    parser.add_argument("--pruners", nargs="+", choices=PRUNERS, default=list(PRUNERS))
-    parser.add_argument("--warm-up", type=int, default=1, help="epochs that every run gets")
-    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
-    options = parser.parse_args()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    print("| Pruner | Task | Trials | True value | `recommend` | `confirm_study` |")
-    print("|---" * 6 + "|")
-    for pruner in options.pruners:
-        for name in options.tasks:
-            first = len(TASKS) * options.first_seed + list(TASKS).index(name)
-            seeds = range(first, first + len(TASKS) * options.seeds, len(TASKS))
-            new_pruner = partial(PRUNERS[pruner], options.warm_up)
-            table = np.array([tuning(TASKS[name](s), new_pruner(), options.epochs) for s in seeds])
-            n_trials, truth, predicted, confirmed = table.T
-            print(
-                f"| {pruner} | {name} | {n_trials.mean():.0f} "
-                f"| {truth.mean():.4f} ± {truth.std() / math.sqrt(len(seeds)):.4f} "
-                f"| {predicted.sum():.0f} of {len(seeds)} "
-                f"| {confirmed.sum():.0f} of {len(seeds)} |",
-                flush=True,
-            )
+    parser = command_line(__doc__, tasks=None, budget=450, seeds=20, jobs=1)
+    parser.add_argument("--pruners", nargs="+", metavar="NAME")
+    parser.add_argument("--warm-up", type=positive, default=1, help="epochs that every run gets")
+    args = parse(parser)
+    cases = [
+        {
+            "pruner": pruner,
+            "warm_up": args.warm_up,
+            "task": task,
+            "budget": args.budget,
+            "seed": seed,
+        }
+        for seed in args.seeds
+        for pruner in chosen(PRUNERS, args.pruners)
+        for task in chosen(TASKS, args.tasks)
+    ]
+    rows = Store.of("pruning", args).measure(tuning, cases, jobs=args.jobs)
+    print_table(
+        ["Pruner", "Task", "Trials", "True value", "`recommend`", "`confirm_study`"],
+        ([*key, *summary(own)] for key, own in grouped(rows, "pruner", "task").items()),
+    )
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.harness import scores
 from benchmarks.harness.arguments import chosen, command_line, parse
 from benchmarks.harness.scores import ByTask, Regrets
-from benchmarks.harness.store import Store
+from benchmarks.harness.store import Case, Store, grouped
 from benchmarks.harness.table import mean_and_error, print_table, with_interval
 from benchmarks.harness.tuners import is_ours
 from benchmarks.tasks.catalogue import BEST_KNOWN, FAMILY_OF, GROUPS, TASKS
@@ -36,23 +36,23 @@ class Results:
         ours: Container[str] | None = None,
         seeds: Container[int] | None = None,
     ) -> None:
+        if new := [task for task in tasks if task not in BEST_KNOWN]:
+            raise SystemExit(f"{new[0]} has no best known value. See benchmarks/best_known.py.")
         self.tasks = list(tasks)
         self.regrets: dict[tuple[str, int], dict[str, Regrets]] = defaultdict(dict)
         self.commits: dict[tuple[str, int], list[str]] = {}
-        grouped = defaultdict(list)
-        for row in store.rows():
-            case = row["case"]
-            is_wanted = (ours is None or case["tuner"] in ours) and (
-                seeds is None or case["seed"] in seeds
-            )
-            if case["task"] in tasks and (is_wanted or not is_ours(case["tuner"])):
-                grouped[case["tuner"], case["budget"]].append(row)
-        for key, rows in grouped.items():
+
+        def is_wanted(case: Case) -> bool:
+            is_named = ours is None or case["tuner"] in ours
+            has_seed = seeds is None or case["seed"] in seeds
+            return case["task"] in tasks and (not is_ours(case["tuner"]) or (is_named and has_seed))
+
+        wanted = (row for row in store.rows if is_wanted(row["case"]))
+        for key, rows in grouped(wanted, "tuner", "budget").items():
             rows = store.newest(rows)
             self.commits[key] = sorted({row["commit"] for row in rows})
-            for task in tasks:
-                if own := [row for row in rows if row["case"]["task"] == task]:
-                    self.regrets[key][task] = Regrets.of(own, BEST_KNOWN[task])
+            for (task,), own in grouped(rows, "task").items():
+                self.regrets[key][task] = Regrets.of(own, BEST_KNOWN[task])
 
     def at(self, budget: int) -> dict[str, ByTask]:
         """The regrets of each tuner that has some at this budget."""

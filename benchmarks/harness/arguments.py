@@ -27,7 +27,7 @@ _SHARED: dict[str, dict[str, Any]] = {
     "budget": {"metavar": "N", "type": positive, "help": "runs for each tuning"},
     "seeds": {"metavar": "N", "type": positive, "help": "how many seeds"},
     "jobs": {"metavar": "N", "type": positive, "help": "processes"},
-    "quick": {"action": "store_true", "help": "tiny budgets, to see that it runs"},
+    "quick": {"action": "store_true", "help": "tiny budgets and two seeds, to see that it runs"},
 }
 
 
@@ -42,6 +42,9 @@ def command_line(description: str | None, **defaults: Any) -> argparse.ArgumentP
         parser.add_argument("--first-seed", metavar="N", type=int, default=0)
     store = parser.add_argument_group("the store of results")
     store.add_argument("--store", type=Path, help="the file for new rows, if not benchmarks/output")
+    reuse = store.add_mutually_exclusive_group()
+    reuse.add_argument("--stored", action="store_true", help="measure nothing; print what is kept")
+    reuse.add_argument("--renew", action="store_true", help="measure again what is kept, too")
     store.add_argument(
         "--any-commit", action="store_true", help="also use rows from other versions of robustune"
     )
@@ -55,7 +58,8 @@ def parse(parser: argparse.ArgumentParser) -> argparse.Namespace:
     """The arguments, with `seeds` as a range. It also sets this process up for measuring."""
     args = parser.parse_args()
     if getattr(args, "seeds", None):
-        args.seeds = range(args.first_seed, args.first_seed + args.seeds)
+        n_seeds = min(args.seeds, 2) if getattr(args, "quick", False) else args.seeds
+        args.seeds = range(args.first_seed, args.first_seed + n_seeds)
     set_up_process()
     threadpool_limits(1)
     return args

@@ -13,6 +13,7 @@ import json
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,22 +30,28 @@ OUTPUT = Path(__file__).parents[1] / "output"
 _PACKAGE = Path(robustune.__file__).parent
 
 
+@dataclass
 class Store:
     """The published rows of an experiment, and those that were measured on this machine.
 
-    Args:
+    Attributes:
         path: The file that takes new rows.
         published: A file that is read as well, and written only if `publish` is set.
         any_commit: Whether rows from another version of the package count as measured.
+        stored_only: Whether `measure` only looks rows up.
+        renew: Whether `measure` ignores the rows that there are.
     """
 
-    def __init__(
-        self, path: Path, published: Path, *, any_commit: bool = False, publish: bool = False
-    ) -> None:
-        self._path = path
-        self._published = published
-        self._any_commit = any_commit
-        self._publish = publish
+    path: Path
+    published: Path
+    _: KW_ONLY
+    any_commit: bool = False
+    stored_only: bool = False
+    renew: bool = False
+    publish: bool = False
+
+    def __post_init__(self) -> None:
+        self.rows = [*_read(self.published), *_read(self.path)]  # the oldest first
         self._commit = _commit()
         self._code = _source_digest()
 
@@ -52,18 +59,20 @@ class Store:
     def of(cls, experiment: str, args: argparse.Namespace) -> Store:
         """The store that a command line asks for."""
         name = f"{experiment}.jsonl"
-        path = args.store or OUTPUT / name
-        return cls(path, PUBLISHED / name, any_commit=args.any_commit, publish=args.publish)
-
-    def rows(self) -> list[Row]:
-        """Every row, the oldest first."""
-        return [*_read(self._published), *_read(self._path)]
+        return cls(
+            args.store or OUTPUT / name,
+            PUBLISHED / name,
+            any_commit=args.any_commit,
+            stored_only=args.stored,
+            renew=args.renew,
+            publish=args.publish,
+        )
 
     def newest(self, rows: Iterable[Row]) -> list[Row]:
         """One row for each case, from one version: the present one, or else the last measured."""
         rows = list(rows)
         codes = [row["code"] for row in rows if "code" in row]
-        if codes and not self._any_commit:
+        if codes and not self.any_commit:
             code = self._code if self._code in codes else codes[-1]
             rows = [row for row in rows if row.get("code", code) == code]
         return list({_key(row["case"]): row for row in rows}.values())
@@ -80,14 +89,33 @@ class Store:
 
         Each is written as soon as it is known, so an interrupted experiment resumes.
         """
+        if self.stored_only:
+            order = {_key(case): position for position, case in enumerate(cases)}
+            rows = self.newest(row for row in self.rows if _key(row["case"]) in order)
+            rows.sort(key=lambda row: order[_key(row["case"])])
+            if not rows:
+                raise SystemExit("The store holds none of these cases.")
+        else:
+            rows = self._completed(function, cases, jobs, is_peer)
+        if self.publish:
+            self._replace_published(rows)
+        return rows
+
+    def _completed(
+        self,
+        function: Callable[..., Row],
+        cases: Sequence[Case],
+        jobs: int,
+        is_peer: Callable[[Case], bool],
+    ) -> list[Row]:
         known = {
             _key(row["case"]): row
-            for row in self.rows()
-            if self._any_commit or row.get("code", self._code) == self._code
+            for row in ([] if self.renew else self.rows)
+            if self.any_commit or row.get("code", self._code) == self._code
         }
         missing = {_key(case): case for case in cases if _key(case) not in known}
         if missing:
-            print(f"Measuring {len(missing)} of {len(cases)} into {self._path}", file=sys.stderr)
+            print(f"Measuring {len(missing)} of {len(cases)} into {self.path}", file=sys.stderr)
         calls = (delayed(_measured)(function, case) for case in missing.values())
         for row in Parallel(jobs, return_as="generator_unordered", batch_size=1)(calls):
             row["commit"] = self._commit
@@ -95,14 +123,12 @@ class Store:
                 row["code"] = self._code
             self._append(row)
             known[_key(row["case"])] = row
-        rows = [known[_key(case)] for case in cases]
-        if self._publish:
-            self._replace_published(rows)
-        return rows
+        return [known[_key(case)] for case in cases]
 
     def _append(self, row: Row) -> None:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        with self._path.open("a+b") as file:
+        self.rows.append(row)
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self.path.open("a+b") as file:
             file.seek(max(file.tell() - 1, 0))
             # A process that was killed may have left half a line.
             separator = b"" if file.read() in (b"", b"\n") else b"\n"
@@ -118,10 +144,18 @@ class Store:
             is_renewed = _key({**row["case"], "seed": None}) in renewed
             return _key(row["case"]) in cases or (is_outdated and is_renewed)
 
-        kept = [row for row in _read(self._published) if not is_replaced(row)]
-        draft = self._published.with_suffix(".draft")
+        kept = [row for row in _read(self.published) if not is_replaced(row)]
+        draft = self.published.with_suffix(".draft")
         draft.write_text("".join(map(_line, [*kept, *rows])), "utf-8")
-        draft.replace(self._published)
+        draft.replace(self.published)
+
+
+def grouped(rows: Iterable[Row], *fields: str) -> dict[tuple[Any, ...], list[Row]]:
+    """Rows by the values of some fields of their case."""
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row["case"][field] for field in fields), []).append(row)
+    return groups
 
 
 def _measured(function: Callable[..., Row], case: Case) -> Row:

@@ -33,8 +33,8 @@ def median_and_range(values: Sequence[float], digits: int = 5) -> str:
 
 
 def with_interval(figure: float, low: float, high: float) -> str:
-    """A ratio, with its interval unless that is a single point."""
-    if np.isclose(low, high):
+    """A ratio, with its interval if it has one."""
+    if np.isnan(low) or np.isclose(low, high):
         return f"{figure:.2f}"
     return f"{figure:.2f} ({low:.2f} to {high:.2f})"
 

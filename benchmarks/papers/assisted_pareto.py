@@ -1,7 +1,7 @@
 """Section 7.3 of Emmerich's thesis: NSGA-II and SMS-EMOA with and without local Kriging.
 
 Ten inputs, 20 parents and 1000 evaluations. The generalized Schaffer problems and the filters
-other than "lb" run only when named in --problems or --methods.
+other than "lb" run only when named in --tasks or --tuners.
 """
 
 from __future__ import annotations
@@ -10,10 +10,17 @@ from functools import partial
 
 import optuna
 
-from benchmarks.papers import experiment, on_arrays
-from benchmarks.papers.experiment import chosen, command_line, hypervolumes, parse
+from benchmarks.harness.arguments import chosen, command_line, parse
+from benchmarks.harness.table import (
+    print_medians,
+)
+from benchmarks.papers.experiment import (
+    Experiment,
+    hypervolumes,
+    in_study,
+)
+from benchmarks.papers.on_arrays import on_arrays
 from benchmarks.papers.plots import Sheet, draw_attainment, draw_hypervolume
-from benchmarks.papers.tables import print_table
 from robustune import problems
 from robustune.engines.evolution.filters import FILTERS
 from robustune.samplers import AssistedNSGAIISampler, SMSEMOASampler
@@ -34,16 +41,17 @@ USUAL_METHODS = ["nsga-lb", "nsga-plain", "nsga-optuna", "sms-lb", "sms-plain"]
 
 
 def main() -> None:
-    parser = command_line(__doc__)
+    parser = command_line(__doc__, tuners=None, tasks=None, seeds=5, quick=False)
     parser.add_argument("--study", action="store_true", help="run ours in studies, not on arrays")
     args = parse(parser)
-    compare = experiment.compare if args.study else on_arrays.compare
+    experiment = Experiment("assisted_pareto", args)
+    run = in_study if args.study else on_arrays
     n_evaluations = 60 if args.quick else 1000
-    cases = chosen(PROBLEMS, args.problems or USUAL_PROBLEMS)
-    methods = chosen(METHODS, args.methods or USUAL_METHODS)
+    cases = chosen(PROBLEMS, args.tasks or USUAL_PROBLEMS)
+    methods = chosen(METHODS, args.tuners or USUAL_METHODS)
     sheet, scores = Sheet(2 * len(cases), n_columns=4), {}
     for problem, reference in cases.values():
-        traces = compare(problem, methods, n_evaluations, args.seeds)
+        traces = experiment.compare(problem, methods, n_evaluations, run)
         scores[problem.name] = hypervolumes(traces, reference)
         draw_attainment(sheet.panel(problem.name), traces)
         draw_hypervolume(sheet.panel(problem.name), traces, reference)
@@ -52,7 +60,7 @@ def main() -> None:
             problem: {name: seeds for name, seeds in row.items() if name.startswith(family)}
             for problem, row in scores.items()
         }
-        print_table(f"Hypervolume of all {n_evaluations} evaluations", rows, digits=4)
+        print_medians(f"Hypervolume of all {n_evaluations} evaluations", rows, digits=4)
     sheet.save("assisted_pareto")
 
 

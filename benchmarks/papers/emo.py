@@ -10,7 +10,15 @@ from __future__ import annotations
 
 from functools import partial
 
-from benchmarks.papers import experiment, plots, tables
+from benchmarks.harness.arguments import chosen, command_line, parse
+from benchmarks.harness.table import (
+    print_medians,
+)
+from benchmarks.papers import plots
+from benchmarks.papers.experiment import (
+    Experiment,
+    hypervolumes,
+)
 from benchmarks.papers.peers import with_peers
 from robustune.problems import dtlz2, dtlz5, dtlz7
 from robustune.samplers import EMOSampler
@@ -24,21 +32,22 @@ CASES = {
 
 
 def main() -> None:
-    args = experiment.parse(experiment.add_budget(experiment.command_line(__doc__), 250))
+    args = parse(command_line(__doc__, tuners=None, tasks=None, seeds=5, quick=False, budget=250))
+    experiment = Experiment("emo", args)
     n_initial, budget = (20, 35) if args.quick else (65, args.budget)
-    cases = experiment.chosen(CASES, args.problems)
+    cases = chosen(CASES, args.tasks)
     scores, sheet = {}, plots.Sheet(2 * len(cases), n_columns=2)
     for name, (problem, reference, weights, published) in cases.items():
         emo = partial(EMOSampler, n_startup_trials=n_initial)
         ours = {"EMO": emo, "paper": partial(emo, acquisition="ei", weights=weights)}
-        methods = with_peers(ours, args.methods)
+        methods = with_peers(ours, args.tuners)
         if "GPSampler" in methods:
             methods["GPSampler"] = partial(methods["GPSampler"], n_startup_trials=n_initial)
-        traces = experiment.compare(problem, methods, budget, args.seeds)
-        scores[f"{name} (published: {published})"] = experiment.hypervolumes(traces, reference)
+        traces = experiment.compare(problem, methods, budget)
+        scores[f"{name} (published: {published})"] = hypervolumes(traces, reference)
         plots.draw_hypervolume(sheet.panel(name), traces, reference)
         plots.draw_fronts(sheet.panel(name), {m: seeds[0].front() for m, seeds in traces.items()})
-    tables.print_table(f"Hypervolume at {budget} evaluations", scores)
+    print_medians(f"Hypervolume at {budget} evaluations", scores)
     sheet.save("emo")
 
 

@@ -5,19 +5,19 @@ from __future__ import annotations
 import argparse
 import sys
 import time
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
 
 import moocore
 import numpy as np
 import optuna
 from optuna.samplers import BaseSampler
 
+from benchmarks.harness.store import Row, Store
 from robustune.problems import Problem
 
 MakeSampler = Callable[..., BaseSampler]  # called with `seed=`
-_LEAST_BUDGET = 20
 
 
 @dataclass(frozen=True)
@@ -38,51 +38,8 @@ class Trace:
 Traces = Mapping[str, Sequence[Trace]]  # by method, a trace a seed
 
 
-def command_line(description: str | None, n_seeds: int = 5) -> argparse.ArgumentParser:
-    """The options that every paper's command takes; add others, then call `parse`."""
-    parser = argparse.ArgumentParser(
-        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--quick", action="store_true", help="small budgets, and 2 seeds")
-    parser.add_argument("--seeds", type=int, help=f"how many; {n_seeds} by default")
-    parser.add_argument("--problems", nargs="+", metavar="NAME", help="only these")
-    parser.add_argument("--methods", nargs="+", metavar="NAME", help="only these")
-    parser.set_defaults(full_seeds=n_seeds)
-    return parser
-
-
-def add_budget(parser: argparse.ArgumentParser, default: int) -> argparse.ArgumentParser:
-    """A smaller budget, equal for all methods, brings GPSampler within reach."""
-
-    def budget(text: str) -> int:
-        if int(text) < _LEAST_BUDGET:
-            raise argparse.ArgumentTypeError(f"must be at least {_LEAST_BUDGET}")
-        return int(text)
-
-    parser.add_argument(
-        "--budget", type=budget, default=default, help=f"evaluations a seed; {default} by default"
-    )
-    return parser
-
-
-def parse(parser: argparse.ArgumentParser) -> argparse.Namespace:
-    """The arguments, with `seeds` as a range."""
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-    args = parser.parse_args()
-    args.seeds = range(args.seeds or (2 if args.quick else args.full_seeds))
-    return args
-
-
-def chosen(options: Mapping[str, object], names: Sequence[str] | None) -> dict:
-    """The options that `--problems` or `--methods` named; all if it was not given."""
-    if unknown := set(names or ()) - set(options):
-        raise SystemExit(f"Unknown: {', '.join(sorted(unknown))}. Choose from {list(options)}.")
-    return {name: options[name] for name in names or options}
-
-
-def run(problem: Problem, sampler: BaseSampler, n_evaluations: int) -> Trace:
-    study = optuna.create_study(directions=problem.directions, sampler=sampler)
+def in_study(problem: Problem, make: MakeSampler, n_evaluations: int, seed: int) -> Trace:
+    study = optuna.create_study(directions=problem.directions, sampler=make(seed=seed))
     start = time.process_time()
     study.optimize(problem.objective, n_trials=n_evaluations)
     trials = study.get_trials(deepcopy=False)
@@ -90,15 +47,39 @@ def run(problem: Problem, sampler: BaseSampler, n_evaluations: int) -> Trace:
     return Trace(x, np.array([trial.values for trial in trials]), time.process_time() - start)
 
 
-def compare(
-    problem: Problem, methods: Mapping[str, MakeSampler], n_evaluations: int, seeds: Iterable[int]
-) -> dict[str, list[Trace]]:
-    traces = {}
-    for name, make in methods.items():
-        traces[name] = [run(problem, make(seed=seed), n_evaluations) for seed in seeds]
-        seconds = np.median([trace.cpu_seconds for trace in traces[name]])
-        print(f"{problem.name}, {name}: {seconds:.1f} CPU seconds a seed", file=sys.stderr)
-    return traces
+class Experiment:
+    """The store and the seeds of one paper's command."""
+
+    def __init__(self, name: str, args: argparse.Namespace) -> None:
+        self._store = Store.of(name, args)
+        self._seeds = args.seeds
+        self._quick = args.quick
+
+    def over_seeds(self, function: Callable[[int], Row], **case: object) -> list[Row]:
+        """`function(seed)` for each seed, from the store where it holds this case."""
+        cases = [{**case, "quick": self._quick, "seed": seed} for seed in self._seeds]
+        return self._store.measure(lambda seed, **_: function(seed), cases)
+
+    def compare(
+        self,
+        problem: Problem,
+        methods: Mapping[str, MakeSampler],
+        n_evaluations: int,
+        run: Callable[[Problem, MakeSampler, int, int], Trace] = in_study,
+    ) -> dict[str, list[Trace]]:
+        def traced(make: MakeSampler, seed: int) -> Row:
+            return asdict(run(problem, make, n_evaluations, seed))
+
+        case = {"task": problem.name, "n_inputs": len(problem.lower), "budget": n_evaluations}
+        traces = {}
+        for name, make in methods.items():
+            rows = self.over_seeds(partial(traced, make), tuner=name, way=run.__name__, **case)
+            traces[name] = [
+                Trace(np.array(r["x"]), np.array(r["y"]), r["cpu_seconds"]) for r in rows
+            ]
+            seconds = np.median([row["cpu_seconds"] for row in rows])
+            print(f"{problem.name}, {name}: {seconds:.1f} CPU seconds a seed", file=sys.stderr)
+        return traces
 
 
 def hypervolumes(

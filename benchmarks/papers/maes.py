@@ -1,7 +1,7 @@
 """Chapters 4 and 5 of Emmerich's thesis: the (5+20<100)-MAES against the plain ES and CMA-ES.
 
 1000 evaluations. The other problems and filters, and the other SETTINGS ("thesis-lb" and so on),
-run only when named in --problems or --methods. CMA-ES needs the `cmaes` package.
+run only when named in --tasks or --tuners. CMA-ES needs the `cmaes` package.
 """
 
 from __future__ import annotations
@@ -11,10 +11,17 @@ from functools import partial
 import numpy as np
 import optuna
 
-from benchmarks.papers import experiment, on_arrays
-from benchmarks.papers.experiment import Trace, chosen, command_line, parse
+from benchmarks.harness.arguments import chosen, command_line, parse
+from benchmarks.harness.table import (
+    print_medians,
+)
+from benchmarks.papers.experiment import (
+    Experiment,
+    Trace,
+    in_study,
+)
+from benchmarks.papers.on_arrays import on_arrays
 from benchmarks.papers.plots import Sheet, draw_curves
-from benchmarks.papers.tables import print_table
 from robustune import problems
 from robustune.engines.evolution.filters import FILTERS
 from robustune.problems import Problem
@@ -73,18 +80,19 @@ def best_so_far(problem: Problem, trace: Trace) -> np.ndarray:
 
 
 def main() -> None:
-    parser = command_line(__doc__, n_seeds=20)
+    parser = command_line(__doc__, tuners=None, tasks=None, seeds=20, quick=False)
     parser.add_argument("--study", action="store_true", help="run ours in studies, not on arrays")
     args = parse(parser)
-    compare = experiment.compare if args.study else on_arrays.compare
+    experiment = Experiment("maes", args)
+    run = in_study if args.study else on_arrays
     n_evaluations = 100 if args.quick else 1000
-    cases = chosen(PROBLEMS, args.problems or list(USUAL))
+    cases = chosen(PROBLEMS, args.tasks or list(USUAL))
     sheet, finals, costs = Sheet(len(cases), n_columns=2), {}, {}
     for case, problem in cases.items():
         curves = {}
-        for name, make in chosen(METHODS, args.methods or USUAL.get(case, USUAL["ackley"])).items():
+        for name, make in chosen(METHODS, args.tuners or USUAL.get(case, USUAL["ackley"])).items():
             posed = penalised(problem) if name == "cma-es" else problem
-            traces = compare(posed, {name: make}, n_evaluations, args.seeds)[name]
+            traces = experiment.compare(posed, {name: make}, n_evaluations, run)[name]
             curves[name] = np.array([best_so_far(problem, trace) for trace in traces])
         finals[case] = {name: curve[:, -1] for name, curve in curves.items()}
         if case.startswith("sphere"):
@@ -92,9 +100,9 @@ def main() -> None:
         panel = sheet.panel(case)
         draw_curves(panel, range(1, n_evaluations + 1), curves, "best value")
         panel.set_yscale("log" if min(map(np.min, curves.values())) > 0 else "linear")
-    print_table(f"Best value in {n_evaluations} evaluations", finals, digits=3)
+    print_medians(f"Best value in {n_evaluations} evaluations", finals, digits=3)
     if costs:
-        print_table(f"Evaluations to reach {SPHERE_TARGET}, {n_evaluations + 1} if never", costs)
+        print_medians(f"Evaluations to reach {SPHERE_TARGET}, {n_evaluations + 1} if never", costs)
     if "ackley" in finals:
         found = (f"{name} {sum(best < ACKLEY_BASIN)}" for name, best in finals["ackley"].items())
         print("\nSeeds that found Ackley's global basin:", ", ".join(found))

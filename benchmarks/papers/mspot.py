@@ -16,18 +16,19 @@ from optuna.samplers import NSGAIISampler, RandomSampler, TPESampler
 from scipy.stats import wilcoxon
 
 import robustune
+from benchmarks.harness.arguments import chosen, command_line, parse
+from benchmarks.harness.store import Row
+from benchmarks.harness.table import (
+    print_medians,
+    rank_test,
+)
 from benchmarks.papers import plots
 from benchmarks.papers.experiment import (
-    add_budget,
-    chosen,
-    command_line,
-    compare,
+    Experiment,
     hypervolumes,
-    parse,
 )
 from benchmarks.papers.nsga2 import PublishedNSGA2
 from benchmarks.papers.peers import or_gp_sampler
-from benchmarks.papers.tables import print_table, rank_test
 from robustune import Mean, MeanStd, problems
 from robustune.samplers import MSPOTSampler, SMSEMOASampler, SPOTSampler
 
@@ -91,14 +92,14 @@ def thinned_hypervolume(front: np.ndarray, size: int, reference: tuple[int, ...]
     return float(moocore.hypervolume(front, ref=reference))
 
 
-def compare_optimisers(args: argparse.Namespace) -> None:
-    names = args.problems or (["ZDT1", "DTLZ2"] if args.quick else None)
+def compare_optimisers(experiment: Experiment, args: argparse.Namespace) -> None:
+    names = args.tasks or (["ZDT1", "DTLZ2"] if args.quick else None)
     tasks, size = chosen(PROBLEMS, names), batch_size(args.budget)
-    methods = or_gp_sampler(optimisers(args.budget), args.methods)
+    methods = or_gp_sampler(optimisers(args.budget), args.tuners)
     budget = 28 if args.quick else args.budget
     sheet, thinned, whole = plots.Sheet(2 * len(tasks), n_columns=2), {}, {}
     for name, (problem, reference) in tasks.items():
-        traces = compare(problem, methods, budget, args.seeds)
+        traces = experiment.compare(problem, methods, budget)
         rival = PublishedNSGA2(size, 0.7, crossover_index=5, mutation_index=10, mutation_rate=0.2)
         traces["paper-NSGA-II"] = [rival.run(problem, budget, seed) for seed in args.seeds]
         whole[name] = hypervolumes(traces, reference)
@@ -112,12 +113,12 @@ def compare_optimisers(args: argparse.Namespace) -> None:
         else:
             fronts = {method: seeds[0].front() for method, seeds in traces.items()}
             plots.draw_fronts(sheet.panel(f"{name}: fronts of one seed"), fronts)
-    print_table(f"Hypervolume of the best {size} of {budget} evaluations", thinned)
-    print_table(f"Hypervolume of all {budget} evaluations", whole)
+    print_medians(f"Hypervolume of the best {size} of {budget} evaluations", thinned)
+    print_medians(f"Hypervolume of all {budget} evaluations", whole)
     sheet.save("mspot_study_1")
 
 
-def fresh_runs(algorithm, make_sampler, n_runs: int, n_fresh: int, seed: int) -> np.ndarray:
+def fresh_runs(algorithm, make_sampler, n_runs: int, n_fresh: int, seed: int) -> Row:
     """Distances to the minimum, for the configuration with the best mean over its own runs."""
     result = robustune.tune(
         algorithm, algorithm.space, n_runs=n_runs, n_confirm=0, sampler=make_sampler(), seed=seed
@@ -129,18 +130,20 @@ def fresh_runs(algorithm, make_sampler, n_runs: int, n_fresh: int, seed: int) ->
     row = np.argmax(runs["configuration"] == best)
     params = {name: runs[f"param_{name}"][row].item() for name in algorithm.space}
     values = [algorithm(params, FIRST_FRESH_SEED + i) for i in range(n_fresh)]
-    return np.array(values) - algorithm.function.minimum
+    return {"distances": np.array(values) - algorithm.function.minimum}
 
 
-def compare_tuners(args: argparse.Namespace) -> None:
-    names = args.problems or (["ES-rosenbrock", "SANN-branin"] if args.quick else None)
-    tasks, tuners = chosen(ALGORITHMS, names), chosen(TUNERS, args.methods)
+def compare_tuners(experiment: Experiment, args: argparse.Namespace) -> None:
+    names = args.tasks or (["ES-rosenbrock", "SANN-branin"] if args.quick else None)
+    tasks, tuners = chosen(ALGORITHMS, names), chosen(TUNERS, args.tuners)
     n_runs, n_fresh = (70, 10) if args.quick else (200, 200)
     sheet, means = plots.Sheet(len(tasks)), {}
     for name, algorithm in tasks.items():
         axes, means[name] = sheet.panel(name), {}
         for tuner, make in tuners.items():
-            runs = np.array([fresh_runs(algorithm, make, n_runs, n_fresh, s) for s in args.seeds])
+            judged = partial(fresh_runs, algorithm, make, n_runs, n_fresh)
+            rows = experiment.over_seeds(judged, task=name, tuner=tuner)
+            runs = np.array([row["distances"] for row in rows])
             means[name][tuner] = runs.mean(axis=1)
             axes.scatter(runs.mean(axis=1), runs.std(axis=1, ddof=1), s=14, alpha=0.7, label=tuner)
         axes.set(xlabel="mean distance to the minimum", ylabel="standard deviation")
@@ -148,7 +151,7 @@ def compare_tuners(args: argparse.Namespace) -> None:
             axes.set(xscale="log", yscale="log")
         axes.legend(fontsize="small")
     title = f"Mean distance to the minimum in {n_fresh} fresh runs, after {n_runs} runs of tuning"
-    print_table(title, means, digits=3)
+    print_medians(title, means, digits=3)
     for ours, rival in (("MSPOT", "SPOT"), ("MSPOT-paper", "SPOT-paper")):
         if {ours, rival} <= tuners.keys():
             print_pooled(means, ours, rival)
@@ -168,15 +171,16 @@ def print_pooled(means: dict, ours: str, rival: str) -> None:
 
 
 def main() -> None:
-    parser = add_budget(command_line(__doc__), 100)
+    parser = command_line(__doc__, tuners=None, tasks=None, seeds=5, quick=False, budget=100)
     parser.add_argument("--study", type=int, choices=(1, 2), help="only this one")
     args = parse(parser)
-    if args.study is None and (args.problems or args.methods):
-        parser.error("--problems and --methods need --study")
+    experiment = Experiment("mspot", args)
+    if args.study is None and (args.tasks or args.tuners):
+        parser.error("--tasks and --tuners need --study")
     if args.study != 2:
-        compare_optimisers(args)
+        compare_optimisers(experiment, args)
     if args.study != 1:
-        compare_tuners(args)
+        compare_tuners(experiment, args)
 
 
 if __name__ == "__main__":

@@ -5,14 +5,12 @@ Each point is run once, as with `n_repeats=1`.
 
 from __future__ import annotations
 
-import sys
 import time
-from collections.abc import Iterable, Mapping
 
 import numpy as np
 from optuna.samplers import RandomSampler
 
-from benchmarks.papers.experiment import MakeSampler, Trace, run
+from benchmarks.papers.experiment import MakeSampler, Trace, in_study
 from robustune import Mean
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.engine import Proposal
@@ -66,19 +64,11 @@ def _noise_seed(seed: int, n_made: int) -> int:
     return (seed + 1) * 2**32 + n_made
 
 
-def compare(
-    problem: Problem, methods: Mapping[str, MakeSampler], n_evaluations: int, seeds: Iterable[int]
-) -> dict[str, list[Trace]]:
-    """Like `experiment.compare`, but only Optuna's own samplers go through a study."""
-    traces: dict[str, list[Trace]] = {name: [] for name in methods}
-    for name, make in methods.items():
-        for seed in seeds:
-            if isinstance(sampler := make(seed=seed), RandomSampler):
-                traces[name].append(at_random(problem, n_evaluations, seed))
-            elif isinstance(sampler, EngineSampler):
-                traces[name].append(drive(problem, sampler, n_evaluations)[0])
-            else:
-                traces[name].append(run(problem, sampler, n_evaluations))
-        seconds = np.median([trace.cpu_seconds for trace in traces[name]])
-        print(f"{problem.name}, {name}: {seconds:.1f} CPU seconds a seed", file=sys.stderr)
-    return traces
+def on_arrays(problem: Problem, make: MakeSampler, n_evaluations: int, seed: int) -> Trace:
+    """Like `in_study`, but only Optuna's adaptive samplers go through a study."""
+    sampler = make(seed=seed)
+    if isinstance(sampler, RandomSampler):
+        return at_random(problem, n_evaluations, seed)
+    if isinstance(sampler, EngineSampler):
+        return drive(problem, sampler, n_evaluations)[0]
+    return in_study(problem, make, n_evaluations, seed)

@@ -9,7 +9,15 @@ import math
 
 import numpy as np
 
-from benchmarks.papers import experiment, plots, tables
+from benchmarks.harness.arguments import chosen, command_line, parse
+from benchmarks.harness.table import (
+    print_medians,
+)
+from benchmarks.papers import plots
+from benchmarks.papers.experiment import (
+    Experiment,
+    hypervolumes,
+)
 from benchmarks.papers.peers import with_peers
 from robustune.problems import Problem
 from robustune.samplers import EMOSampler, MSPOTSampler, ParEGOSampler
@@ -66,19 +74,20 @@ OURS = {"EMO": EMOSampler, "ParEGO": ParEGOSampler, "MSPOT": MSPOTSampler}
 
 
 def main() -> None:
-    args = experiment.parse(experiment.command_line(__doc__))
+    args = parse(command_line(__doc__, tuners=None, tasks=None, seeds=5, quick=False))
+    experiment = Experiment("outside", args)
     budget = 30 if args.quick else 100
-    cases = experiment.chosen(CASES, args.problems)
+    cases = chosen(CASES, args.tasks)
     scores, sheet = {}, plots.Sheet(2 * len(cases), n_columns=2)
     for name, (problem, reference) in cases.items():
-        traces = experiment.compare(problem, with_peers(OURS, args.methods), budget, args.seeds)
-        scores[name] = experiment.hypervolumes(traces, reference)
+        traces = experiment.compare(problem, with_peers(OURS, args.tuners), budget)
+        scores[name] = hypervolumes(traces, reference)
         plots.draw_hypervolume(sheet.panel(name), traces, reference)
         plots.draw_attainment(sheet.panel(name), traces)
     for ours in (method for method in OURS if method in traces):
         others = [method for method in traces if method not in OURS]
         rows = {name: {m: row[m] for m in (ours, *others)} for name, row in scores.items()}
-        tables.print_table(f"Hypervolume at {budget} trials", rows)
+        print_medians(f"Hypervolume at {budget} trials", rows)
     sheet.save("outside")
 
 

@@ -11,8 +11,19 @@ from __future__ import annotations
 
 from functools import partial
 
-from benchmarks.papers import experiment, on_arrays, plots, tables
+from benchmarks.harness.arguments import chosen, command_line, parse
+from benchmarks.harness.table import (
+    print_medians,
+)
+from benchmarks.papers import plots
+from benchmarks.papers.experiment import (
+    Experiment,
+    MakeSampler,
+    hypervolumes,
+    pooled_reference,
+)
 from benchmarks.papers.nsga2 import PublishedNSGA2
+from benchmarks.papers.on_arrays import on_arrays
 from benchmarks.papers.peers import with_peers
 from robustune import problems
 from robustune.problems import Problem
@@ -24,7 +35,7 @@ TABLE_IV = PublishedNSGA2(20, crossover_rate=0.9, crossover_index=10, mutation_i
 RIVAL_SEEDS = range(21)  # as in the paper: NSGA-II is cheap, and varies widely
 
 
-def as_published(problem: Problem) -> experiment.MakeSampler:
+def as_published(problem: Problem) -> MakeSampler:
     return partial(
         ParEGOSampler,
         model="scalarised",
@@ -34,27 +45,28 @@ def as_published(problem: Problem) -> experiment.MakeSampler:
 
 
 def main() -> None:
-    args = experiment.parse(experiment.add_budget(experiment.command_line(__doc__), 250))
+    args = parse(command_line(__doc__, tuners=None, tasks=None, seeds=5, quick=False, budget=250))
+    experiment = Experiment("parego", args)
     budgets = (20, 40) if args.quick else sorted({min(100, args.budget), args.budget})
-    selected = experiment.chosen(PROBLEMS, args.problems)
+    selected = chosen(PROBLEMS, args.tasks)
     scores: dict[int, dict] = {budget: {} for budget in budgets}
     surfaces, curves = plots.Sheet(len(selected)), plots.Sheet(len(selected))
     for name, problem in selected.items():
         ours = {"paper": as_published(problem), "ParEGO": ParEGOSampler}
         no_lattice = {"no-lattice": partial(ours["paper"], n_divisions=None)}
-        methods = with_peers(ours, args.methods, no_lattice)
-        traces = on_arrays.compare(problem, methods, budgets[-1], args.seeds)
+        methods = with_peers(ours, args.tuners, no_lattice)
+        traces = experiment.compare(problem, methods, budgets[-1], on_arrays)
         traces["paper-NSGA-II"] = [TABLE_IV.run(problem, budgets[-1], s) for s in RIVAL_SEEDS]
         for budget in budgets:
-            reference = experiment.pooled_reference(traces, budget)
-            scores[budget][name] = experiment.hypervolumes(traces, reference, budget)
+            reference = pooled_reference(traces, budget)
+            scores[budget][name] = hypervolumes(traces, reference, budget)
         plots.draw_hypervolume(curves.panel(name), traces, reference)
         if problem.n_objectives == 2:
             plots.draw_attainment(surfaces.panel(name), traces)
         else:
             plots.draw_fronts(surfaces.panel(name), {m: t[0].front() for m, t in traces.items()})
     for budget in budgets:
-        tables.print_table(f"Hypervolume at {budget} evaluations", scores[budget], digits=6)
+        print_medians(f"Hypervolume at {budget} evaluations", scores[budget], digits=6)
     surfaces.save("parego_attainment")
     curves.save("parego_hypervolume")
 

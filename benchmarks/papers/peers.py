@@ -7,7 +7,8 @@ from functools import partial
 
 from optuna.samplers import GPSampler, NSGAIISampler, RandomSampler, TPESampler
 
-from benchmarks.papers.experiment import MakeSampler, chosen
+from benchmarks.harness.arguments import chosen
+from benchmarks.papers.experiment import MakeSampler
 
 PEERS = {
     "NSGA-II": partial(NSGAIISampler, population_size=20),

@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import moocore
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from benchmarks.harness.store import OUTPUT
 from benchmarks.papers.experiment import Traces
-
-OUTPUT = Path(__file__).parents[1] / "output"
 
 
 class Sheet:

@@ -7,14 +7,23 @@ With --study, one run of ZDT1 goes through an in-memory study instead, and is ti
 from __future__ import annotations
 
 import time
+from functools import partial
 
 import moocore
+import numpy as np
 import optuna
 
-from benchmarks.papers.experiment import chosen, command_line, parse
+from benchmarks.harness.arguments import chosen, command_line, parse
+from benchmarks.harness.store import Row
+from benchmarks.harness.table import (
+    median_and_range,
+    print_table,
+)
+from benchmarks.papers.experiment import (
+    Experiment,
+)
 from benchmarks.papers.on_arrays import drive
 from benchmarks.papers.plots import Sheet, draw_fronts
-from benchmarks.papers.tables import summary
 from robustune import problems
 from robustune.samplers import SMSEMOASampler
 
@@ -40,26 +49,34 @@ def time_a_study(n_evaluations: int) -> None:
     print("CPU ms a trial, by tenths of the study:", *(f"{1e3 * s / tenth:.1f}" for s in seconds))
 
 
+def evolved(problem: problems.Problem, n_evaluations: int, seed: int) -> Row:
+    """The last parents' values, and the hypervolume of every evaluation."""
+    sampler = SMSEMOASampler(population_size=POPULATION_SIZE, seed=seed)
+    trace, parents = drive(problem, sampler, n_evaluations)
+    return {"parents": parents, "hypervolume": trace.hypervolume(REFERENCE)}
+
+
 def main() -> None:
-    parser = command_line(__doc__)
+    parser = command_line(__doc__, tasks=None, seeds=5, quick=False)
     parser.add_argument("--study", action="store_true", help="time one run through a study")
     args = parse(parser)
+    experiment = Experiment("sms_emoa", args)
     n_evaluations = 1000 if args.quick else 20_000
     if args.study:
         return time_a_study(n_evaluations)
-    published = chosen(PUBLISHED, args.problems)
+    published = chosen(PUBLISHED, args.tasks)
     sheet = Sheet(len(published))
-    print("Hypervolume: median (interquartile range)\n")
-    print("| Problem | Thesis | Last parents | Worst seed | All evaluations |\n" + "|---" * 5 + "|")
+    table = []
     for name, theirs in published.items():
         problem = getattr(problems, name)()
-        samplers = (SMSEMOASampler(population_size=POPULATION_SIZE, seed=s) for s in args.seeds)
-        traces, parents = zip(*(drive(problem, s, n_evaluations) for s in samplers), strict=True)
-        last = [moocore.hypervolume(values, REFERENCE) for values in parents]
-        every = [trace.hypervolume(REFERENCE) for trace in traces]
-        cells = problem.name, str(theirs), summary(last), f"{min(last):.5g}", summary(every)
-        print("| " + " | ".join(cells) + " |", flush=True)
-        draw_fronts(sheet.panel(problem.name), {"last parents, first seed": parents[0]})
+        rows = experiment.over_seeds(partial(evolved, problem, n_evaluations), task=name)
+        last = [moocore.hypervolume(row["parents"], REFERENCE) for row in rows]
+        every = median_and_range([row["hypervolume"] for row in rows])
+        table.append([problem.name, theirs, median_and_range(last), f"{min(last):.5g}", every])
+        first_parents = np.array(rows[0]["parents"])
+        draw_fronts(sheet.panel(problem.name), {"last parents, first seed": first_parents})
+    header = ["Task", "Thesis", "Last parents", "Worst seed", "All evaluations"]
+    print_table(header, table, "Hypervolume: median (interquartile range)")
     sheet.save("sms_emoa")
 
 

@@ -21,7 +21,16 @@ import numpy as np
 import optuna
 
 import robustune
-from benchmarks.papers import experiment, on_arrays, plots, tables
+from benchmarks.harness.arguments import chosen, command_line, parse
+from benchmarks.harness.table import (
+    print_medians,
+)
+from benchmarks.papers import plots
+from benchmarks.papers.experiment import (
+    Experiment,
+    Trace,
+)
+from benchmarks.papers.on_arrays import on_arrays
 from benchmarks.papers.peers import with_peers
 from robustune import Mean, Quantile
 from robustune.engines.fronts.scalarisation import lattice
@@ -50,7 +59,7 @@ def measured(problem: Problem, x: np.ndarray) -> np.ndarray:
     return np.quantile([problem.evaluate(x, 10**6 + seed) for seed in range(100)], 0.9, axis=0)
 
 
-def as_study(problem: Problem, trace: experiment.Trace, n: int | None = None) -> optuna.Study:
+def as_study(problem: Problem, trace: Trace, n: int | None = None) -> optuna.Study:
     study, space = optuna.create_study(directions=problem.directions), problem.space
     for x, y in zip(trace.x[:n].tolist(), trace.y[:n].tolist(), strict=True):
         params = dict(zip(space, x, strict=True))
@@ -62,20 +71,21 @@ def judged(problem: Problem, answer: Iterable[dict]) -> np.ndarray:
     return measured(problem, np.array([[one[name] for name in problem.space] for one in answer]))
 
 
-def share_near(problem: Problem, trace: experiment.Trace, inflation: float) -> float:
+def share_near(problem: Problem, trace: Trace, inflation: float) -> float:
     radius = np.linalg.norm(measured(problem, trace.x) / (2, 4), axis=1)
     return float(np.mean(radius < 1.01 * inflation))
 
 
 def main() -> None:
-    args = experiment.parse(experiment.add_budget(experiment.command_line(__doc__), 1000))
+    args = parse(command_line(__doc__, tuners=None, tasks=None, seeds=5, quick=False, budget=1000))
+    experiment = Experiment("sparego", args)
     budget = 80 if args.quick else args.budget
     steps = [budget // 10, 3 * budget // 10, budget]
-    cases = experiment.chosen(CASES, args.problems)
+    cases = chosen(CASES, args.tasks)
     own, advised, near = defaultdict(dict), defaultdict(dict), defaultdict(dict)
     sheet = plots.Sheet(2 * len(cases), n_columns=2)
     for name, (problem, inflation) in cases.items():
-        traces = on_arrays.compare(problem, with_peers(OURS, args.methods), budget, args.seeds)
+        traces = experiment.compare(problem, with_peers(OURS, args.tuners), budget, on_arrays)
         fronts, curves = {"robust front": robust_front(inflation)}, {}
         igd = partial(moocore.igd, ref=fronts["robust front"])
         for method, seeds in traces.items():
@@ -90,9 +100,9 @@ def main() -> None:
             near[name][method] = [share_near(problem, trace, inflation) for trace in seeds]
         plots.draw_fronts(sheet.panel(name), fronts)
         plots.draw_curves(sheet.panel(name), steps, curves, "IGD")
-    tables.print_table(f"IGD of each method's own answer at {budget} evaluations", own, digits=3)
-    tables.print_table("IGD of the recommended front", advised, digits=3)
-    tables.print_table("Share of the designs within 1% of the front", near, digits=2)
+    print_medians(f"IGD of each method's own answer at {budget} evaluations", own, digits=3)
+    print_medians("IGD of the recommended front", advised, digits=3)
+    print_medians("Share of the designs within 1% of the front", near, digits=2)
     sheet.save("sparego")
 
 

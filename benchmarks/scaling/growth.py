@@ -8,7 +8,6 @@ records them. `tune` then extends it, in a process of its own.
 
 from __future__ import annotations
 
-import argparse
 import contextlib
 import itertools
 import json
@@ -23,6 +22,11 @@ import optuna
 from optuna.distributions import FloatDistribution
 
 import robustune
+from benchmarks.harness.arguments import command_line, parse, positive
+from benchmarks.harness.store import Row, Store
+from benchmarks.harness.table import (
+    print_table,
+)
 
 _RUNS_A_CONFIGURATION = 3
 _N_MORE = 61
@@ -81,7 +85,7 @@ def write(n_runs: int, n_parameters: int, path: str) -> None:
     copy_to_sqlite(filled(optuna.storages.InMemoryStorage(), n_runs, n_parameters), path)
 
 
-def measure(n_runs: int, n_parameters: int, path: str | None) -> str:
+def measure(n_runs: int, n_parameters: int, path: str | None) -> Row:
     storage = f"sqlite:///{path}" if path else optuna.storages.InMemoryStorage()
     if not path:
         filled(storage, n_runs, n_parameters)
@@ -97,25 +101,43 @@ def measure(n_runs: int, n_parameters: int, path: str | None) -> str:
     )
     first, *steps, last = np.diff([*times, time.process_time()])
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    cells = f"{1000 * np.mean(steps):.0f} | {first:.1f} | {last:.1f} | {megabytes:.0f}"
-    return f"| {n_runs:,} | {n_parameters} | {cells} |"
+    return {"run_ms": 1000 * np.mean(steps), "resuming": first, "result": last, "mb": megabytes}
+
+
+def in_new_processes(n_runs: int, n_parameters: int, sqlite: bool) -> Row:
+    """Measure a study where nothing else has raised the peak of memory."""
+    pool = multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1)
+    with pool, tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/study.db" if sqlite else None
+        if path:
+            pool.apply(write, (n_runs, n_parameters, path))
+        return pool.apply(measure, (n_runs, n_parameters, path))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, nargs="+", default=[300, 3000, 30000])
-    parser.add_argument("--parameters", type=int, nargs="+", default=[2, 10, 50])
+    parser = command_line(__doc__)
+    parser.add_argument("--runs", type=positive, nargs="+", default=[300, 3000, 30000])
+    parser.add_argument("--parameters", type=positive, nargs="+", default=[2, 10, 50])
     parser.add_argument("--sqlite", action="store_true", help="instead of in memory")
-    args = parser.parse_args()
-    print("| Runs | Parameters | A run, ms | Resuming, s | Result, s | Peak, MB |")
-    print("|---|---|---|---|---|---|")
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for size in itertools.product(args.runs, args.parameters):
-            with tempfile.TemporaryDirectory() as folder:
-                path = f"{folder}/study.db" if args.sqlite else None
-                if path:
-                    pool.apply(write, (*size, path))
-                print(pool.apply(measure, (*size, path)), flush=True)
+    args = parse(parser)
+    cases = [
+        {"n_runs": n_runs, "n_parameters": n_parameters, "sqlite": args.sqlite}
+        for n_runs, n_parameters in itertools.product(args.runs, args.parameters)
+    ]
+    print_table(
+        ["Runs", "Parameters", "A run, ms", "Resuming, s", "Result, s", "Peak, MB"],
+        (
+            [
+                f"{row['case']['n_runs']:,}",
+                row["case"]["n_parameters"],
+                f"{row['run_ms']:.0f}",
+                f"{row['resuming']:.1f}",
+                f"{row['result']:.1f}",
+                f"{row['mb']:.0f}",
+            ]
+            for row in Store.of("growth", args).measure(in_new_processes, cases)
+        ),
+    )
 
 
 if __name__ == "__main__":

@@ -1,34 +1,32 @@
 """What it costs in regret to propose while seven runs are still under way.
 
-    OMP_NUM_THREADS=1 python -m benchmarks.scaling.regret
+    python -m benchmarks.scaling.regret
 
 Run times vary tenfold, on a simulated clock: nothing sleeps, and the figures repeat exactly.
 """
 
 from __future__ import annotations
 
-import argparse
 import heapq
 import random
 from typing import Any
 from unittest import mock
 
-import numpy as np
-
 import robustune
-from benchmarks.tasks.catalogue import TASKS
+from benchmarks.harness.arguments import chosen, command_line, parse
+from benchmarks.harness.scores import Regrets, overall_ratio, ratios
+from benchmarks.harness.store import Row, Store, grouped
+from benchmarks.harness.table import (
+    mean_and_error,
+    print_table,
+    with_interval,
+)
+from benchmarks.tasks.catalogue import BEST_KNOWN, GROUPS, TASKS
 from robustune.tuner import _tune
 from robustune.tuner.execution._runner import Runner, Ticket
 from robustune.tuner.execution._worker_main import call
 
 N_WORKERS = 8
-BEST_KNOWN = {  # true 90% quantiles
-    "branin_noise": 2.1912,
-    "hartmann_noise": -3.02686,
-    "sann_branin": 0.43686,
-    "es_rosenbrock": 0.82666,
-    "sgd_cancer": 0.02683,
-}
 
 
 class SimulatedWorkers(Runner[Ticket]):
@@ -49,37 +47,42 @@ class SimulatedWorkers(Runner[Ticket]):
         self._ended.append((ticket, task, call(self._objective, task.arguments, task.keywords)))
 
 
-def regret(name: str, seed: int, n_jobs: int) -> float:
-    problem = TASKS[name]
+def tuning(task: str, workers: int, budget: int, seed: int) -> Row:
+    posed = TASKS[task]
     with mock.patch.object(_tune, "Runner", SimulatedWorkers):
         result = robustune.tune(
-            problem.run, problem.space, n_runs=300, n_jobs=n_jobs, asynchronous=True, seed=seed
+            posed.run,
+            posed.space,
+            n_runs=budget,
+            criterion=posed.goal.criterion,
+            direction=posed.directions,
+            instances=posed.instances,
+            n_jobs=workers,
+            asynchronous=True,
+            seed=seed,
         )
-    return problem.truth(result.best_params) - BEST_KNOWN[name]
+    return {"value": posed.truth(posed.answer_in(result))}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=30)
-    parser.add_argument("--problems", nargs="+", default=list(BEST_KNOWN))
-    args = parser.parse_args()
-    print("| Problem | Sequential | Asynchronous | Ratio |\n|---|---|---|---|")
-    rng, log_ratios, resampled = np.random.default_rng(0), [], []
-    for name in args.problems:
-        both = np.array(
-            [
-                [regret(name, seed, n_jobs) for seed in range(args.seeds)]
-                for n_jobs in (1, N_WORKERS)
-            ]
-        )
-        means, errors = both.mean(axis=1), both.std(axis=1, ddof=1) / np.sqrt(args.seeds)
-        cells = " | ".join(f"{m:.2g} ± {e:.1g}" for m, e in zip(means, errors, strict=True))
-        print(f"| {name} | {cells} | {means[1] / means[0]:.2f} |", flush=True)
-        log_ratios.append(np.log(means[1] / means[0]))
-        draws = both[:, rng.integers(args.seeds, size=(2000, args.seeds))].mean(axis=2)
-        resampled.append(np.log(draws[1] / draws[0]))
-    low, high = np.exp(np.nanquantile(np.mean(resampled, axis=0), [0.025, 0.975]))
-    print(f"Geometric mean {np.exp(np.mean(log_ratios)):.2f}, 95% interval {low:.2f} to {high:.2f}")
+    args = parse(command_line(__doc__, tasks=["tails"], budget=300, seeds=30, jobs=1))
+    cases = [
+        {"task": task, "workers": workers, "budget": args.budget, "seed": seed}
+        for seed in args.seeds
+        for task in chosen(TASKS, args.tasks, GROUPS)
+        for workers in (1, N_WORKERS)
+    ]
+    rows = Store.of("asynchrony", args).measure(tuning, cases, jobs=args.jobs)
+    alone: dict[str, Regrets] = {}
+    together: dict[str, Regrets] = {}
+    for (task, workers), own in grouped(rows, "task", "workers").items():
+        (alone if workers == 1 else together)[task] = Regrets.of(own, BEST_KNOWN[task])
+    table = [
+        [task, *(mean_and_error(one[task].by_seed) for one in (alone, together)), f"{ratio:.2f}"]
+        for task, ratio in ratios(together, alone).items()
+    ]
+    table.append(["Geometric mean", "", "", with_interval(*overall_ratio(together, alone))])
+    print_table(["Task", "Sequential", "Asynchronous", "Ratio"], table)
 
 
 if __name__ == "__main__":

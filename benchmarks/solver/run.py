@@ -1,12 +1,11 @@
 """Tune MiniSat from one irace scenario with each tuner, and judge the answers on other instances.
 
-    python -m benchmarks.solver.run FOLDER --irace PATH/TO/irace [--scenario wide] [--seeds 10]
+    python -m benchmarks.solver.run FOLDER --irace PATH/TO/irace [--tasks wide] [--seeds 10]
 
-It needs `minisat`, a C compiler and irace 4. Answers are kept in FOLDER, so a second call makes
-only the tunings that are missing. Time is MiniSat's CPU time throughout.
+It needs `minisat`, a C compiler and irace 4. FOLDER takes the instances and the scenario files.
+The store keeps the answers, which are timed anew by every call. Time is MiniSat's CPU time.
 """
 
-import argparse
 import contextlib
 import io
 import json
@@ -14,11 +13,15 @@ import re
 import shutil
 import subprocess
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
+from benchmarks.harness.arguments import chosen, command_line, parse
+from benchmarks.harness.store import Store, grouped
+from benchmarks.harness.table import print_table, with_interval
 from robustune.integrations.cli import main as robustune
 
 HERE = Path(__file__).parent
@@ -80,9 +83,11 @@ def prepare(folder, scenario):
     subprocess.run(compiler, check=True)
 
 
-def tuned(folder, scenario, name, seed, irace):
+def tuned(folder, irace, *, task, tuner, seed):
     """The answer's switches, and the number of runs that it took."""
-    arm, file = ARMS[name], folder / f"{name}-{seed}.txt"
+    scenario = SCENARIOS[task]
+    arm = ARMS[tuner]
+    file = folder / f"{tuner}-{seed}.txt"
     added = f"boundMax = {scenario.cutoff}\nmaxTime = {arm.share * scenario.budget:g}\n"
     added += f"capping = {arm.capping:d}\nseed = {seed + 1}\n"
     file.write_text((HERE / "scenario.txt").read_text() + added)
@@ -121,21 +126,24 @@ def judged(folder, scenario, answers):
     return times.mean(axis=1)
 
 
-def print_table(folder, scenario, results):
-    answers = [one["arguments"] for tunings in results.values() for one in tunings]
-    *scores, defaults = judged(folder, scenario, [*answers, []])
-    by_arm = dict(zip(results, np.reshape(scores, (len(results), -1)), strict=True))
+def print_times(folder, scenario, rows):
+    *times, defaults = judged(folder, scenario, [*(row["arguments"] for row in rows), []])
+    timed = grouped([row | {"ms": ms} for row, ms in zip(rows, times, strict=True)], "tuner")
+    by_arm = {name: np.array([row["ms"] for row in own]) for (name,), own in timed.items()}
     first = next(iter(by_arm))
-    print(f"| Tuner | Capping | Budget | Runs | Mean ms | Median | Worst | Ratio to {first} |")
-    print("|---" * 8 + "|")
-    for name, ms in by_arm.items():
-        arm, runs = ARMS[name], np.median([one["n_runs"] for one in results[name]])
-        ratio = "1" if name == first else ratio_in_words(ms, by_arm[first])
-        seconds = arm.share * scenario.budget / 1000
-        print(
-            f"| {arm.tuner} | {'yes' if arm.capping else 'no'} | {seconds:g} s "
-            f"| {runs:.0f} | {ms.mean():.2f} | {np.median(ms):.2f} | {ms.max():.2f} | {ratio} |"
-        )
+    table = [
+        [
+            ARMS[name].tuner,
+            "yes" if ARMS[name].capping else "no",
+            f"{ARMS[name].share * scenario.budget / 1000:g} s",
+            f"{np.median([row['n_runs'] for row in timed[name,]]):.0f}",
+            *(f"{statistic(ms):.2f}" for statistic in (np.mean, np.median, np.max)),
+            "1" if name == first else ratio_in_words(ms, by_arm[first]),
+        ]
+        for name, ms in by_arm.items()
+    ]
+    header = ["Tuner", "Capping", "Budget", "Runs", "Mean ms", "Median", "Worst"]
+    print_table([*header, f"Ratio to {first}"], table)
     print(f"MiniSat's defaults: {defaults:.2f} ms")
     for one, other in FURTHER_RATIOS:
         if one in by_arm and other in by_arm:
@@ -146,29 +154,29 @@ def ratio_in_words(ours, theirs):
     """Of the geometric means over the seeds, with Welch's 95% interval."""
     test = stats.ttest_ind(np.log(ours), np.log(theirs), equal_var=False)
     low, high = np.exp(test.confidence_interval())
-    return f"{stats.gmean(ours) / stats.gmean(theirs):.2f} ({low:.2f} to {high:.2f})"
+    return with_interval(stats.gmean(ours) / stats.gmean(theirs), low, high)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = command_line(__doc__, tuners=None, tasks=["narrow"], seeds=10)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--irace", default="irace", help="its command-line script")
-    parser.add_argument("--scenario", choices=SCENARIOS, default="narrow")
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--arms", nargs="+", choices=ARMS, default=list(ARMS))
-    parser.add_argument("--no-table", action="store_true", help="tune, but do not judge yet")
-    options = parser.parse_args()
-    folder, scenario = options.folder.absolute() / options.scenario, SCENARIOS[options.scenario]
-    prepare(folder, scenario)
-    results = {name: [] for name in options.arms}
-    for seed in range(options.seeds):
-        for name in options.arms:
-            kept = folder / f"{name}-{seed}.json"
-            if not kept.exists():
-                kept.write_text(json.dumps(tuned(folder, scenario, name, seed, options.irace)))
-            results[name].append(json.loads(kept.read_text()))
-    if not options.no_table:
-        print_table(folder, scenario, results)
+    args = parse(parser)
+    store = Store.of("solver", args)
+    for task, scenario in chosen(SCENARIOS, args.tasks).items():
+        folder = args.folder.absolute() / task
+        prepare(folder, scenario)
+        cases = [
+            {"tuner": tuner, "task": task, "seed": seed}
+            for seed in args.seeds
+            for tuner in chosen(ARMS, args.tuners)
+        ]
+        rows = store.measure(
+            partial(tuned, folder, args.irace),
+            cases,
+            is_peer=lambda case: ARMS[case["tuner"]].tuner == "irace",
+        )
+        print_times(folder, scenario, rows)
 
 
 if __name__ == "__main__":

@@ -48,17 +48,25 @@ def test_new_code_measures_our_rows_again_and_keeps_the_peers(measure):
     assert measure("b") == CASES[:2]
 
 
+def test_stored_rows_of_older_code_can_be_shown_or_renewed(measure):
+    measure("a", CASES[1:])
+    assert measure("b", stored_only=True) == []
+    assert [row["case"] for row in measure.rows] == CASES[1:]
+    assert measure("a", renew=True) == CASES
+
+
 def test_versions_are_not_pooled(measure):
     measure("a", CASES[:2])
     measure("b", CASES[:1])
-    assert [row["commit"] for row in measure.store.newest(measure.store.rows())] == ["commit b"]
+    assert [row["commit"] for row in measure.store.newest(measure.store.rows)] == ["commit b"]
 
 
 def test_publishing_replaces_every_seed_of_older_code(measure, tmp_path):
     measure("a", publish=True)
     measure("b", [{"tuner": "ours", "seed": 7}], publish=True)
     (tmp_path / "new.jsonl").unlink()
-    assert [row["case"] for row in measure.store.rows()] == [
+    measure("b", cases=[])
+    assert [row["case"] for row in measure.store.rows] == [
         *CASES[2:],
         {"tuner": "ours", "seed": 7},
     ]
