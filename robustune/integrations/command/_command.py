@@ -11,13 +11,17 @@ from typing import Any
 
 from robustune import _checks
 from robustune.integrations.command import _process, _template
-from robustune.integrations.command._command_line import NO_INSTANCE, CommandLine
+from robustune.integrations.command._command_line import NO_INSTANCE, CommandLine, configuration_id
 from robustune.integrations.command._measurement import Measurement
 from robustune.integrations.command._secrets import masking, redacted_arguments
+from robustune.integrations.command._turns import Turns
 from robustune.tuner.execution._evaluation import Outcome
 from robustune.tuner.storage._redaction import quoted
 
 _STDERR_KEPT = 1000  # characters
+
+# Two trials can round to one configuration and share a seed, and so have the same ids.
+_turns_by_id = Turns()
 
 
 class CommandError(RuntimeError):
@@ -118,6 +122,14 @@ class Command:
         cap: float | None = None,
     ) -> float | tuple[float, ...] | Outcome:
         """Make one run. Raises a `CommandError` if it fails; one that reaches `cap` returns it."""
+        if self._measurement.protocol != "irace":
+            return self._run(params, seed, instance, cap)
+        with _turns_by_id.take((configuration_id(params, seed, "irace"), str(instance))):
+            return self._run(params, seed, instance, cap)
+
+    def _run(
+        self, params: Mapping[str, Any], seed: int, instance: Any, cap: float | None
+    ) -> float | tuple[float, ...] | Outcome:
         measurement = self._measurement
         limit, timeout = measurement.limit(cap), measurement.timeout
         (program, *arguments), env = self._line.filled(params, seed, instance, limit or timeout)

@@ -57,7 +57,7 @@ class Measurement:
             _checks.one_of("protocol", protocol, PROTOCOLS)
             if self._pattern:
                 raise ValueError("pattern and protocol both say how to read the output. Drop one.")
-        self._protocol = protocol
+        self.protocol = protocol
         self.timeout = None if timeout is None else _checks.positive_number("timeout", timeout)
         self.cutoff = None if cutoff is None else _checks.positive_number("cutoff", cutoff)
         if self.cutoff and len(self._measures) > 1:
@@ -74,7 +74,7 @@ class Measurement:
         return {
             "measure": self._measures,
             "pattern": self._pattern and self._pattern.pattern,
-            "protocol": self._protocol,
+            "protocol": self.protocol,
             "timeout": self.timeout,
             "cutoff": self.cutoff,
             "cap_digits": self._cap_digits,
@@ -84,11 +84,11 @@ class Measurement:
     @property
     def by_the_program(self) -> bool:
         """Whether the program gives the value, or the clock does."""
-        return self._protocol is not None or "output" in self._measures
+        return self.protocol is not None or "output" in self._measures
 
     @property
     def needs_clock(self) -> bool:
-        return self._protocol is None and "duration" in self._measures
+        return self.protocol is None and "duration" in self._measures
 
     def tails(self) -> tuple[Tail, Tail]:
         """For the stdout and stderr of a run that starts now."""
@@ -103,14 +103,14 @@ class Measurement:
 
     def has_result_line(self, stdout: Tail, stderr: Tail) -> bool:
         """Whether a wrapper has stated the run's status, which then overrules its exit code."""
-        uses_one = self._protocol in WITH_RESULT_LINE
+        uses_one = self.protocol in WITH_RESULT_LINE
         return uses_one and result_line(stdout.text, stderr.text) is not None
 
     def read(self, stdout: Tail, stderr: Tail, limit: float | None) -> Reading:
-        if self._protocol is None:
+        if self.protocol is None:
             reading = _values.read(stdout) if self.by_the_program else Reading([])
         else:
-            reading = PROTOCOLS[self._protocol](stdout.text, stderr.text)
+            reading = PROTOCOLS[self.protocol](stdout.text, stderr.text)
             if reading.duration is None and "duration" in self._measures and not reading.failure:
                 raise ValueError("reported no running time")
         return self.timed(reading, limit)
@@ -156,7 +156,7 @@ class Measurement:
 
     def _reports_time(self, reading: Reading) -> bool:
         """Whether the program gives the time that the cutoff limits, apart from its cost."""
-        return bool(self._protocol and self.cutoff) and reading.duration is not None
+        return bool(self.protocol and self.cutoff) and reading.duration is not None
 
     def _has_reached(self, limit: float, reading: Reading, values: Sequence[float]) -> bool:
         if reading.timed_out:

@@ -4,6 +4,7 @@ import pickle
 import re
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from optuna.distributions import FloatDistribution
@@ -239,3 +240,11 @@ def test_under_irace_the_runs_of_one_configuration_have_ids_of_their_own():
 
     assert len(ids(protocol="irace")) == 2
     assert len(ids()) == 1
+
+
+@posix
+def test_two_runs_that_would_have_the_same_ids_take_turns(tmp_path):
+    script = "mkdir c{configuration_id} && sleep 0.05 && rmdir c{configuration_id} && echo 1"
+    command = shell(script, protocol="irace", cwd=tmp_path)
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(command, [{"x": 1}] * 3, [7] * 3)) == [1, 1, 1]
