@@ -29,8 +29,10 @@ import optuna
 
 from benchmarks.differential.scenarios import SCENARIOS, TWO_CHOICES, Scenario
 from robustune.integrations.cli import scenarios
-from robustune.integrations.cli._run import NothingFinished, run
+from robustune.integrations.cli._console import NothingFinished
+from robustune.integrations.cli._run import run
 from robustune.integrations.cli._tuning_file import TuningFile
+from robustune.integrations.cli.scenarios._draft import choice_written_as
 
 HERE = Path(__file__).parent
 PAGE = HERE.parents[1] / "docs" / "irace-and-smac.md"
@@ -65,7 +67,7 @@ def write_files(folder: Path, scenario: Scenario) -> None:
     for name, text in (files | scenario.files).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
-    (folder / "target-runner").chmod(0o755)
+        (folder / name).chmod(0o755)
 
 
 def take_calls(folder: Path, seeds: Iterable[Any]) -> list[Call]:
@@ -131,7 +133,7 @@ def typed(texts: dict[str, str], space: dict[str, dict[str, Any]]) -> dict[str, 
     params = {}
     for name, text in texts.items():
         if "choices" in space[name]:
-            params[name] = {str(choice): choice for choice in space[name]["choices"]}[text]
+            params[name] = choice_written_as(name, text, space[name]["choices"])
         elif space[name]["type"] == "int":
             params[name] = int(float(text))
         else:

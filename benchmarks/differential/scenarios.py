@@ -82,6 +82,8 @@ SCENARIOS = {
         "boundMax = 10\nboundPar = 3", answer=slow_if_x_is_2("10 10")
     ),
     "a large bound": Scenario("boundMax = 100000"),
+    "capping = 0": Scenario(f"{TIMED}boundPar = 3\ncapping = 0", answer=slow_if_x_is_2("10 10")),
+    "capping and no time": Scenario("boundMax = 10\ncapping = 1", answer=slow_if_x_is_2("100")),
     "capping = 1": Scenario("boundMax = 10\ncapping = 1", answer="echo 9.5 9.5"),
     "boundDigits": Scenario("boundMax = 10\ncapping = 1\nboundDigits = 1", answer="echo 9.45 9.45"),
     # The call
@@ -99,6 +101,12 @@ SCENARIOS = {
     "a runner on the PATH": Scenario(
         'targetRunner = "sh"\n'
         'targetCmdline = "./target-runner {configurationID} {seed} {instance} {targetRunnerArgs}"'
+    ),
+    "a runner without #!": Scenario(
+        'targetRunner = "./bare"', files={"bare": 'exec ./target-runner "$@"\n'}
+    ),
+    "execDir with a list": Scenario(
+        f'execDir = "work"\n{NO_FOLDER}', files={"work/c": "", "list.txt": "c\nInstances/a\n"}
     ),
     "execDir": Scenario('execDir = "work"', files={"work/.keep": ""}),
     "targetRunnerTimeout": Scenario("targetRunnerTimeout = 30"),
@@ -201,11 +209,45 @@ SCENARIOS = {
         parameters=conditions("c (u, v)", 'p == "u"') + 'f "-f " c (1) | c0 == "on"\n',
         listed="has a single value",
     ),
+    "functions in conditions": Scenario(
+        parameters=conditions(
+            "o (1.5, 2.5, 10)",
+            "as.numeric(p) > 2",
+            "as.integer(p) == 2",
+            "round(as.numeric(p)) == 2",
+            "-as.numeric(p) %% 4 > 2",
+            'p == 10 | y == "a" & p == 1.5',
+        )
+    ),
+    "ordered choices": Scenario(parameters=conditions("o (1, 2, 3)", "p > 1", 'p <= "2"', "2 < p")),
+    "ordered choices beyond 9": Scenario(
+        parameters=conditions("o (1, 2, 10)", "p < 2"), listed="rank by the alphabet"
+    ),
+    "two parameters compared": Scenario(parameters=conditions("c (a, c)", "p == y", "p != y")),
+    "unusual choices": Scenario(
+        parameters='a "-a " c (-1, +2, 1.0, 007)\nb "-b=" c ("x y", {w})\n'
+    ),
+    "a switch with quotes": Scenario(parameters=TWO_CHOICES + """c "'-c d' " c (1)\n"""),
+    "choices in single quotes": Scenario(
+        parameters=conditions("c ('u', 'v')", 'p == "u"'), listed="Single quotes"
+    ),
+    "bounds that follow an inactive one": Scenario(
+        parameters='p "-p " c (u, v)\nn "-n " i (5, 9) | p == "u"\n'
+        'k "-k " i ("n / 2", "n * 3")\nr "-r " r (0.01, "n / 3")\n'
+    ),
+    "coarse digits": Scenario(
+        parameters='n "-n " i (1, 5)\nr "-r " r ("n / 3", "n * 2 / 3")\n[global]\ndigits = 1\n'
+    ),
     "truths as choices": Scenario(
         parameters=conditions("c (TRUE, FALSE)", "p == TRUE", 'p == "FALSE"')
     ),
     "forbidden": Scenario(
         parameters=f'{TWO_CHOICES}z "-z " i (1, 3) | y == "a"\n[forbidden]\nx == 2 & z > 1\n'
+    ),
+    "initial numbers as choices": Scenario(
+        'configurationsFile = "start.txt"',
+        'x "-x " c (0.10, 1.0, 1e3)\ny "-y " i (1, 200000)\n',
+        files={"start.txt": "x y\n0.10 1e5\n1.0 3\n"},
     ),
     "initial configurations": Scenario(
         'configurationsFile = "start.txt"',

@@ -172,6 +172,8 @@ class _Parser:
         arguments = self._items(")")
         if function == "is.na":
             return self._made("not", self._made("active", *arguments))
+        if function == "as.integer":
+            return self._made("trunc", self._made("number", *arguments))
         if function == "c" and len(arguments) == 1:
             return arguments[0]
         if function in PRECEDENCE:
