@@ -25,7 +25,6 @@ SHARED = [
     ({"objective": lambda trial: 0}, TypeError, r"objective\(params, seed\).*\(trial\)"),
     ({"objective": lambda params, seed, instance: 0}, TypeError, "objective is called as"),
     ({"objective": lambda params, seed: 0, "instances": [1]}, TypeError, "seed, instance"),
-    ({"objective": coroutine}, TypeError, "objective must be a plain function"),
     ({"n_runs": 0}, ValueError, "n_runs must be at least"),
     ({"n_runs": 1e3}, TypeError, "n_runs must be a whole number"),
     ({"criterion": "mean"}, TypeError, "criterion must be an instance"),
@@ -91,6 +90,7 @@ OF_TUNE = [
     ({"storage": "sqlite:///no/such/folder/study.db"}, ValueError, "storage.*cannot be opened"),
     ({"study_name": None}, TypeError, "study_name"),
     ({"timeout": -1}, ValueError, "timeout"),
+    ({"callbacks": [coroutine]}, TypeError, "must be a plain function"),
     ({"callbacks": print}, TypeError, "callbacks must be a list"),
     ({"callbacks": [lambda trial: 0]}, TypeError, r"callbacks\[0\]\(study, trial\)"),
 ]

@@ -85,7 +85,7 @@ class Evaluation:
     traceback: str | None = None  # as text, since not every exception survives pickling
     misreturned: bool = False  # the objective returned something that is no run's value
     error: BaseException | None = None
-    returned: Any = None
+    returned: Any = None  # for `Supervised.after_run` alone
 
 
 class Supervised(ABC):
@@ -172,8 +172,8 @@ def check_signature(name: str, function: Any, arguments: Sequence[str]) -> None:
     wanted = f"{name}({', '.join(arguments)})"
     if not callable(function):
         raise TypeError(f"{name} must be a function {wanted}, got {function!r}.")
-    if inspect.iscoroutinefunction(function):
-        raise TypeError(f"{name} must be a plain function {wanted}; call asyncio.run inside it.")
+    if inspect.iscoroutinefunction(function) and "seed" not in arguments:  # a run is awaited
+        raise TypeError(f"{name} must be a plain function {wanted}, not an `async def`.")
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):

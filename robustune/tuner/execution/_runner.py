@@ -95,7 +95,7 @@ class Runner(Generic[Ticket]):
             evaluation = interpret(task, ended)
             if isinstance(self._objective, Supervised):
                 evaluation = self._objective.after_run(task, evaluation)
-            yield ticket, evaluation
+            yield ticket, replace(evaluation, returned=None)  # a NaN loss holds its whole graph
 
     def salvage(self) -> list[tuple[Ticket, Evaluation]]:
         """After an interruption, the runs that workers had finished; it may have failed others."""

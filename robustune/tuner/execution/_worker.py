@@ -105,8 +105,13 @@ class Worker:
         start = time.monotonic()  # loading the objective is not on the run's clock
         seconds = math.inf if limit is None else limit
         try:
-            if self._has_message(start + seconds):
-                return pickle.loads(self._pipe.recv_bytes())
+            while self._has_message(start + seconds):
+                message = pickle.loads(self._pipe.recv_bytes())
+                if not isinstance(message, tuple):
+                    return message
+                _worker_main.handle_forwarded(*message)
+                if time.monotonic() > start + seconds:  # it may never stop logging
+                    break
             self.kill()
             return Call(duration=time.monotonic() - start, overran=seconds)
         except (EOFError, OSError):
@@ -123,7 +128,8 @@ class Worker:
 
     def _start(self, objective: bytes, arguments: bytes, index: int) -> bool:
         try:
-            self._pipe.send((None if objective == self._loaded else objective, arguments, index))
+            unless_loaded = None if objective == self._loaded else objective
+            self._pipe.send((unless_loaded, arguments, index, _worker_main.logger_states()))
             self._has_message(math.inf)
             trouble = self._pipe.recv()
         except (EOFError, OSError):

@@ -6,6 +6,10 @@ objective needs. For the same reason the messages are plain tuples and dicts.
 
 from __future__ import annotations
 
+import functools
+import gc
+import inspect
+import logging
 import os
 import pickle
 import signal
@@ -13,11 +17,11 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing import connection, spawn
 from types import ModuleType
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 INDEX_VARIABLE = "ROBUSTUNE_WORKER_INDEX"
 _IDLE_SECONDS = 300
@@ -41,16 +45,80 @@ class Call(TypedDict, total=False):
     error: BaseException  # left out if it does not survive pickling
 
 
+class LoggerState(NamedTuple):
+    """How a logger is set up in the main process. It travels as a plain tuple."""
+
+    name: str
+    level: int
+    propagate: bool
+    has_handlers: bool
+
+
 def call(
     objective: Callable[..., Any], arguments: Sequence[Any], keywords: Mapping[str, Any]
 ) -> Call:
     start = time.perf_counter()
     try:
         returned = objective(*arguments, **keywords)
+        if inspect.isawaitable(returned):
+            returned = _awaited(returned)
     except (Exception, SystemExit, KeyboardInterrupt) as error:
-        duration, text = time.perf_counter() - start, traceback.format_exc()
-        return Call(duration=duration, cause=describe(error), traceback=text, error=error)
+        duration = time.perf_counter() - start
+        text = traceback.format_exc()
+        cause = describe(error)
+        _clear_frames(error)
+        if "memory" in cause.lower():  # a model is full of cycles, and the next run needs its room
+            gc.collect()
+        return Call(duration=duration, cause=cause, traceback=text, error=error)
     return Call(duration=time.perf_counter() - start, returned=returned)
+
+
+def _clear_frames(error: BaseException) -> None:
+    """Free the local variables that the tracebacks of an exception and its causes hold on to."""
+    waiting: list[BaseException | None] = [error]
+    seen = set()
+    while waiting:
+        if (one := waiting.pop()) is None or id(one) in seen:
+            continue
+        seen.add(id(one))
+        traceback.clear_frames(one.__traceback__)
+        if isinstance(one, AttributeError):
+            one.obj = None
+        waiting += [one.__cause__, one.__context__]
+        if isinstance(one, BaseExceptionGroup):
+            waiting += one.exceptions
+
+
+def _awaited(awaitable: Awaitable[Any]) -> Any:
+    """The result of an `async def` objective, also where this thread's loop is a notebook's."""
+    import asyncio
+
+    async def ending() -> tuple[Any, BaseException | None]:
+        try:
+            return await awaitable, None
+        except asyncio.CancelledError:
+            return None, RuntimeError("the objective was cancelled")
+        except BaseException as error:  # SystemExit would stop the loop
+            return None, error
+
+    future = asyncio.run_coroutine_threadsafe(ending(), _event_loop(os.getpid()))
+    try:
+        returned, error = future.result()
+    finally:
+        future.cancel()  # after Ctrl-C
+    if error is not None:
+        raise error
+    return returned
+
+
+@functools.cache
+def _event_loop(pid: int) -> Any:
+    """One loop a process, since an objective's clients stay bound to that of its first run."""
+    import asyncio
+
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    return loop
 
 
 def describe(error: BaseException) -> str:
@@ -112,12 +180,101 @@ class _Script:
         return exec, (_DEFINE_IN_CHILD, {"path": sys.path, "packs": packs})
 
 
+def logger_states() -> list[tuple[Any, ...]]:
+    """The loggers of this process that somebody has set up."""
+    loggers = [logging.root, *logging.root.manager.loggerDict.copy().values()]
+    return [
+        tuple(LoggerState(one.name, one.level, one.propagate, _has_handlers(one)))
+        for one in loggers
+        if isinstance(one, logging.Logger) and (one.level or one.handlers or not one.propagate)
+    ]
+
+
+def handle_forwarded(logger_name: str, fields: dict[str, Any]) -> None:
+    """Give a worker's log record to the handlers of this process's logger of that name."""
+    record = logging.makeLogRecord(fields)
+    for handler in logging.getLogger(logger_name).handlers:
+        if record.levelno >= handler.level:
+            handler.handle(record)
+
+
+def _has_handlers(logger: logging.Logger) -> bool:
+    return any(not isinstance(one, logging.NullHandler | _Forwarder) for one in logger.handlers)
+
+
+class _Forwarder(logging.Handler):
+    """Stands in a worker for the handlers that a logger has in the main process."""
+
+    def __init__(self, logger: logging.Logger, log: _Log) -> None:
+        super().__init__()
+        self._logger = logger
+        self._log = log
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            if not _has_handlers(self._logger):  # such as those of a library imported since
+                self._log.send(self._logger.name, record)
+        except Exception:
+            self.handleError(record)
+
+
+class _Log:
+    """Sends the objective's log records to the main process, which would have had them itself."""
+
+    def __init__(self, parent: Any) -> None:
+        self._parent = parent
+        self._lock = threading.RLock()
+        self._sender: int | None = None  # during a run, this process, as against its forks
+        self._levels = {logging.root.name: logging.WARNING}  # as they were last set from here
+
+    @contextmanager
+    def forwarding(self, states: Sequence[tuple[Any, ...]]) -> Iterator[None]:
+        """Loggers that the worker has set up itself, as in an initializer, are left alone."""
+        forwarders = {}
+        for state in map(LoggerState._make, states):
+            logger = logging.getLogger(state.name)
+            if _has_handlers(logger):
+                continue
+            if logger.level == self._levels.get(state.name, logging.NOTSET):
+                logger.setLevel(state.level)
+                self._levels[state.name] = state.level
+            logger.propagate = state.propagate
+            if state.has_handlers:
+                forwarders[logger] = _Forwarder(logger, self)
+                logger.addHandler(forwarders[logger])
+        self._sender = os.getpid()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._sender = None
+            for logger, forwarder in forwarders.items():
+                logger.removeHandler(forwarder)
+
+    def send(self, logger_name: str, record: logging.LogRecord) -> None:
+        if self._sender != os.getpid():  # a fork must not write into its parent's messages
+            if logging.lastResort and record.levelno >= logging.lastResort.level:
+                logging.lastResort.handle(record)
+            return
+        logging.Formatter().format(record)  # sets `message` and `exc_text`
+        fields = vars(record) | {"msg": record.message, "args": None, "exc_info": None}
+        plain = (bool, int, float, str, type(None))
+        fields = {name: v if type(v) in plain else str(v) for name, v in fields.items()}
+        with self._lock:
+            if self._sender is not None:
+                self._parent.send((logger_name, fields))
+
+
 def _serve(parent: Any) -> None:
-    """For each request, say None as the run starts, or else why it cannot; then how it ended."""
+    """Answer each request with None as the run starts, or else with why it cannot.
+
+    Then come its log records, as tuples, and last how it ended.
+    """
     sys.path[:], sys.argv[:], initializer = parent.recv()
     script = _Script()
+    log = _Log(parent)
     while parent.poll(_IDLE_SECONDS) and (request := parent.recv()):
-        packed_objective, packed_arguments, index = request
+        packed_objective, packed_arguments, index, loggers = request
         os.environ[INDEX_VARIABLE] = str(index)
         try:
             stage = "initializer"
@@ -131,7 +288,8 @@ def _serve(parent: Any) -> None:
             parent.send((stage, traceback.format_exc()))
             return
         parent.send(None)
-        ended = pack(call(objective, arguments, keywords))
+        with log.forwarding(loggers):
+            ended = pack(call(objective, arguments, keywords))
         for stream in (sys.stdout, sys.stderr):
             with suppress(Exception):
                 stream.flush()
