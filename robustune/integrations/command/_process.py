@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import io
+import atexit
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import IO
 
 from robustune.integrations.command import _reaper
 
@@ -39,48 +39,97 @@ def run(
     stdout: Sink,
     stderr: Sink,
 ) -> Ending:
-    _sessions.prepare()
-    exited, exit_time = threading.Event(), list[float]()
-
-    def wait() -> None:  # `Popen.wait` polls when it has a time-out, which would blur the duration
-        process.wait()
-        exit_time.append(time.perf_counter())
-        exited.set()
-
-    start = time.perf_counter()
-    process = subprocess.Popen(
+    """Run a program to its end or its time-out, and kill whatever it leaves running."""
+    program = _Program(
         list(map(_encodable, arguments)),
-        cwd=cwd,
-        env={name: _encodable(value) for name, value in env.items()},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        start_new_session=True,
+        cwd,
+        {name: _encodable(value) for name, value in env.items()},
     )
     try:
-        _sessions.add(process.pid)
-        readers = [_thread(_pump, process.stdout, stdout), _thread(_pump, process.stderr, stderr)]
-        _thread(wait)
-        in_time = exited.wait(timeout)
+        # Only the main thread gets Ctrl-C, which must not come between a start and its record.
+        _thread(program.start_and_wait, stdout, stderr)
+        program.started.wait()
+        in_time = program.exited.wait(timeout)
     finally:
-        try:
-            if not exited.is_set():
-                _stop(process.pid, politely=True)
-                exited.wait(_GRACE)
-        finally:  # a second Ctrl-C only shortens the grace
-            _stop(process.pid, politely=False)
-            _sessions.remove(process.pid)
-    exited.wait()
+        program.end()
+    program.exited.wait()
+    if program.error is not None:
+        raise program.error
     deadline = time.monotonic() + _DRAIN
-    for reader in readers:
+    for reader in program.readers:
         reader.join(max(deadline - time.monotonic(), 0))
-    return Ending(process.returncode if in_time else None, exit_time[0] - start)
+    return Ending(program.exit_code if in_time else None, program.duration)
 
 
 def end_all() -> None:
     """Kill the programs that other threads are waiting for; Ctrl-C reaches only the main one."""
-    for leader in _sessions.leaders.copy():
-        _stop(leader, politely=False)
+    with _sessions.lock:
+        for leader in _sessions.leaders.copy():
+            _stop(leader, politely=False)
+
+
+class _Program:
+    """One start of a program. `end` may be called at any moment, even before it has started."""
+
+    def __init__(self, arguments: list[str], cwd: Path, env: dict[str, str]) -> None:
+        self._launch = partial(subprocess.Popen, arguments, cwd=cwd, env=env)
+        self._leader: int | None = None
+        self._is_wanted = True
+        self.started = threading.Event()
+        self.exited = threading.Event()
+        self.readers: list[threading.Thread] = []
+        self.exit_code: int | None = None
+        self.duration = 0.0
+        self.error: Exception | None = None  # why it could not start
+
+    def start_and_wait(self, stdout: Sink, stderr: Sink) -> None:
+        """`Popen.wait` polls when it has a time-out, which would blur the duration."""
+        try:
+            with _sessions.lock:
+                if not (self._is_wanted and _sessions.prepare()):
+                    raise InterruptedError("the tuning is being ended")
+                start = time.perf_counter()
+                process = self._start([stdout, stderr])
+            self.started.set()
+            self.exit_code = process.wait()
+            self.duration = time.perf_counter() - start
+        except Exception as error:
+            self.error = error
+        finally:
+            self.exited.set()
+            self.started.set()
+
+    def end(self) -> None:
+        self._is_wanted = False
+        try:
+            with _sessions.lock:  # a start that is under way finishes first
+                is_running = not self.exited.is_set()
+            if self._leader is not None and is_running:
+                _stop(self._leader, politely=True)
+                self.exited.wait(_GRACE)
+        finally:  # a second Ctrl-C only shortens the grace
+            if self._leader is not None:
+                _stop(self._leader, politely=False)
+                _sessions.remove(self._leader)
+
+    def _start(self, sinks: Sequence[Sink]) -> subprocess.Popen[bytes]:
+        with ExitStack() as until_started:
+            outputs = []
+            for sink in sinks:
+                our_end, their_end = os.pipe()
+                until_started.callback(os.close, their_end)
+                self.readers.append(_thread(_pump, our_end, sink))
+                until_started.enter_context(_sessions.announced(their_end))
+                outputs.append(their_end)
+            process = self._launch(
+                stdin=subprocess.DEVNULL,
+                stdout=outputs[0],
+                stderr=outputs[1],
+                start_new_session=True,
+            )
+            self._leader = process.pid
+            _sessions.add(process.pid)
+        return process
 
 
 def _stop(leader: int, *, politely: bool) -> None:
@@ -99,10 +148,9 @@ def _encodable(text: str) -> str:
     return text
 
 
-def _pump(pipe: IO[bytes], sink: Sink) -> None:
-    assert isinstance(pipe, io.BufferedReader)
-    with pipe:
-        while chunk := pipe.read1(_CHUNK):
+def _pump(descriptor: int, sink: Sink) -> None:
+    with open(descriptor, "rb", buffering=0) as pipe:
+        while chunk := pipe.read(_CHUNK):
             sink(chunk)
 
 
@@ -117,45 +165,65 @@ class _Sessions:
 
     def __init__(self) -> None:
         self.leaders: set[int] = set()
-        self._lock = threading.Lock()
+        self.lock = threading.Lock()  # held while a program is started
         self._pipe: int | None = None
+        self._is_closed = False
 
-    def prepare(self) -> None:
-        if sys.platform == "win32" or getattr(sys, "frozen", False):
-            return
-        with self._lock:
-            if self._pipe is None:
-                their_end, self._pipe = os.pipe()
-                with open(their_end, "rb") as stdin:
-                    subprocess.run(
-                        [sys.executable, "-I", "-S", _reaper.__file__],
-                        cwd="/",
-                        stdin=stdin,
-                        stdout=subprocess.DEVNULL,
-                        stderr=subprocess.DEVNULL,
-                        start_new_session=True,
-                    )
+    def prepare(self) -> bool:
+        """Start the reaper if need be, and say whether a program may start. Call it locked."""
+        if self._is_closed:
+            return False
+        if self._pipe is None and sys.platform != "win32" and not getattr(sys, "frozen", False):
+            their_end, self._pipe = os.pipe()
+            with open(their_end, "rb") as stdin:
+                subprocess.run(
+                    [sys.executable, "-I", "-S", _reaper.__file__],
+                    cwd="/",
+                    stdin=stdin,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    start_new_session=True,
+                )
+        return True
+
+    def close(self) -> None:
+        """At exit, when a worker thread may be about to start one more program."""
+        self._is_closed = True
+        end_all()
+
+    @contextmanager
+    def announced(self, output: int) -> Iterator[None]:
+        """Within it, the reaper knows a starting program by this pipe."""
+        name = f"pipe:[{os.fstat(output).st_ino}]"
+        self._tell(f"+{name}")
+        try:
+            yield
+        finally:
+            self._tell(f"-{name}")
 
     def add(self, leader: int) -> None:
         self.leaders.add(leader)
-        self._tell(leader)
+        self._tell(f"+{leader}")
 
     def remove(self, leader: int) -> None:
         self.leaders.discard(leader)
-        self._tell(-leader)
+        self._tell(f"-{leader}")
 
     def after_fork(self) -> None:
         """A copy of the pipe in a child would hide the parent's death."""
         if self._pipe is not None:
             os.close(self._pipe)
-        self.leaders, self._lock, self._pipe = set(), threading.Lock(), None
+        self.leaders = set()
+        self.lock = threading.Lock()
+        self._pipe = None
 
-    def _tell(self, number: int) -> None:
+    def _tell(self, line: str) -> None:
         if self._pipe is not None:
             with suppress(BrokenPipeError):  # the reaper is only a second line of defence
-                os.write(self._pipe, b"%+d\n" % number)
+                os.write(self._pipe, f"{line}\n".encode())
 
 
 _sessions = _Sessions()
+atexit.register(_sessions.close)
 if sys.platform != "win32":
     os.register_at_fork(after_in_child=_sessions.after_fork)

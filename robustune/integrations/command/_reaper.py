@@ -2,7 +2,8 @@
 
 A worker that is killed outright runs no clean-up. So it tells this script, on a pipe, of each
 session that it starts ("+123") and ends ("-123"); when the pipe closes the script ends the rest.
-Only the standard library may be imported here.
+A program has no number until it has started, so for that moment it is known by the pipes of its
+output ("+pipe:[456]"). Only the standard library may be imported here.
 """
 
 import os
@@ -21,14 +22,27 @@ def signal_session(leader: int, number: int) -> None:
                     os.kill(pid, number)
 
 
-def _watch() -> None:
+def _sessions_writing_to(pipes: set[str]) -> set[int]:
+    """The sessions of the processes whose stdout or stderr is one of these pipes."""
     leaders = set()
-    for number in map(int, sys.stdin):
-        if number > 0:
-            leaders.add(number)
+    if pipes and sys.platform == "linux":
+        for pid in filter(str.isdigit, os.listdir("/proc")):
+            for stream in (1, 2):
+                with suppress(OSError):
+                    if os.readlink(f"/proc/{pid}/fd/{stream}") in pipes:
+                        leaders.add(os.getsid(int(pid)))
+    return leaders
+
+
+def _watch() -> None:
+    names = set()
+    for line in sys.stdin:
+        if line.startswith("+"):
+            names.add(line[1:].strip())
         else:
-            leaders.discard(-number)
-    for leader in leaders:
+            names.discard(line[1:].strip())
+    numbers = set(filter(str.isdigit, names))
+    for leader in {*map(int, numbers), *_sessions_writing_to(names - numbers)}:
         signal_session(leader, signal.SIGKILL)
 
 

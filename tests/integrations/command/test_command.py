@@ -228,6 +228,48 @@ def test_no_program_outlives_a_tuning_that_is_ended(tmp_path, text, n_jobs, name
         assert tuning.returncode == 130 and b"Traceback" not in stderr
 
 
+# The signal comes when the program has its children, but `Popen` has yet to return.
+ENDED_AT_THE_START = """
+import os, pathlib, signal, subprocess, sys, threading, time, types, robustune
+package = sys.modules["robustune.integrations.command"] = types.ModuleType("")  # saves its imports
+package.__path__ = [robustune.__path__[0] + "/integrations/command"]
+package.__name__ = "robustune.integrations.command"
+from robustune.integrations.command import _process
+
+class Slow(subprocess.Popen):
+    def __init__(self, arguments, **options):
+        super().__init__(arguments, **options)
+        if arguments[0] == "sh":
+            pids = pathlib.Path("pids")
+            while not pids.exists() or len(pids.read_text().split()) < 3:
+                time.sleep(0.01)
+            os.kill(os.getpid(), signal.{name})
+            time.sleep(0.2)
+
+subprocess.Popen = Slow
+signal.signal(signal.SIGINT, signal.default_int_handler)
+run = lambda: _process.run(
+    ["sh", "-c", {stubborn!r}], cwd=".", env=os.environ, timeout=None, stdout=len, stderr=len
+)
+if {in_a_thread}:
+    threading.Thread(target=run, daemon=True).start()
+    time.sleep(600)
+run()
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's pipes")
+@pytest.mark.parametrize(
+    ("name", "in_a_thread"), [("SIGINT", False), ("SIGINT", True), ("SIGKILL", False)]
+)
+def test_nor_does_one_that_is_just_starting(tmp_path, name, in_a_thread):
+    script = ENDED_AT_THE_START.format(stubborn=STUBBORN, name=name, in_a_thread=in_a_thread)
+    ran = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, timeout=120)
+    assert ran.returncode == -getattr(signal, name)
+    assert len(noted_pids(tmp_path)) == 3 and all_gone(noted_pids(tmp_path))
+
+
 @pytest.mark.parametrize(
     ("command", "options", "message"),
     [
