@@ -11,7 +11,7 @@ from typing import Any
 from optuna.storages import BaseStorage, InMemoryStorage
 
 from robustune import _checks
-from robustune.integrations.cli import _formats, _program
+from robustune.integrations.cli import _formats, _program, _run_ids
 from robustune.integrations.cli._console import NothingFinished
 from robustune.integrations.cli._sampler import build_sampler
 from robustune.integrations.cli._storage import check_kinds, find_study
@@ -72,6 +72,7 @@ def opened_tuner(file: TuningFile, *, create: bool) -> Iterator[Tuner]:
         tuner = _tuner_on(storage if exists or create else InMemoryStorage(), file)
         if create and not exists:
             _program.note(tuner.study, file.program())
+            _run_ids.note_jitter(tuner.study, file)
         yield tuner
 
 

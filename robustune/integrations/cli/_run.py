@@ -13,7 +13,7 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from robustune import _checks
-from robustune.integrations.cli import _program
+from robustune.integrations.cli import _program, _run_ids
 from robustune.integrations.cli._console import NothingFinished
 from robustune.integrations.cli._sampler import build_sampler
 from robustune.integrations.cli._storage import check_kinds, find_study, set_aside
@@ -39,7 +39,7 @@ def run(file: TuningFile, command: Command, *, quiet: bool) -> Result:
             options["sampler"] = build_sampler(file.sampler, file.seed, earlier)
         if show and earlier:
             print(f"Resuming after {earlier} runs stored in {file.location}", file=sys.stderr)
-        watcher = _Watcher(program, n_runs, earlier, print_lines=show and not on_terminal)
+        watcher = _Watcher(file, n_runs, earlier, print_lines=show and not on_terminal)
         try:
             with joblib.parallel_config(backend="threading"):  # the workers only wait
                 return tune(
@@ -103,16 +103,17 @@ class _Watcher:
     """Notes the program in the study, and prints progress in lines where a bar would not do."""
 
     def __init__(
-        self, program: dict[str, Any], n_runs: int | None, n_done: int, *, print_lines: bool
+        self, file: TuningFile, n_runs: int | None, n_done: int, *, print_lines: bool
     ) -> None:
-        self._program: dict[str, Any] | None = program
+        self._unnoted: TuningFile | None = file
         self._n_runs, self._n_done, self._print_lines = n_runs, n_done, print_lines
         self._n_failed, self._last_line = 0, time.monotonic()
 
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
-        if self._program is not None:
-            _program.note(study, self._program)
-            self._program = None
+        if self._unnoted is not None:
+            _program.note(study, self._unnoted.program())
+            _run_ids.note_jitter(study, self._unnoted)
+            self._unnoted = None
         runs, tenths = recorded_runs(trial), self._tenths()
         self._n_done += len(runs)
         self._n_failed += sum(run.failed for run in runs)

@@ -301,3 +301,23 @@ def test_help_loads_no_dependency(words):
     command = [sys.executable, "-X", "importtime", "-m", "robustune", *words]
     ran = subprocess.run(command, capture_output=True, text=True)
     assert ran.returncode == 0 and "argparse" in ran.stderr and "numpy" not in ran.stderr
+
+
+@pytest.mark.parametrize(
+    "keys",
+    ['instances = ["a", 7]\nprotocol = "irace"', 'instances = ["a", "b"]\nperturb = { x = 0.1 }'],
+)
+def test_the_export_has_the_ids_that_the_program_got(cli, keys):
+    cli.runner("noting", 'echo "$4"')
+    text = f"""
+        command = ["./noting", "{{seed}}", "{{configuration_id}}", "{{instance_id}}", "{{x}}{{n}}"]
+        n_runs = 8
+        n_confirm = 2
+        test_instances = ["c"]
+        {keys}
+        space.x = {{ type = "float", low = 0, high = 1, digits = 2, default = 1 }}
+        space.n = {{ type = "int", low = 1, high = 3, default = 5 }}
+    """
+    assert cli("run", text).code == 0
+    exported = [[row["seed"], row["configuration_id"], row["instance_id"]] for row in cli.rows()]
+    assert exported == [call[:3] for call in cli.calls()]

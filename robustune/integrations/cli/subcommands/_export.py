@@ -19,11 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser, default_target: str = "stdout
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from robustune.integrations.cli import _formats
+    from robustune.integrations.cli import _formats, _run_ids
     from robustune.integrations.cli._stored_result import stored_result
 
     output = arguments.output or arguments.target or "-"
     with stored_result(arguments.file, arguments.study_name, output) as result:
+        _run_ids.add_id_columns(result)
         text = _formats.as_csv(result)
     if output != "-":
         encoding = "ascii" if text.isascii() else "utf-8-sig"  # Excel needs the mark
