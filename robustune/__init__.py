@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from robustune.samplers._suggest import suggest_seed as suggest_seed
     from robustune.study._optuna import set_constraint as set_constraint
     from robustune.study._records import StoredStudyError as StoredStudyError
+    from robustune.tuner._compare import compare as compare
     from robustune.tuner._confirm import confirm as confirm
     from robustune.tuner._confirm_study import confirm_study as confirm_study
     from robustune.tuner._recommend import recommend as recommend
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from robustune.tuner._tuner import Tuner as Tuner
     from robustune.tuner.execution._evaluation import Outcome as Outcome
     from robustune.tuner.execution._worker_index import worker_index as worker_index
+    from robustune.tuner.result._race import Comparison as Comparison
     from robustune.tuner.result._result import Result as Result
     from robustune.tuner.result._summary import Candidate as Candidate
     from robustune.tuner.session._agenda import Job as Job
@@ -41,6 +43,7 @@ else:
         homes={
             "CVaR": "criteria",
             "Candidate": "tuner.result._summary",
+            "Comparison": "tuner.result._race",
             "Criterion": "criteria",
             "Estimate": "criteria",
             "Job": "tuner.session._agenda",
@@ -53,6 +56,7 @@ else:
             "StoredStudyError": "study._records",
             "ThresholdProbability": "criteria",
             "Tuner": "tuner._tuner",
+            "compare": "tuner._compare",
             "confirm": "tuner._confirm",
             "confirm_study": "tuner._confirm_study",
             "recommend": "tuner._recommend",

@@ -12,12 +12,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from robustune import _checks
+from robustune.tuner.result._race import Comparison
 from robustune.tuner.result._result import Result, summary_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
-__all__ = ["effects", "front", "leave_one_out", "pairs", "progress", "runs"]
+__all__ = ["effects", "front", "leave_one_out", "pairs", "progress", "race", "runs"]
 
 
 def front(result: Result, *, figure: Figure | SubFigure | None = None) -> Figure:
@@ -35,6 +36,20 @@ def pairs(result: Result, *, figure: Figure | SubFigure | None = None) -> Figure
     from robustune.integrations.plots import _pairs
 
     return _drawn(_pairs.draw, result, figure)
+
+
+def race(comparison: Comparison, *, figure: Figure | SubFigure | None = None) -> Figure:
+    """What `compare` saw: each configuration's value at each look, and how far it is behind."""
+    from robustune.integrations.plots import _race
+    from robustune.integrations.plots._canvas import Canvas
+
+    if not isinstance(comparison, Comparison):
+        raise TypeError(
+            f"comparison must be what robustune.compare returns, got {type(comparison).__name__}."
+        )
+    canvas = Canvas(figure)
+    _race.draw(canvas, comparison._summary, comparison._race)
+    return canvas.root
 
 
 def runs(

@@ -135,4 +135,7 @@ def _draws(sample: Sample, added: float, random_weights: Array, statistic: Stati
 
 def _holding(interval: Interval, draws: Sequence[Array], tail: float) -> Interval:
     bounds = np.quantile(draws, [tail, 1 - tail], axis=1)
-    return min(interval[0], float(bounds.min())), max(interval[1], float(bounds.max()))
+    rounding = 1e-14 * float(np.abs(bounds).max())  # weights do not sum to exactly one
+    low = float(bounds.min()) if bounds.min() < interval[0] - rounding else interval[0]
+    high = float(bounds.max()) if bounds.max() > interval[1] + rounding else interval[1]
+    return low, high

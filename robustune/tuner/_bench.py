@@ -45,6 +45,7 @@ from robustune.tuner.session._closing import finished_trial
 from robustune.tuner.session._progress import Progress
 from robustune.tuner.space._perturb import check_perturbed, checked_perturb, jittered
 
+_COPY = "(copy)"
 _OWN_STREAM = 2**40  # keeps these seeds apart from those of `tune` under the same `seed`
 
 
@@ -176,6 +177,10 @@ class Bench:
             own = next(i for i, other in enumerate(values) if _is_same(value, other))
             template.params[str(name)] = choices[own]
             template.distributions[str(name)] = CategoricalDistribution(choices)
+        *earlier, params = self.configurations[: row + 1]
+        if any(is_same_configuration(params, one) for one in earlier):
+            template.params[_COPY] = row  # or its runs would be pooled with its twin's
+            template.distributions[_COPY] = IntDistribution(0, len(self.configurations))
         return template
 
 

@@ -24,8 +24,9 @@ from robustune.study._choice import Choice, current_choice, spread_members
 from robustune.study._ledger import Ledger
 from robustune.study._records import CONFIRM, Run, Settings, all_params, as_failure_value
 from robustune.tuner._judging import candidate_of, measured, with_baseline
+from robustune.tuner.fresh._reader import is_acceptable
 from robustune.tuner.result._result import Result
-from robustune.tuner.result._summary import Candidate, Summary, is_acceptable, unconfirmed
+from robustune.tuner.result._summary import Candidate, Summary, unconfirmed
 
 Params = dict[str, Any]
 Admits = Callable[[Params], bool]  # of a trial's parameters

@@ -35,6 +35,13 @@ _FEWEST_RUNS = 8
 _REPEATS_FOR_OTHER_SAMPLERS = 10
 
 
+class _Unstated(float):
+    """A default that reads as its number, and can be told from that number when it is passed."""
+
+
+UNSTATED_RELIABILITY: float = _Unstated(DEFAULT_RELIABILITY)
+
+
 def open_session(
     space: SpaceArgument,
     *,
@@ -73,7 +80,9 @@ def open_session(
     n_confirm = _checks.optional_whole_number("n_confirm", n_confirm, 0)
     n_repeats = _checks.optional_whole_number("n_repeats", n_repeats, 1)
     seed = _checks.optional_whole_number("seed", seed, 0)
-    reliability = _checks.share("reliability", reliability, allow_one=True)
+    stated_reliability = None
+    if reliability is not UNSTATED_RELIABILITY:
+        stated_reliability = _checks.share("reliability", reliability, allow_one=True)
     timeout = optional_seconds("timeout", timeout)
     total_run_time = optional_seconds("total_run_time", total_run_time)
     share_seeds = flag("share_seeds", share_seeds)
@@ -83,7 +92,7 @@ def open_session(
         raise TypeError(f"sampler must be an instance such as RobustSampler(), got {sampler!r}.")
     of_sampler, sampler_reliability = stated_by_sampler(sampler)
     criteria = agreed_criteria(as_criteria(criterion), of_sampler)
-    reliability = _agreed_reliability(reliability, sampler_reliability)
+    reliability = _agreed_reliability(stated_reliability, sampler_reliability)
     directions = as_directions(direction, len(criteria or [None]))
     Goal.of(directions, criteria)
     counted_as = _records.as_failure_value(failure_value, len(directions))
@@ -172,10 +181,12 @@ def _slack(capping: bool | float, directions: tuple[str, ...]) -> float | None:
     return slack
 
 
-def _agreed_reliability(given: float, of_sampler: float) -> float:
-    if DEFAULT_RELIABILITY not in (given, of_sampler) and given != of_sampler:
+def _agreed_reliability(given: float | None, of_sampler: float) -> float:
+    if given is None:
+        return of_sampler
+    if of_sampler not in (given, DEFAULT_RELIABILITY):
         raise ValueError(
             f"reliability is {given} here but {of_sampler} in the sampler. "
             "Give it in one place only."
         )
-    return of_sampler if given == DEFAULT_RELIABILITY else given
+    return given

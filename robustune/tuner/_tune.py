@@ -11,11 +11,17 @@ from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 
 from robustune.criteria import CriterionArgument
-from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
+from robustune.samplers._base import EngineSampler
 from robustune.study import _optuna
 from robustune.study._goal import DirectionArgument
 from robustune.tuner._loop import Loop
-from robustune.tuner._setup import checked_callbacks, flag, listed, open_session
+from robustune.tuner._setup import (
+    UNSTATED_RELIABILITY,
+    checked_callbacks,
+    flag,
+    listed,
+    open_session,
+)
 from robustune.tuner.execution._evaluation import check_signature
 from robustune.tuner.execution._runner import Runner
 from robustune.tuner.result._result import Result
@@ -48,7 +54,7 @@ def tune(
     failure_value: float | Sequence[float] | None = None,
     capping: bool | float = False,
     perturb: Mapping[str, float] | None = None,
-    reliability: float = DEFAULT_RELIABILITY,
+    reliability: float = UNSTATED_RELIABILITY,
     asynchronous: bool = False,
     storage: str | BaseStorage | None = None,
     study_name: str = "robustune",
@@ -75,10 +81,9 @@ def tune(
         sampler: Any Optuna sampler; by default `RobustSampler`. Optuna's own need their own seed.
         n_jobs: Runs made at once, on joblib's active backend; -1 for one on each core.
         seed: With the same `n_jobs`, makes the result repeat exactly. A drawn one is stored.
-        n_confirm: Runs kept back for the estimate. By default an eighth of `n_runs`, raised to
-            what a finite interval needs; if that is over a quarter, only a twelfth. With a baseline
-            it counts the runs of both, and is a fifth, and at most two fifths; the search gets up
-            to half of that back if it would end with the baseline.
+        n_confirm: Runs kept back for the estimate, the baseline's included. By default an eighth of
+            `n_runs`, or a fifth with a baseline, and up to twice that to buy finite intervals. A
+            configuration whose interval even that cannot buy gets a twelfth at most.
         n_repeats: Runs for each visit to a configuration. By default robustune's samplers choose,
             and others get 10.
         instances: Problem instances, dealt evenly to `objective(params, seed, instance)`.

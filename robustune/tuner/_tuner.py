@@ -21,11 +21,16 @@ from optuna.trial import FrozenTrial
 
 from robustune import _checks
 from robustune.criteria import CriterionArgument
-from robustune.samplers._base import DEFAULT_RELIABILITY
 from robustune.study import _optuna, _records
 from robustune.study._goal import DirectionArgument
 from robustune.study._records import Run
-from robustune.tuner._setup import checked_callbacks, flag, open_session, optional_seconds
+from robustune.tuner._setup import (
+    UNSTATED_RELIABILITY,
+    checked_callbacks,
+    flag,
+    open_session,
+    optional_seconds,
+)
 from robustune.tuner.execution._evaluation import Task, interpret
 from robustune.tuner.execution._worker_main import Call, describe
 from robustune.tuner.result._result import Result
@@ -83,7 +88,7 @@ class Tuner:
         failure_value: float | Sequence[float] | None = None,
         capping: bool | float = False,
         perturb: Mapping[str, float] | None = None,
-        reliability: float = DEFAULT_RELIABILITY,
+        reliability: float = UNSTATED_RELIABILITY,
         storage: str | BaseStorage | None = None,
         study_name: str = "robustune",
         timeout: float | None = None,

@@ -195,7 +195,7 @@ def test_a_mean_that_leaves_time_outs_out_says_so_and_failure_value_counts_them(
 def test_a_baseline_is_not_advised_when_the_fresh_runs_missed_its_time_outs():
     result = fast_or_safe(failure_value=1000, baseline={"mode": "fast"}, n_confirm=8)
     assert 7 not in result.runs["instance"][result.runs["phase"] == "confirm"]
-    assert result.improvement.high < 0 and "keep" not in str(result)
+    assert result.improvement.value < 0 < result.improvement.high and "keep" not in str(result)
     assert "where it failed in the search, on 1 instance: 7" in str(result)
 
 

@@ -83,11 +83,11 @@ def is_deterministic(history: History) -> bool:
     """Whether the whole study shows no noise, so that a run's value may be reported as exact.
 
     A few repeats easily miss a rare stall, or the rare miss among successes. So this also asks that
-    no single run is an outlier, and that runs which are all 1, or all 0, are not taken for exact.
+    no single run is an outlier, and never takes outcomes of 0 and 1 for exact.
     """
     if not is_noise_free(history):
         return False
-    if any(binary_span(y) and np.nanmin(y) == np.nanmax(y) for y in history.y.T):
+    if any(binary_span(y) for y in history.y.T):
         return False
     return not any(outliers(history))
 

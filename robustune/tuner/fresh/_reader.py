@@ -102,6 +102,11 @@ class Reader:
         ]
 
 
+def is_acceptable(run: Run, settings: Settings) -> bool:
+    """Whether a run counts towards `reliability`."""
+    return run.acceptable or (run.failed and settings.failure_value is not None)
+
+
 def _scatter(values: Array, repeats: Sequence[Sequence[int]]) -> Experience:
     """`repeats` has the rows of the finished runs of each configuration on each instance."""
     if not repeats or binary_span(values):

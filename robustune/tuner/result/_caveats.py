@@ -6,15 +6,70 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+
 from robustune.criteria import Mean
+from robustune.criteria._extremes import binary_span
 from robustune.study._records import Run, run_values
 from robustune.tuner.result._summary import Summary
-from robustune.tuner.result._wording import count, instances_of, interval, listed
+from robustune.tuner.result._ties import blind_quantile, blind_threshold
+from robustune.tuner.result._wording import EARLY_ENDS, count, instances_of, interval, listed
+
+_MANY_REPEATS = 30
 
 
 def caveats(summary: Summary) -> list[str]:
-    parts = (_unconfirmed, _too_few, _question, _unmet, _unsolved, _without_values, _same_repeats)
+    of_figures = (_unconfirmed, _too_few, _shortfall, _question, _unmet, _without_values, _outliers)
+    sentences = [sentence for part in of_figures for sentence in part(summary)]
+    return [*_stop(summary), *sentences, *about_runs(summary)]
+
+
+def about_runs(summary: Summary) -> list[str]:
+    """The caveats that hold whichever configuration is chosen."""
+    parts = (_ties, _unsolved, _priced_failures, _same_repeats)
     return [sentence for part in parts for sentence in part(summary)]
+
+
+def _stop(summary: Summary) -> Iterator[str]:
+    if summary.stop_reason in EARLY_ENDS:
+        yield EARLY_ENDS[summary.stop_reason]
+
+
+def _shortfall(summary: Summary) -> Iterator[str]:
+    n_missing = (summary.n_planned or 0) - len(summary.log)
+    if n_missing > 0 and summary.stop_reason in ("timeout", "total_run_time"):
+        yield (
+            f"The time ran out with {count(n_missing, 'confirmation run')} still to make; "
+            f"raise {summary.stop_reason} to complete them."
+        )
+
+
+def _ties(summary: Summary) -> Iterator[str]:
+    configurations = [runs for _, runs in summary.configurations]
+    if sentence := blind_quantile(summary.goal, configurations) or blind_threshold(
+        summary.goal, configurations
+    ):
+        yield sentence
+
+
+def _outliers(summary: Summary) -> Iterator[str]:
+    if any(summary.outliers) and _confirmed(summary) and summary.goal.leaves_failures_out:
+        runs = summary.runs_behind(_confirmed(summary)[0])
+        if any(sample.extremes for sample in summary.reader.samples(runs)):
+            yield "Some runs lay far from their like, and the intervals allow for more such runs."
+
+
+def _priced_failures(summary: Summary) -> Iterator[str]:
+    if not (price := summary.settings.failure_value):
+        return
+    if not summary.n_failed:
+        yield "No run has failed, and the intervals assume that none does."
+        return
+    yield f"A failed run counts as {listed([f'{value:g}' for value in price])} (failure_value)."
+    has_price = summary.reader.experiences[0].price is not None
+    is_measured = _confirmed(summary) or not summary.judged
+    if has_price and is_measured and summary.goal.leaves_failures_out:
+        yield "The intervals allow for failures that the fresh runs may have missed."
 
 
 def _unconfirmed(summary: Summary) -> Iterator[str]:
@@ -62,7 +117,8 @@ def _question(summary: Summary) -> Iterator[str]:
         yield f"The intervals are for new instances like these; the runs met {named}, once each."
         return
     yield f"The intervals are for these {named}, weighed equally."
-    if summary.goal.criteria == (Mean(),) and len(instances) > 1:
+    is_widened = bool(summary.reader.samples(runs)[0].extremes)
+    if summary.goal.criteria == (Mean(),) and len(instances) > 1 and not is_widened:
         by_instance = defaultdict(list)
         values = run_values(runs, 1, summary.settings.failure_value)[:, 0]
         for run, value in zip(runs, values, strict=True):
@@ -90,10 +146,9 @@ def _unsolved(summary: Summary) -> Iterator[str]:
 def _without_values(summary: Summary) -> Iterator[str]:
     shown = [*summary.front, *([] if summary.baseline is None else [summary.baseline])]
     runs = [run for p in shown for run in summary.counted(summary.configurations[p].runs)]
-    goal, price = summary.goal, summary.settings.failure_value
-    if price and summary.n_failed:
-        yield f"A failed run counts as {listed([f'{value:g}' for value in price])} (failure_value)."
-    elif any(run.failed for run in runs) and goal.leaves_failures_out:
+    goal = summary.goal
+    is_priced = summary.settings.failure_value is not None
+    if not is_priced and any(run.failed for run in runs) and goal.leaves_failures_out:
         yield (
             f"The {goal.labels[0] if len(goal.labels) == 1 else 'result'} leaves failures out, "
             "which flatters a configuration that fails; pass failure_value to count them."
@@ -110,6 +165,10 @@ def _same_repeats(summary: Summary) -> Iterator[str]:
         if run.values is not None:
             repeats[position, run.instance, run.on_test_instance].append(run)
     groups = [runs for runs in repeats.values() if len(runs) > 1]
+    values = run_values(summary.runs, len(summary.goal.directions))
+    is_0_and_1 = binary_span(values) and np.nanmin(values) < np.nanmax(values)
+    if any(summary.outliers) or (is_0_and_1 and sum(map(len, groups)) < _MANY_REPEATS):
+        return  # they may well have agreed by chance
     if groups and all(_agree(runs[0], run) for runs in groups for run in runs):
         source = "robustune.suggest_seed(trial)" if summary.is_plain else "its seed argument"
         yield (

@@ -80,7 +80,7 @@ def _verdict(summary: Summary, gained: Estimate) -> Iterator[str]:
     if not math.isfinite(gained.value):
         yield _without_figure(summary, gained, (answer, baseline))
         return
-    change = _change(summary.goal, gained)
+    change = change_in_words(summary.goal, gained)
     if not gained.confirmed:
         yield f"A gain over the baseline is not confirmed: before any fresh run, {change}."
     elif gained.low > 0:
@@ -117,7 +117,7 @@ def _on_average(summary: Summary, gained: Estimate) -> str | None:
     average = reader.gain(ours, theirs, fresh.pairs, tail_of_look(fresh.n_looks))
     if not math.isfinite(average.high - average.low):
         return None
-    change = _change(mean, average)
+    change = change_in_words(mean, average)
     if gained.value == 0 and (average.low > 0 or average.high < 0):
         word = "Better" if average.low > 0 else "Worse"
         return f"{word} than the baseline on average: {change}. The {goal.labels[0]} is the same."
@@ -125,7 +125,7 @@ def _on_average(summary: Summary, gained: Estimate) -> str | None:
     if len(fresh.pairs) < goal.n_runs_needed:
         but = "but " if average.low > 0 else ""
         return f"{opening}, for which the fresh runs are too few; {but}{change}."
-    return f"{opening}: {_change(goal, gained)}; but {change}." if average.low > 0 else None
+    return f"{opening}: {change_in_words(goal, gained)}; but {change}." if average.low > 0 else None
 
 
 def _reservation(summary: Summary, winner: int) -> str:
@@ -144,8 +144,8 @@ def _faults_in(runs: list[Run]) -> str:
     return f"{kinds} in {sum(counts.values()):,} of its {count(len(runs), 'run')}"
 
 
-def _change(goal: Goal, gained: Estimate) -> str:
-    """With its interval, which is turned round for a loss so that both read the same way."""
+def change_in_words(goal: Goal, gained: Estimate) -> str:
+    """A gain as a clause, with its interval, which is turned round for a loss."""
     sign = 1 if gained.value >= 0 else -1
     scale, unit = (100, " percentage points") if goal.is_probability[0] else (1, "")
     low, high = sorted(sign * scale * bound + 0.0 for bound in (gained.low, gained.high))

@@ -10,6 +10,8 @@ from robustune.tuner.result._caveats import caveats
 from robustune.tuner.result._comparison import about_baseline, comparison
 from robustune.tuner.result._summary import Summary
 
+# The classes keep MathJax from reading users' dollar signs as formulas.
+OPENING_TAG = '<div class="tex2jax_ignore mathjax_ignore">'
 _MEMBERS_IN_A_NOTEBOOK = 10
 
 
@@ -17,9 +19,8 @@ def notebook_view(summary: Summary) -> str:
     """Plain markup, so that the notebook's own theme styles it."""
     shown = summary.members(_MEMBERS_IN_A_NOTEBOOK)
     lead, *paragraphs = opening(summary)
-    # The classes keep MathJax from reading users' dollar signs as formulas.
     parts = [
-        '<div class="tex2jax_ignore mathjax_ignore">',
+        OPENING_TAG,
         f"<p>{element('strong', lead)}</p>",
         *(element("p", paragraph) for paragraph in paragraphs),
         candidate_table(summary, rows) if (rows := with_baseline_row(summary, shown)) else "",
@@ -73,7 +74,9 @@ def candidate_table(summary: Summary, positions: Sequence[int]) -> str:
             row.append(f"model; {_wording.count(candidate.n_runs, 'run')}")
         row += [f"{shares[i]:.0%}" for shares in faults.values()]
         params = candidate.params
-        rows.append(row + [_wording.value_in_words(params.get(n, "not used")) for n in names])
+        rows.append(
+            row + [_wording.param_in_words(summary, n, params.get(n, "not used")) for n in names]
+        )
     return table(header, rows)
 
 

@@ -36,8 +36,9 @@ class Result:
         baseline: The `Candidate` of the configuration in use today, or None if none was given.
         improvement: An `Estimate` of the answer's gain over the baseline, in the criterion's units
             and positive where it is better. None without a baseline or an answer, and for a front.
-        stop_reason: Why `tune` ended: "n_runs", "timeout", "total_run_time", "callback" or
-            "interrupted".
+        stop_reason: Why `tune` ended: "n_runs", "timeout", "total_run_time", "callback",
+            "interrupted", "exhausted" (no noise, and every configuration has been run) or
+            "forbidden" (nothing is allowed but the configurations given).
 
     Example:
         >>> import robustune

@@ -16,7 +16,7 @@ from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
 from robustune.study._records import CONFIRM, LEASE_KEY, Run, Settings
 from robustune.tuner.fresh._pairing import Pair, pairs
-from robustune.tuner.fresh._reader import Outliers, Reader
+from robustune.tuner.fresh._reader import Outliers, Reader, is_acceptable
 from robustune.tuner.fresh._sittings import by_sitting
 
 
@@ -39,11 +39,6 @@ def unconfirmed(candidate: Candidate) -> Candidate:
     """The candidate with its estimates marked as having played a part in a choice."""
     estimates = tuple(replace(estimate, confirmed=False) for estimate in candidate.estimates)
     return replace(candidate, estimates=estimates)
-
-
-def is_acceptable(run: Run, settings: Settings) -> bool:
-    """Whether a run counts towards `reliability`."""
-    return run.acceptable or (run.failed and settings.failure_value is not None)
 
 
 class ConfigurationRuns(NamedTuple):

@@ -50,7 +50,7 @@ def _baseline(summary: Summary) -> list[str]:
 
 def _described(summary: Summary, position: int, title: str) -> list[str]:
     candidate = summary.judged[position]
-    lines = [title + _wording.params_in_words(candidate.params)]
+    lines = [title + _wording.params_in_words(summary, candidate.params)]
     if candidate.failure_rate < 1 or summary.settings.failure_value:
         pairs = zip(summary.goal.labels, candidate.estimates, strict=True)
         lines += [f"  {label}: {estimate}" for label, estimate in pairs]

@@ -7,13 +7,23 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from optuna.distributions import FloatDistribution
+
 from robustune.criteria import Estimate
+from robustune.criteria._base import MOST_DIGITS, digits_to_resolve
 from robustune.study._goal import Goal
 from robustune.study._records import Run
 from robustune.tuner.result._summary import Summary
 
 _PARAMS_IN_A_SENTENCE, _INSTANCES_NAMED = 8, 10
-_MOST_DIGITS = 12  # a difference beyond them is a rounding error
+EARLY_ENDS = {
+    "exhausted": "The search ended early: every configuration has been run, and none shows noise.",
+    "forbidden": (
+        "The search ended early: it found nothing allowed but the configurations that you gave. "
+        "If forbidden demands an equality, such as weights that sum to one, tune all but the last "
+        "weight and derive that one in the objective."
+    ),
+}
 _STOPS = {
     "timeout": "The time limit ended the tuning early.",
     "callback": "A callback ended the search early.",
@@ -35,7 +45,9 @@ def headline(summary: Summary) -> str:
     params, estimates = front[0].params, front[0].estimates
     subject = "the configuration below"
     if 0 < len(params) <= _PARAMS_IN_A_SENTENCE:
-        subject = listed([f"{name} = {value_in_words(v)}" for name, v in params.items()])
+        subject = listed(
+            [f"{name} = {param_in_words(summary, name, v)}" for name, v in params.items()]
+        )
     opening = f"With {subject}," + ("" if estimates[0].confirmed else " a model predicts that")
     if len(estimates) == 1:
         value = figure(estimates[0].value, estimates[0], chance=goal.is_probability[0])
@@ -106,7 +118,7 @@ def why_no_answer(summary: Summary) -> str:
     return (
         "No configuration is known to finish, and meet its constraints, in "
         f"{summary.settings.reliability:.0%} of its runs. The nearest miss is "
-        f"{params_in_words(trial.params)}, which did so in "
+        f"{params_in_words(summary, trial.params)}, which did so in "
         f"{sum(run.acceptable for run in runs)} of {len(runs)}{cause}. Lower reliability, "
         "widen the space or allow more runs."
     )
@@ -158,13 +170,12 @@ def figure(value: float, within: Estimate, *, chance: bool = False) -> str:
     width = max(known, default=0) - min(known, default=0)
     digits = 3 if chance else 4
     if width and value and not is_point(within):
-        digits = math.ceil(math.log10(abs(value)) - math.log10(width)) + 2
-        digits = min(max(digits, 3), _MOST_DIGITS)
+        digits = max(digits_to_resolve(abs(value), width), 3)
     return f"{_rounded(100 * value, digits)}%" if chance else _rounded(value, digits)
 
 
 def is_point(estimate: Estimate) -> bool:
-    return math.isclose(estimate.low, estimate.high, rel_tol=10**-_MOST_DIGITS)
+    return math.isclose(estimate.low, estimate.high, rel_tol=10**-MOST_DIGITS)
 
 
 def interval(estimate: Estimate, *, chance: bool = False) -> str:
@@ -185,10 +196,24 @@ def value_in_words(value: Any, longest: int = 80) -> str:
     return shortened(str(value) or "''", longest)
 
 
-def params_in_words(params: Mapping[str, Any]) -> str:
+def param_in_words(summary: Summary, name: str, value: Any) -> str:
+    """A parameter's value; a float has the digits that place it within its range."""
+    if not isinstance(value, float):
+        return value_in_words(value)
+    ranges = (trial.distributions.get(name) for trial in reversed(summary.first_trials))
+    latest = next(filter(None, ranges), None)
+    if isinstance(latest, FloatDistribution):
+        width = (latest.high - latest.low) / 100
+    else:
+        choices = (v for v in getattr(latest, "choices", ()) if isinstance(v, float))
+        width = min((abs(v - value) for v in choices if v != value), default=0.0)
+    return f"{value:.{max(digits_to_resolve(abs(value), width), 6)}g}"
+
+
+def params_in_words(summary: Summary, params: Mapping[str, Any]) -> str:
     return ", ".join(
-        f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value!r}"
-        for name, value in params.items()
+        f"{name}={param_in_words(summary, name, v) if isinstance(v, float) else repr(v)}"
+        for name, v in params.items()
     )
 
 

@@ -6,6 +6,7 @@ import math
 import time
 from collections import defaultdict
 from dataclasses import dataclass
+from statistics import fmean
 
 from robustune.study._ledger import Ledger
 from robustune.study._records import Settings
@@ -58,27 +59,32 @@ class Budget:
 
 
 def default_n_confirm(settings: Settings, n_runs: int, *, noise_free: bool = False) -> int:
-    """It buys finite intervals, or else costs little. See docs/criteria.md."""
-    needed, is_front = settings.goal.n_runs_needed, len(settings.goal.value_signs) > 1
+    """An eighth of the budget, or a fifth with a baseline, and up to twice that to buy finite
+    intervals. A configuration whose interval even that cannot buy gets a twelfth at most.
+    """
+    needed = settings.goal.n_runs_needed
+    is_front = len(settings.goal.value_signs) > 1
     n_baselines = int(settings.baseline is not None)
-    usual, most = (n_runs // 5, 2 * n_runs // 5) if n_baselines else (n_runs // 8, n_runs // 4)
+    parts = 5 if n_baselines else 8
+    usual = n_runs // parts
+    most = 2 * n_runs // parts
     n_measured = n_baselines + (_USUAL_MEMBERS if is_front else 1)
+    fewest = min(_FEWEST_RUNS_EACH * n_measured, most)
     if noise_free and not settings.n_test_instances:
-        return min(_FEWEST_RUNS_EACH * n_measured, most)
+        return fewest
+    n_bounded = min(n_measured, most // needed)
     if is_front:
-        n_affordable = min(n_measured, most // needed)
-        if n_affordable >= n_baselines + _FEWEST_MEMBERS:
-            return max(usual, n_affordable * needed)
-        return min(max(usual, _FEWEST_RUNS_EACH * n_measured), most)
-
-    few, most_each = max(n_runs // 12, _FEWEST_RUNS_EACH), most // n_measured
-    if needed <= most_each:
-        each, fewest = max(usual // n_measured, needed), needed
-    elif needed < most:  # the answer's own interval comes first
-        return min(needed + few, most)
+        is_a_front_bounded = n_bounded >= n_baselines + _FEWEST_MEMBERS
+        return max(usual, n_bounded * needed if is_a_front_bounded else fewest)
+    twelfth = max(n_runs // 12, _FEWEST_RUNS_EACH)
+    if 0 < n_bounded < n_measured and needed < most:  # the answer's own interval comes first
+        return min(needed + twelfth, most)
+    most_each = most // n_measured
+    if n_bounded == n_measured:
+        each = _in_whole_passes(settings, max(usual // n_measured, needed), needed, most_each)
     else:
-        each, fewest = min(few, most_each), _FEWEST_RUNS_EACH
-    return n_measured * _in_whole_passes(settings, each, fewest, most_each)
+        each = _in_whole_passes(settings, min(twelfth, most_each), _FEWEST_RUNS_EACH, most_each)
+    return n_measured * each
 
 
 def _in_whole_passes(settings: Settings, n_runs: int, fewest: int, most: int) -> int:
@@ -97,41 +103,52 @@ class RunTimes:
     """The seconds that a study's runs have taken, and how many more runs a total pays for."""
 
     def __init__(self, ledger: Ledger, total: float) -> None:
-        self._ledger, self._left = ledger, total
-        self._n_read = self._n_timed = 0
+        self._ledger = ledger
+        self._total = total
+        self._n_read = 0
+        self._n_timed = 0
         self._spent = 0.0
         self._whole = defaultdict[int, list[float]](list)  # uncapped runs, by configuration
-        self._most_run: list[float] = []
+        self._of_baseline: list[float] = []
+        self._of_leader: list[float] = []  # the other configuration that is run most
 
     def n_search_runs_left(self, n_confirm: int) -> int | None:
-        """With time kept back to confirm. None until some run has shown what one takes."""
+        """With up to half of the time kept back to confirm. None until some run has been timed."""
         if not (usual := self._usual_seconds()):
             return None
-        reserve = _TIME_MARGIN * n_confirm * self._confirmation_seconds()
-        return max(math.floor((self._left - reserve) / usual), 0)
+        reserve = min(_TIME_MARGIN * n_confirm * self._confirmation_seconds(), self._total / 2)
+        return max(math.floor((self._total - self._spent - reserve) / usual), 0)
 
     def n_confirmation_runs_left(self) -> int:
         if not self._usual_seconds():
             return UNLIMITED
-        return max(math.floor(self._left / self._confirmation_seconds()), 0)
+        pace = self._confirmation_seconds()
+        excess = abs(fmean(self._of_baseline or [pace]) - pace)  # the slower side may come last
+        return max(math.floor((self._total - self._spent - excess) / pace), 0)
 
     def _usual_seconds(self) -> float:
-        for _, position, run in self._ledger.log[self._n_read :]:
-            if run.duration is not None:
-                self._n_timed += 1
-                self._spent += run.duration
-                self._left -= run.duration
-                if not run.pruned:
-                    self._whole[position].append(run.duration)
-                    self._most_run = max(self._most_run, self._whole[position], key=len)
-        self._n_read = len(self._ledger.log)
+        ledger = self._ledger
+        for _, position, run in ledger.log[self._n_read :]:
+            if run.duration is None:
+                continue
+            self._n_timed += 1
+            self._spent += run.duration
+            if run.pruned:
+                continue
+            if ledger.settings.is_baseline(ledger.configurations[position].trial):
+                self._of_baseline.append(run.duration)
+            else:
+                self._whole[position].append(run.duration)
+                self._of_leader = max(self._of_leader, self._whole[position], key=len)
+        self._n_read = len(ledger.log)
         return self._spent / max(self._n_timed, 1)
 
     def _confirmation_seconds(self) -> float:
-        """The configuration that is repeated most is the likely answer."""
-        if len(self._most_run) < _RUNS_FOR_A_PACE or not any(self._most_run):
-            return self._usual_seconds()
-        return sum(self._most_run) / len(self._most_run)
+        """The mean seconds of a confirmation run: the likely answer's, and the baseline's."""
+        answer = self._usual_seconds()
+        if len(self._of_leader) >= _RUNS_FOR_A_PACE and any(self._of_leader):
+            answer = fmean(self._of_leader)
+        return (answer + fmean(self._of_baseline)) / 2 if self._of_baseline else answer
 
 
 class Clock:

@@ -45,7 +45,7 @@ class ChoiceKeeper:
         if self._spending.n_spent >= n_runs or (choice and choice.has_used(total_run_time)):
             self.own = choice
         elif choice := choice or choose(self._spending.trials, self._settings, n_runs, admits):
-            if n_runs > choice.n_runs or self._brings_another_baseline(choice):
+            if n_runs > choice.n_runs or self.brings_another_baseline(choice):
                 choice = extended(choice, self._spending.ledger)
             self.own = self._stored(replace(choice, n_runs=n_runs, total_run_time=total_run_time))
 
@@ -56,7 +56,7 @@ class ChoiceKeeper:
         spending = self._spending
         return Choice(len(spending.trials), (), spending.n_spent) if self.outdated else None
 
-    def _brings_another_baseline(self, choice: Choice) -> bool:
+    def brings_another_baseline(self, choice: Choice) -> bool:
         """Whether the latest sitting has gone past its first turn without this call's baseline."""
         if self._agenda.baseline is None:
             return False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -21,12 +22,15 @@ from robustune.study._space import configuration_key
 from robustune.tuner._answer_attrs import shown_on_study
 from robustune.tuner._recommend import build_result
 from robustune.tuner.result._result import Result
+from robustune.tuner.result._ties import blind_quantile
+from robustune.tuner.result._wording import EARLY_ENDS
 from robustune.tuner.session._agenda import Agenda
 from robustune.tuner.session._budget import UNLIMITED, Budget, Clock, RunTimes
 from robustune.tuner.session._capping import Capping
 from robustune.tuner.session._choosing import ChoiceKeeper
 from robustune.tuner.session._confirmation import Confirmation
 from robustune.tuner.session._dealing import blocks_under_way
+from robustune.tuner.session._exhaustion import Exhaustion
 from robustune.tuner.session._search import Search
 from robustune.tuner.session._visits import Visit, VisitBook
 
@@ -35,6 +39,7 @@ Callback = Callable[[Study, FrozenTrial], Any]
 DONE = "done"
 
 _RUNS_BEFORE_ANY_IS_TIMED = 8
+_RUNS_BEFORE_A_WARNING = 20
 
 
 class Session:
@@ -70,6 +75,8 @@ class Session:
         self._run_times = None if total is None else RunTimes(self._ledger, total)
         self._search, self._choices = Search(self.book, agenda), ChoiceKeeper(self.book, agenda)
         self._confirmation: Confirmation | None = None
+        self._exhaustion = Exhaustion(self.book, agenda)
+        self._next_check_for_ties: float = _RUNS_BEFORE_A_WARNING  # runs
         self._noise_free = False
         self._limit = 0  # the most runs that the study may hold in this phase
         self._cut_short: str | None = None  # why this phase may start no more runs
@@ -78,7 +85,11 @@ class Session:
         """Read the study, and move on from a phase that is complete."""
         self.spending.refresh()
         if self.phase == SEARCH:
+            self._warn_of_ties()
             self._limit, when_spent = self._search_limit()
+            if self.spending.n_spent < self._limit and (early_end := self._exhaustion.reason()):
+                self._limit = self.spending.n_spent
+                when_spent = early_end
             if reason := self._reason_to_end(when_spent):
                 self._choose(reason)
                 if choice := self._choices.own:
@@ -133,6 +144,16 @@ class Session:
         return shown_on_study(
             build_result(self.study, self.settings, stop_reason, self.book.resolve, choice, admits)
         )
+
+    def _warn_of_ties(self) -> None:
+        """Once, while there is still budget to spend on a better criterion."""
+        if self.spending.n_spent < self._next_check_for_ties or self._choices.standing():
+            return
+        self._next_check_for_ties = 1.25 * self.spending.n_spent
+        configurations = [configuration.runs for configuration in self._ledger.configurations]
+        if sentence := blind_quantile(self.settings.goal, configurations):
+            self._next_check_for_ties = math.inf
+            warnings.warn(sentence, stacklevel=1)
 
     def _store_late(self, trial: FrozenTrial, run: Run) -> bool:
         self.advance()
@@ -226,9 +247,20 @@ class Session:
                 return in_time, "total_run_time"
         return choice.n_runs, "n_runs"
 
+    def _n_runs_after_an_early_end(self, reason: str) -> int:
+        """The same for every session, so that a resume adds no runs but a new baseline's."""
+        choice = self._choices.standing()
+        if choice and not self._choices.brings_another_baseline(choice):
+            return choice.n_runs
+        if self.budget.n_runs == UNLIMITED and reason != "exhausted":
+            return self.spending.n_spent + self.budget.n_confirm_after(self.spending.n_spent)
+        return self.spending.n_spent + self.budget.n_confirm(noise_free=reason == "exhausted")
+
     def _choose(self, reason: str) -> None:
         budget, n_spent, n_runs = self.budget, self.spending.n_spent, self.budget.n_runs
-        if reason != "n_runs":
+        if reason in EARLY_ENDS:
+            n_runs = min(n_runs, self._n_runs_after_an_early_end(reason))
+        elif reason != "n_runs":
             n_searched = self._clock.n_made if reason == "timeout" else n_spent
             n_runs = min(n_runs, n_spent + budget.n_confirm_after(n_searched))
         self._choices.settle(n_runs, budget.total_run_time if reason == "total_run_time" else None)
