@@ -29,7 +29,7 @@ import optuna
 
 from benchmarks.differential.scenarios import SCENARIOS, TWO_CHOICES, Scenario
 from robustune.integrations.cli import scenarios
-from robustune.integrations.cli._console import NothingFinished
+from robustune.integrations.cli._console import BrokenProgram
 from robustune.integrations.cli._run import run
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.cli.scenarios._draft import choice_written_as
@@ -112,7 +112,7 @@ def run_robustune(folder: Path, configurations: list[dict[str, str]]) -> Record:
         table["initial"] = [typed(one, table["space"]) for one in configurations]
         file = TuningFile(folder / "tuning.toml", as_replay(table, folder))
         result = run(file, file.command(), quiet=True)
-    except (NothingFinished, OSError, ValueError) as error:
+    except (BrokenProgram, OSError, ValueError) as error:
         return Record(take_calls(folder, []), error=str(error).replace(str(folder), "."))
     runs = result.runs
     record = Record(take_calls(folder, runs["seed"].tolist()))

@@ -129,7 +129,10 @@ class Loop:
                 break
 
     def _store(self, visit: Visit, position: int, evaluation: Evaluation) -> None:
-        run = self._session.agenda.as_recorded(evaluation.run, visit.plan[position])
+        planned = visit.plan[position]
+        if evaluation.uncapped:
+            planned = planned._replace(cap=None)
+        run = self._session.agenda.as_recorded(evaluation.run, planned)
         if not self._session.store(visit.trial, position, run):
             warnings.warn(
                 f"A run of trial {visit.trial.number} is dropped: this process was silent for so "

@@ -341,6 +341,8 @@ class Tuner:
         )
         if run.duration is None and session.budget.total_run_time is not None:
             run = replace(run, duration=_jobs.seconds_out(trial, position))
+        if evaluation.uncapped:
+            planned = planned._replace(cap=None)
         return session.agenda.as_recorded(run, planned)
 
     def _store(self, trial: FrozenTrial, position: int, run: Run) -> bool:

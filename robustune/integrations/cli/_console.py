@@ -23,8 +23,8 @@ class StorageError(RuntimeError):
     """The storage has failed. The message is fit to show."""
 
 
-class NothingFinished(RuntimeError):
-    """The program has not given one value."""
+class BrokenProgram(RuntimeError):
+    """The tuning cannot go on: every run has failed, or the program has asked to end it."""
 
 
 def add_file_argument(parser: argparse.ArgumentParser, meaning: str = "the tuning file") -> None:

@@ -12,10 +12,12 @@ from optuna.storages import BaseStorage, InMemoryStorage
 
 from robustune import _checks
 from robustune.integrations.cli import _formats, _program, _run_ids
-from robustune.integrations.cli._console import NothingFinished
+from robustune.integrations.cli._console import BrokenProgram
+from robustune.integrations.cli._deterministic import KnownResults
 from robustune.integrations.cli._sampler import build_sampler
 from robustune.integrations.cli._storage import check_kinds, find_study
 from robustune.integrations.cli._tuning_file import TuningFile
+from robustune.integrations.command import CommandError
 from robustune.integrations.command._command_line import NO_INSTANCE, CommandLine
 from robustune.integrations.command._measurement import Measurement
 from robustune.integrations.command._secrets import redacted_arguments
@@ -33,10 +35,12 @@ def ask(file: TuningFile, count: int) -> tuple[int, bool]:
     n_printed = 0
     with opened_tuner(file, create=True) as tuner:
         _refuse_a_broken_program(tuner, is_over=False)
+        known = file.known_results(tuner.study)
         with _signals_held_back() as signals:  # a job that is out must have been printed
             while n_printed < count and not signals and (job := tuner.ask()):
-                print_line(_described(job, line, measurement))
-                n_printed += 1
+                if not _tell_if_known(tuner, job, known):
+                    print_line(_described(job, line, measurement))
+                    n_printed += 1
         done = not n_printed and settle(tuner)
         _refuse_a_broken_program(tuner, is_over=done)
         return n_printed, done
@@ -85,6 +89,17 @@ def settle(tuner: Tuner) -> bool:
 
 def print_line(record: dict[str, Any]) -> None:
     print(_formats.as_json(record, indent=None), flush=True)
+
+
+def _tell_if_known(tuner: Tuner, job: Job, known: KnownResults) -> bool:
+    """Settle a job that repeats a run of a deterministic program. Returns whether it did."""
+    instance = NO_INSTANCE if job.instance is None else job.instance
+    result = known.look_up(job.params, instance, job.cap)
+    if isinstance(result, CommandError):
+        tuner.tell(job, failure=str(result), duration=result.duration)
+    elif result is not None:
+        tuner.tell(job, result)
+    return result is not None
 
 
 @contextmanager
@@ -138,7 +153,7 @@ def _refuse_a_broken_program(tuner: Tuner, *, is_over: bool) -> None:
     expected = tuner._session.settings.failure_value is not None
     if is_over or is_hopeless(len(log), n_trials, failures_expected=expected):
         *_, latest = log[-1]
-        raise NothingFinished(
+        raise BrokenProgram(
             f"all {len(log)} runs have failed. The latest: {latest.failure}\n"
             "Once the program is mended, set another study_name to start afresh."
         )

@@ -17,7 +17,7 @@ from types import FrameType
 
 from robustune._version import __version__
 from robustune.integrations.cli import _console
-from robustune.integrations.cli._console import NothingFinished, StorageError, say
+from robustune.integrations.cli._console import BrokenProgram, StorageError, say
 from robustune.integrations.cli._text import FileError
 
 # Each is the module `subcommands/_<name>.py`.
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `| head`; the flush at exit must not fail again
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _console.NO_ANSWER
-    except NothingFinished as error:
+    except BrokenProgram as error:
         say(str(error))
         return _console.NO_ANSWER
     except (ImportError, OSError, StorageError, TypeError, ValueError) as error:

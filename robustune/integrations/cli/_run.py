@@ -14,11 +14,13 @@ from optuna.trial import FrozenTrial, TrialState
 
 from robustune import _checks
 from robustune.integrations.cli import _program, _run_ids
-from robustune.integrations.cli._console import NothingFinished
+from robustune.integrations.cli._console import BrokenProgram
+from robustune.integrations.cli._deterministic import DeterministicCommand
 from robustune.integrations.cli._sampler import build_sampler
 from robustune.integrations.cli._storage import check_kinds, find_study, set_aside
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.command import Command, _process
+from robustune.integrations.command._command import AbortError
 from robustune.study import _optuna
 from robustune.study._records import read_settings, recorded_runs
 from robustune.tuner._tune import tune
@@ -37,6 +39,8 @@ def run(file: TuningFile, command: Command, *, quiet: bool) -> Result:
         earlier = _earlier_runs(storage, file, program)
         if file.sampler is not None:
             options["sampler"] = build_sampler(file.sampler, file.seed, earlier)
+        if isinstance(command, DeterministicCommand):
+            command.known = file.known_results(find_study(storage, file.study_name))
         if show and earlier:
             print(f"Resuming after {earlier} runs stored in {file.location}", file=sys.stderr)
         watcher = _Watcher(file, n_runs, earlier, print_lines=show and not on_terminal)
@@ -51,6 +55,10 @@ def run(file: TuningFile, command: Command, *, quiet: bool) -> Result:
                     progress=show and on_terminal,
                     **options,
                 )
+        except AbortError as error:
+            raise BrokenProgram(
+                f"{error}\nThe runs so far are stored, and the same command resumes."
+            ) from None
         except (RuntimeError, TypeError):
             _raise_if_nothing_finished(find_study(storage, file.study_name), earlier)
             raise
@@ -96,7 +104,7 @@ def _raise_if_nothing_finished(study: Study | None, earlier: int) -> None:
     if study and len(runs) > earlier and all(run.failed for run in runs):
         study.set_user_attr(_GAVE_UP_KEY, True)
         cause = str(runs[-1].failure).removeprefix("CommandError: ")
-        raise NothingFinished(f"all {len(runs)} runs have failed. The latest: {cause}")
+        raise BrokenProgram(f"all {len(runs)} runs have failed. The latest: {cause}")
 
 
 class _Watcher:

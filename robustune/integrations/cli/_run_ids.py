@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 from optuna import Study
-from optuna.trial import FrozenTrial
 
 from robustune.integrations.cli import _program
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.command._command_line import _runs_own, configuration_id
-from robustune.study._records import Run, Settings, all_params
+from robustune.study._records import Run, Settings
 from robustune.tuner.result._result import Result
 from robustune.tuner.space._perturb import jittered
 
@@ -39,18 +38,13 @@ def add_id_columns(result: Result) -> None:
         ids = []
         for number, _, run in summary.log:
             trial = summary.trials[number]
-            params = _as_passed(trial, program.get("digits", {}))
+            params = _program.params_as_passed(trial, program.get("digits", {}))
             params = jittered(params, jitter["perturb"], trial.distributions, run.seed or 0)
             ids.append(configuration_id(params, run.seed or 0, protocol))
         result.runs["configuration_id"] = np.array(ids)
     if program.get("instances"):
         numbers = [_instance_id(run, summary.settings, program) for run in summary.runs]
         result.runs["instance_id"] = np.array(numbers, dtype=object)
-
-
-def _as_passed(trial: FrozenTrial, digits: dict[str, int]) -> dict[str, Any]:
-    params = all_params(trial)
-    return params | {k: round(params[k], digits[k]) + 0.0 for k in params.keys() & digits.keys()}
 
 
 def _instance_id(run: Run, settings: Settings, program: dict[str, Any]) -> int | None:

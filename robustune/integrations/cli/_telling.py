@@ -16,6 +16,7 @@ from robustune.integrations.cli._jobs import opened_tuner, print_line, settle
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.command import _values
 from robustune.integrations.command._measurement import Measurement
+from robustune.integrations.command._protocols import AbortRequested
 from robustune.integrations.command._values import Reading
 from robustune.tuner._tuner import Tuner
 from robustune.tuner.storage._redaction import quoted
@@ -174,7 +175,11 @@ def _measured(
             measurement = Measurement(cutoff=measurement.cutoff)
             reading = measurement.timed(replace(reading, duration=duration), limit)
         duration = duration if reading.duration is None else reading.duration
-        return measurement.returned(reading, duration or 0.0, limit), None, duration
+        return measurement.returned(reading, duration or 0.0, limit, cap), None, duration
+    except AbortRequested as error:
+        raise ValueError(
+            f"the program {error}. Nothing was stored: the job is still out."
+        ) from None
     except ValueError as error:
         return None, f"the program {error}", duration
 

@@ -9,11 +9,13 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from optuna import Study
 from optuna.distributions import CategoricalDistribution
 
 from robustune import _checks
 from robustune.criteria import criterion_from_text
 from robustune.integrations.cli import _instances, _toml
+from robustune.integrations.cli._deterministic import DeterministicCommand, KnownResults
 from robustune.integrations.cli._space import read_space
 from robustune.integrations.cli._storage import Location
 from robustune.integrations.cli._text import FileError
@@ -29,7 +31,7 @@ _KEYS = (
     *("command", "space", "forbidden", "initial", "criterion", "direction", "sampler", "seed"),
     *("share_seeds", "capping", "n_jobs", "asynchronous", "job_timeout", "storage", "study_name"),
     *("measure", "pattern", "protocol", "run_timeout", "cutoff", "cap_digits"),
-    *("keep_timeouts", "exit_codes", "env", "cwd", "progress"),
+    *("keep_timeouts", "deterministic", "exit_codes", "env", "cwd", "progress"),
     *_FOR_TUNER,
     *_instances.KEYS,
 )
@@ -75,6 +77,7 @@ class TuningFile:
         self.seed = _checks.optional_whole_number("seed", table.get("seed"), 0)
         self.sampler = table.get("sampler")
         self.progress = _toml.flag("progress", table.get("progress", True))
+        self.deterministic = _toml.flag("deterministic", table.get("deterministic", False))
         self.study_name = _toml.text("study_name", table.get("study_name", "robustune"))
         storage = _toml.text("storage", table.get("storage", f"{path.stem}.db"))
         self.location = Location.of(storage, self.folder)
@@ -83,7 +86,8 @@ class TuningFile:
     def command(self) -> Command:
         table = self._table
         self._need("command")
-        command = Command(
+        kind = DeterministicCommand if self.deterministic else Command
+        command = kind(
             table["command"],
             conditional=self.space.conditional,
             cwd=self.cwd,
@@ -130,6 +134,14 @@ class TuningFile:
         parameters = self.space.parameters.values()
         digits = {one.name: one.digits for one in parameters if one.digits is not None}
         return described | self._instances | ({"digits": digits} if digits else {})
+
+    def known_results(self, study: Study | None) -> KnownResults:
+        """The stored runs that a deterministic program need not make again."""
+        known = KnownResults()
+        # Under `perturb` a run's parameters were not those that its trial holds.
+        if study is not None and self.deterministic and not self._table.get("perturb"):
+            known.add_stored(study, self.program())
+        return known
 
     def check_without_files(self) -> None:
         """What can be known to be wrong before the program and the instances are in place."""

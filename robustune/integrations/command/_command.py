@@ -13,9 +13,10 @@ from robustune import _checks
 from robustune.integrations.command import _process, _template
 from robustune.integrations.command._command_line import NO_INSTANCE, CommandLine, configuration_id
 from robustune.integrations.command._measurement import Measurement
+from robustune.integrations.command._protocols import AbortRequested
 from robustune.integrations.command._secrets import masking, redacted_arguments
 from robustune.integrations.command._turns import Turns
-from robustune.tuner.execution._evaluation import Outcome
+from robustune.tuner.execution._evaluation import FatalError, Outcome
 from robustune.tuner.storage._redaction import quoted
 
 _STDERR_KEPT = 1000  # characters
@@ -44,6 +45,10 @@ class CommandError(RuntimeError):
         self.exit_code = exit_code
         self.stderr = stderr
         self.duration = duration
+
+
+class AbortError(CommandError, FatalError):
+    """A wrapper has given the status ABORT, which ends the tuning."""
 
 
 class Command:
@@ -137,7 +142,9 @@ class Command:
         stops_itself = measurement.by_the_program and self._line.tells_cap(params)
         by_clock = None if stops_itself or (timeout and limit and timeout < limit) else limit
         stdout, stderr = measurement.tails()
-        exit_code, duration = None, None
+        exit_code = None
+        duration = None
+        kind_of_error = CommandError
         try:
             ending = _process.run(
                 [self._locate(program, env), *arguments],
@@ -157,15 +164,17 @@ class Command:
             if cap is not None:
                 measurement.check_caps_apply(reading)
             duration = duration if reading.duration is None else reading.duration
-            return measurement.returned(reading, duration, limit)
+            return measurement.returned(reading, duration, limit, cap)
         except OSError as error:
             what = f"could not start ({error.strerror or error})"
         except ValueError as error:
             what = str(error)
+            if isinstance(error, AbortRequested):
+                kind_of_error = AbortError
         masked = masking([program, *arguments], env)
         end = masked(stderr.text.strip())[-_STDERR_KEPT:]
         message = masked(f"{program} {what}") + (f". Its stderr ends: {end}" if end else "")
-        raise CommandError(message, exit_code, end, duration)
+        raise kind_of_error(message, exit_code, end, duration)
 
     def arguments(self, params: Mapping[str, Any]) -> list[str]:
         """The arguments that pass a configuration, without the program, seed or instance."""

@@ -15,7 +15,7 @@ from robustune.integrations.command import _values
 from robustune.integrations.command._output import Tail
 from robustune.integrations.command._protocols import PROTOCOLS, WITH_RESULT_LINE, result_line
 from robustune.integrations.command._values import Reading
-from robustune.tuner.execution._evaluation import Outcome
+from robustune.tuner.execution._evaluation import Outcome, UncappedOutcome
 
 Returned = float | tuple[float, ...] | Outcome
 
@@ -122,7 +122,10 @@ class Measurement:
             return replace(reading, duration=min(reading.values[0], limit or self.cutoff))
         return reading
 
-    def returned(self, reading: Reading, elapsed: float, limit: float | None) -> Returned:
+    def returned(
+        self, reading: Reading, elapsed: float, limit: float | None, cap: float | None
+    ) -> Returned:
+        """What the objective returns for a run that the tuner has given `cap`, and we `limit`."""
         if reading.failure:
             raise ValueError(reading.failure)
         duration = elapsed if reading.duration is None else reading.duration
@@ -136,8 +139,12 @@ class Measurement:
             raise ValueError("timed out")
         values.advice = reading.advice
         value = values[0] if len(values) == 1 else values
+        info = reading.info or None
+        if cap is not None and len(values) == 1 and values[0] >= cap:
+            # Its limit was the cutoff or a cap that was rounded up, and has not cut it short.
+            return UncappedOutcome(value, reading.constraints, info, reading.duration)
         if reading.constraints or reading.info or reading.duration is not None:
-            return Outcome(value, reading.constraints, reading.info or None, reading.duration)
+            return Outcome(value, reading.constraints, info, reading.duration)
         return value
 
     def check_caps_apply(self, reading: Reading) -> None:

@@ -58,6 +58,14 @@ class Outcome:
             object.__setattr__(self, "constraints", {})
 
 
+class UncappedOutcome(Outcome):
+    """The outcome of a run that was not ended at its cap, so that even a higher value is exact."""
+
+
+class FatalError(Exception):
+    """Raised by an objective, it ends the tuning. Its run is not stored."""
+
+
 @dataclass(frozen=True)
 class Task:
     """One run to make: `objective(*arguments, **keywords)`."""
@@ -86,6 +94,7 @@ class Evaluation:
     misreturned: bool = False  # the objective returned something that is no run's value
     error: BaseException | None = None
     returned: Any = None  # for `Supervised.after_run` alone
+    uncapped: bool = False  # the objective returned an `UncappedOutcome`
 
 
 class Supervised(ABC):
@@ -116,7 +125,7 @@ def interpret(task: Task, ended: Call) -> Evaluation:
         )
     except TypeError as error:
         return Evaluation(task.failed(str(error), duration), misreturned=True, returned=returned)
-    return Evaluation(run, returned=returned)
+    return Evaluation(run, returned=returned, uncapped=isinstance(returned, UncappedOutcome))
 
 
 class FailureWatch:

@@ -12,7 +12,13 @@ from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar
 
 from robustune import _checks
-from robustune.tuner.execution._evaluation import Evaluation, Supervised, Task, interpret
+from robustune.tuner.execution._evaluation import (
+    Evaluation,
+    FatalError,
+    Supervised,
+    Task,
+    interpret,
+)
 from robustune.tuner.execution._pools import Objective, choose_pool
 from robustune.tuner.execution._worker import dismiss_spare
 from robustune.tuner.execution._worker_main import Call, call
@@ -90,7 +96,7 @@ class Runner(Generic[Ticket]):
             self._n_started -= 1
             if isinstance(ended, BaseException):
                 raise ended
-            if isinstance(ended.get("error"), KeyboardInterrupt):
+            if isinstance(ended.get("error"), KeyboardInterrupt | FatalError):
                 raise ended["error"]
             evaluation = interpret(task, ended)
             if isinstance(self._objective, Supervised):

@@ -11,6 +11,7 @@ from optuna.distributions import FloatDistribution
 
 import robustune
 from robustune.integrations.command import Command, CommandError
+from robustune.tuner.execution._evaluation import UncappedOutcome
 
 PYTHON = [sys.executable, "-I", "-S", "-c"]
 SLEEP = [*PYTHON, "import time; time.sleep(600)"]
@@ -207,7 +208,8 @@ def test_a_time_out_is_judged_by_the_reported_time_and_may_keep_its_cost(protoco
         )
         return command({}, 0, cap=cap)
 
-    assert run(5000, 1) == run(5000, 1, cap=2) == robustune.Outcome(5000, duration=1)
+    assert run(5000, 1) == robustune.Outcome(5000, duration=1)
+    assert run(5000, 1, cap=2) == UncappedOutcome(5000, duration=1)
     assert run(100, 10, keep_timeouts=True) == robustune.Outcome(100, duration=10)
     assert run(100, 2, cap=2, keep_timeouts=True).value == 2  # only capped
     with pytest.raises(CommandError, match="timed out"):

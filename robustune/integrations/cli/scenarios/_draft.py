@@ -28,6 +28,7 @@ _COMMENTS = {
     "protocol": "how the program's answer is read",
     "criterion": "over the instances",
     "share_seeds": "configurations are compared on the same seeds",
+    "deterministic": "no configuration is run twice on one instance",
     "n_runs": "the confirmation's included",
     "total_run_time": "seconds, summed over the runs, the confirmation's included",
     "timeout": "seconds on the clock",

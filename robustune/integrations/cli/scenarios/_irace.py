@@ -84,7 +84,7 @@ def fill(draft: Draft, settings: Settings) -> None:
     _add_parameters(draft, settings, cwd, aclib=aclib)
     settings.drop(["testType"], "the mean over the instances is minimised", draft.notes.append)
     if settings.flag("deterministic"):
-        draft.notes.append("Dropped deterministic: an instance may be run again with another seed.")
+        draft.set(deterministic=True)
     for why, keys in _DROPPED.items():
         settings.drop(keys, why, draft.notes.append)
     settings.drop(_REFUSED, "", draft.notes.append)  # those that are there are empty

@@ -87,7 +87,7 @@ def fill(draft: Draft, settings: Settings) -> None:
     draft.set(**limits, seed=settings.number(_key(settings, "seed")))
     cap = _add_objective(draft, settings, limit("cutoff_time"))
     instance = ["{instance_name}", "{instance_specifics}"] if has_instances else ["0", "0"]
-    seed = "-1" if settings.flag(_key(settings, "deterministic")) else "{seed}"
+    seed = "-1" if _add_determinism(draft, settings) else "{seed}"
     own = [*instance, cap, str(limit("cutoff_length") or _UNLIMITED), seed]
     algo = split(str(text("algo")))
     for word in algo:
@@ -109,6 +109,20 @@ def _add_instances(draft: Draft, key: str, path: Path, cwd: Path) -> None:
         lines = list(_instance_list.read_lines(path, cwd, as_smac=True))
         _instance_list.refuse_seeds(path, lines)
     draft.set(**{f"{key}_{'folder' if path.is_dir() else 'file'}": path})
+
+
+def _add_determinism(draft: Draft, settings: Settings) -> bool:
+    """Returns whether the program is deterministic, as SMAC 2 assumes unless it is told."""
+    stated = settings.flag(_key(settings, "deterministic"))
+    if stated is False:
+        return False
+    draft.set(deterministic=True)
+    if stated is None:
+        draft.notes.append(
+            "The program is taken for deterministic, as in SMAC 2, and gets the seed -1. If it is "
+            "random, add deterministic = 0 to the scenario and convert it again."
+        )
+    return True
 
 
 def _add_objective(draft: Draft, settings: Settings, cutoff: float | None) -> str:

@@ -288,6 +288,22 @@ def test_the_runners_own_penalty_stands_in_new_files_and_in_those_converted_earl
         )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fast", "slow"), [("9.5 9.5", "100 10"), ("0.1 0.1", "0.7 0.7")], ids=["penalty", "rounded"]
+)
+def test_a_cost_above_the_cap_stands_if_the_run_was_not_cut_short(cli, small, fast, slow):
+    answer = f'case "$*" in *"-x 2"*) echo {slow};; *) echo {fast};; esac'
+    small("boundMax = 10\ncapping = 1\nseed = 0", 'x "-x " c (1, 2)', answer)
+    assert cli("run").code == 0
+    costs = {row["value"] for row in cli.rows() if row["param_x"] == "2"}
+    assert costs == {str(float(slow.split()[0]))}
+
+
+def test_deterministic_is_kept(small):
+    assert small("deterministic = 1").table["deterministic"] is True
+
+
 @pytest.mark.parametrize(
     ("line", "passed"), [("Instances/a", "Instances/a"), ("a", "{}/Instances/a"), ("f1", "f1")]
 )

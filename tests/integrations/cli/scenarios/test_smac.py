@@ -1,4 +1,5 @@
 import io
+import json
 import sys
 import tempfile
 import tomllib
@@ -163,6 +164,37 @@ def test_quality_is_tuned_without_a_penalty_and_a_deterministic_program_gets_no_
     table = convert(OLD, "0\nrun_obj = runtime", "1\nrun-obj = QUALITY\nwallclock_limit = 9").table
     assert not table.keys() & {"measure", "cutoff", "failure_value", "capping"}
     assert table["command"][6:9] == ["5", "2147483647", "-1"] and table["timeout"] == 9
+
+
+@pytest.mark.parametrize(("line", "expected"), [("", True), ("deterministic = 0", False)])
+def test_a_program_is_deterministic_unless_the_scenario_says_otherwise(convert, line, expected):
+    ran = convert(OLD, "deterministic = 0", line)
+    assert ran.table.get("deterministic", False) == expected
+    assert ("{seed}" in ran.table["command"]) != expected
+    assert ("taken for deterministic" in ran.err) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_jobs", ["1", "3"])
+def test_abort_ends_the_tuning_which_the_same_command_resumes(cli, convert, n_jobs):
+    convert(OLD, "tunerTimeout = 60", "runcount_limit = 12")
+    status = '$(test "$(wc -l < ../calls)" -gt 3 && echo ABORT || echo SAT)'
+    cli.runner("wrapper", f"echo Result for SMAC: {status}, 1.5, 0, 0, 1")
+    ran = cli("run", None, "--n-jobs", n_jobs)
+    assert ran.code == 1 and "ABORT" in ran.err and "the same command resumes" in ran.err
+    assert len(cli.calls()) <= 6
+    cli.runner("wrapper", "echo Result for SMAC: SAT, 1.5, 0, 0, 1")
+    assert cli("run").code == 0
+    assert [row["failed"] for row in cli.rows()] == ["False"] * 12
+
+
+def test_a_job_whose_output_says_abort_stays_out(cli, convert):
+    convert()
+    job = json.loads(cli("ask").out)
+    cli.write("output", "Result for SMAC: ABORT, 0, 0, 0, 1")
+    ran = cli("tell", None, job["id"], "--stdout", str(cli.folder / "output"))
+    assert ran.code == 2 and "ABORT" in ran.err
+    assert json.loads(cli("status").out)["pending"] == [job]
 
 
 @pytest.mark.parametrize(
