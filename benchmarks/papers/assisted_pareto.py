@@ -11,14 +11,8 @@ from functools import partial
 import optuna
 
 from benchmarks.harness.arguments import chosen, command_line, parse
-from benchmarks.harness.table import (
-    print_medians,
-)
-from benchmarks.papers.experiment import (
-    Experiment,
-    hypervolumes,
-    in_study,
-)
+from benchmarks.harness.table import print_medians
+from benchmarks.papers.experiment import Experiment, hypervolumes, in_study
 from benchmarks.papers.on_arrays import on_arrays
 from benchmarks.papers.plots import Sheet, draw_attainment, draw_hypervolume
 from robustune import problems
@@ -49,7 +43,8 @@ def main() -> None:
     n_evaluations = 60 if args.quick else 1000
     cases = chosen(PROBLEMS, args.tasks or USUAL_PROBLEMS)
     methods = chosen(METHODS, args.tuners or USUAL_METHODS)
-    sheet, scores = Sheet(2 * len(cases), n_columns=4), {}
+    sheet = Sheet(2 * len(cases), n_columns=4)
+    scores = {}
     for problem, reference in cases.values():
         traces = experiment.compare(problem, methods, n_evaluations, run)
         scores[problem.name] = hypervolumes(traces, reference)

@@ -11,14 +11,9 @@ from __future__ import annotations
 from functools import partial
 
 from benchmarks.harness.arguments import chosen, command_line, parse
-from benchmarks.harness.table import (
-    print_medians,
-)
+from benchmarks.harness.table import print_medians
 from benchmarks.papers import plots
-from benchmarks.papers.experiment import (
-    Experiment,
-    hypervolumes,
-)
+from benchmarks.papers.experiment import Experiment, hypervolumes
 from benchmarks.papers.peers import with_peers
 from robustune.problems import dtlz2, dtlz5, dtlz7
 from robustune.samplers import EMOSampler
@@ -36,7 +31,8 @@ def main() -> None:
     experiment = Experiment("emo", args)
     n_initial, budget = (20, 35) if args.quick else (65, args.budget)
     cases = chosen(CASES, args.tasks)
-    scores, sheet = {}, plots.Sheet(2 * len(cases), n_columns=2)
+    scores = {}
+    sheet = plots.Sheet(2 * len(cases), n_columns=2)
     for name, (problem, reference, weights, published) in cases.items():
         emo = partial(EMOSampler, n_startup_trials=n_initial)
         ours = {"EMO": emo, "paper": partial(emo, acquisition="ei", weights=weights)}

@@ -12,14 +12,8 @@ import numpy as np
 import optuna
 
 from benchmarks.harness.arguments import chosen, command_line, parse
-from benchmarks.harness.table import (
-    print_medians,
-)
-from benchmarks.papers.experiment import (
-    Experiment,
-    Trace,
-    in_study,
-)
+from benchmarks.harness.table import print_medians
+from benchmarks.papers.experiment import Experiment, Trace, in_study
 from benchmarks.papers.on_arrays import on_arrays
 from benchmarks.papers.plots import Sheet, draw_curves
 from robustune import problems
@@ -87,7 +81,9 @@ def main() -> None:
     run = in_study if args.study else on_arrays
     n_evaluations = 100 if args.quick else 1000
     cases = chosen(PROBLEMS, args.tasks or list(USUAL))
-    sheet, finals, costs = Sheet(len(cases), n_columns=2), {}, {}
+    sheet = Sheet(len(cases), n_columns=2)
+    finals = {}
+    costs = {}
     for case, problem in cases.items():
         curves = {}
         for name, make in chosen(METHODS, args.tuners or USUAL.get(case, USUAL["ackley"])).items():

@@ -18,15 +18,9 @@ from scipy.stats import wilcoxon
 import robustune
 from benchmarks.harness.arguments import chosen, command_line, parse
 from benchmarks.harness.store import Row
-from benchmarks.harness.table import (
-    print_medians,
-    rank_test,
-)
+from benchmarks.harness.table import print_medians, rank_test
 from benchmarks.papers import plots
-from benchmarks.papers.experiment import (
-    Experiment,
-    hypervolumes,
-)
+from benchmarks.papers.experiment import Experiment, hypervolumes
 from benchmarks.papers.nsga2 import PublishedNSGA2
 from benchmarks.papers.peers import or_gp_sampler
 from robustune import Mean, MeanStd, problems
@@ -94,10 +88,13 @@ def thinned_hypervolume(front: np.ndarray, size: int, reference: tuple[int, ...]
 
 def compare_optimisers(experiment: Experiment, args: argparse.Namespace) -> None:
     names = args.tasks or (["ZDT1", "DTLZ2"] if args.quick else None)
-    tasks, size = chosen(PROBLEMS, names), batch_size(args.budget)
+    tasks = chosen(PROBLEMS, names)
+    size = batch_size(args.budget)
     methods = or_gp_sampler(optimisers(args.budget), args.tuners)
     budget = 28 if args.quick else args.budget
-    sheet, thinned, whole = plots.Sheet(2 * len(tasks), n_columns=2), {}, {}
+    sheet = plots.Sheet(2 * len(tasks), n_columns=2)
+    thinned = {}
+    whole = {}
     for name, (problem, reference) in tasks.items():
         traces = experiment.compare(problem, methods, budget)
         rival = PublishedNSGA2(size, 0.7, crossover_index=5, mutation_index=10, mutation_rate=0.2)
@@ -135,11 +132,14 @@ def fresh_runs(algorithm, make_sampler, n_runs: int, n_fresh: int, seed: int) ->
 
 def compare_tuners(experiment: Experiment, args: argparse.Namespace) -> None:
     names = args.tasks or (["ES-rosenbrock", "SANN-branin"] if args.quick else None)
-    tasks, tuners = chosen(ALGORITHMS, names), chosen(TUNERS, args.tuners)
+    tasks = chosen(ALGORITHMS, names)
+    tuners = chosen(TUNERS, args.tuners)
     n_runs, n_fresh = (70, 10) if args.quick else (200, 200)
-    sheet, means = plots.Sheet(len(tasks)), {}
+    sheet = plots.Sheet(len(tasks))
+    means = {}
     for name, algorithm in tasks.items():
-        axes, means[name] = sheet.panel(name), {}
+        axes = sheet.panel(name)
+        means[name] = {}
         for tuner, make in tuners.items():
             judged = partial(fresh_runs, algorithm, make, n_runs, n_fresh)
             rows = experiment.over_seeds(judged, task=name, tuner=tuner)

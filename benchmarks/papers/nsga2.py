@@ -31,7 +31,9 @@ class PublishedNSGA2:
                 visited.append(x.copy())
                 out["F"] = problem.evaluate(x)
 
-        d, lower, upper = len(problem.lower), np.array(problem.lower), np.array(problem.upper)
+        d = len(problem.lower)
+        lower = np.array(problem.lower)
+        upper = np.array(problem.upper)
         algorithm = NSGA2(
             self.population_size,
             crossover=SBX(prob=self.crossover_rate, eta=self.crossover_index),

@@ -23,15 +23,17 @@ from robustune.samplers._base import EngineSampler
 def drive(problem: Problem, sampler: EngineSampler, n_evaluations: int) -> tuple[Trace, np.ndarray]:
     """Every evaluation, and the values of the last parents, if the engine has any."""
     start = time.process_time()
-    engine, rng = sampler._make_engine(), np.random.default_rng(sampler._seed)
-    lower, width = np.array(problem.lower), np.subtract(problem.upper, problem.lower)
-    domain, criteria = (
-        Domain.cube(len(lower)),
-        sampler._criteria or (Mean(),) * problem.n_objectives,
-    )
+    engine = sampler._make_engine()
+    rng = np.random.default_rng(sampler._seed)
+    lower = np.array(problem.lower)
+    width = np.subtract(problem.upper, problem.lower)
+    domain = Domain.cube(len(lower))
+    criteria = sampler._criteria or (Mean(),) * problem.n_objectives
     widths = len(lower), problem.n_objectives, problem.constraints(lower).shape[1]
     x, y, g = (np.empty((n_evaluations, n_columns)) for n_columns in widths)
-    owner, pruned, memos = np.arange(n_evaluations), np.zeros(n_evaluations, dtype=bool), []
+    owner = np.arange(n_evaluations)
+    pruned = np.zeros(n_evaluations, dtype=bool)
+    memos = []
 
     def history() -> History:
         known = (array[: len(memos)] for array in (x, owner, y, g, pruned))
@@ -39,7 +41,8 @@ def drive(problem: Problem, sampler: EngineSampler, n_evaluations: int) -> tuple
 
     n_design = sampler._schedule.n_startup_trials or engine.design_size(history())
     design = [Proposal(point) for point in domain.latin_hypercube(n_design, rng)]
-    while (n := len(memos)) < n_evaluations:
+    while len(memos) < n_evaluations:
+        n = len(memos)
         batch = (engine.propose(history(), rng) if n else design)[: n_evaluations - n]
         rows = slice(n, n + len(batch))
         x[rows] = [proposal.x for proposal in batch]

@@ -10,14 +10,9 @@ import math
 import numpy as np
 
 from benchmarks.harness.arguments import chosen, command_line, parse
-from benchmarks.harness.table import (
-    print_medians,
-)
+from benchmarks.harness.table import print_medians
 from benchmarks.papers import plots
-from benchmarks.papers.experiment import (
-    Experiment,
-    hypervolumes,
-)
+from benchmarks.papers.experiment import Experiment, hypervolumes
 from benchmarks.papers.peers import with_peers
 from robustune.problems import Problem
 from robustune.samplers import EMOSampler, MSPOTSampler, ParEGOSampler
@@ -26,7 +21,9 @@ ROOT_TWO = math.sqrt(2)
 
 
 def branin_currin(x: np.ndarray) -> np.ndarray:
-    (u, v), a, b = x.T, 15 * x[:, 0] - 5, 15 * x[:, 1]
+    (u, v) = x.T
+    a = 15 * x[:, 0] - 5
+    b = 15 * x[:, 1]
     valley = b - 5.1 * a**2 / (4 * np.pi**2) + 5 * a / np.pi - 6
     ratio = np.polyval([2300, 1900, 2092, 60], u) / np.polyval([100, 500, 4, 20], u)
     branin = valley**2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(a) + 10
@@ -54,7 +51,8 @@ def four_bar_truss(x: np.ndarray) -> np.ndarray:
 
 def ellipsoids(x: np.ndarray) -> np.ndarray:
     """Two bowls, turned so that no input can be tuned alone."""
-    rng, d = np.random.default_rng(0), x.shape[1]
+    rng = np.random.default_rng(0)
+    d = x.shape[1]
     bowls = [(rng.uniform(-3, 3, d), np.linalg.qr(rng.normal(size=(d, d)))[0]) for _ in range(2)]
     return np.column_stack([((x - c) @ turn) ** 2 @ np.geomspace(1, 30, d) for c, turn in bowls])
 
@@ -78,7 +76,8 @@ def main() -> None:
     experiment = Experiment("outside", args)
     budget = 30 if args.quick else 100
     cases = chosen(CASES, args.tasks)
-    scores, sheet = {}, plots.Sheet(2 * len(cases), n_columns=2)
+    scores = {}
+    sheet = plots.Sheet(2 * len(cases), n_columns=2)
     for name, (problem, reference) in cases.items():
         traces = experiment.compare(problem, with_peers(OURS, args.tuners), budget)
         scores[name] = hypervolumes(traces, reference)

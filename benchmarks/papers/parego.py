@@ -12,16 +12,9 @@ from __future__ import annotations
 from functools import partial
 
 from benchmarks.harness.arguments import chosen, command_line, parse
-from benchmarks.harness.table import (
-    print_medians,
-)
+from benchmarks.harness.table import print_medians
 from benchmarks.papers import plots
-from benchmarks.papers.experiment import (
-    Experiment,
-    MakeSampler,
-    hypervolumes,
-    pooled_reference,
-)
+from benchmarks.papers.experiment import Experiment, MakeSampler, hypervolumes, pooled_reference
 from benchmarks.papers.nsga2 import PublishedNSGA2
 from benchmarks.papers.on_arrays import on_arrays
 from benchmarks.papers.peers import with_peers
@@ -50,7 +43,8 @@ def main() -> None:
     budgets = (20, 40) if args.quick else sorted({min(100, args.budget), args.budget})
     selected = chosen(PROBLEMS, args.tasks)
     scores: dict[int, dict] = {budget: {} for budget in budgets}
-    surfaces, curves = plots.Sheet(len(selected)), plots.Sheet(len(selected))
+    surfaces = plots.Sheet(len(selected))
+    curves = plots.Sheet(len(selected))
     for name, problem in selected.items():
         ours = {"paper": as_published(problem), "ParEGO": ParEGOSampler}
         no_lattice = {"no-lattice": partial(ours["paper"], n_divisions=None)}

@@ -15,13 +15,8 @@ import optuna
 
 from benchmarks.harness.arguments import chosen, command_line, parse
 from benchmarks.harness.store import Row
-from benchmarks.harness.table import (
-    median_and_range,
-    print_table,
-)
-from benchmarks.papers.experiment import (
-    Experiment,
-)
+from benchmarks.harness.table import median_and_range, print_table
+from benchmarks.papers.experiment import Experiment
 from benchmarks.papers.on_arrays import drive
 from benchmarks.papers.plots import Sheet, draw_fronts
 from robustune import problems
@@ -35,11 +30,9 @@ PUBLISHED = {"zdt1": 0.8721, "zdt2": 0.5388, "zdt3": 1.3295, "zdt4": 0.8677, "zd
 def time_a_study(n_evaluations: int) -> None:
     problem = problems.zdt1()
     sampler = SMSEMOASampler(population_size=POPULATION_SIZE, seed=0)
-    study, tenth, seconds = (
-        optuna.create_study(directions=problem.directions, sampler=sampler),
-        n_evaluations // 10,
-        [],
-    )
+    study = optuna.create_study(directions=problem.directions, sampler=sampler)
+    tenth = n_evaluations // 10
+    seconds = []
     for _ in range(10):
         start = time.process_time()
         study.optimize(problem.objective, n_trials=tenth)

@@ -22,14 +22,9 @@ import optuna
 
 import robustune
 from benchmarks.harness.arguments import chosen, command_line, parse
-from benchmarks.harness.table import (
-    print_medians,
-)
+from benchmarks.harness.table import print_medians
 from benchmarks.papers import plots
-from benchmarks.papers.experiment import (
-    Experiment,
-    Trace,
-)
+from benchmarks.papers.experiment import Experiment, Trace
 from benchmarks.papers.on_arrays import on_arrays
 from benchmarks.papers.peers import with_peers
 from robustune import Mean, Quantile
@@ -60,7 +55,8 @@ def measured(problem: Problem, x: np.ndarray) -> np.ndarray:
 
 
 def as_study(problem: Problem, trace: Trace, n: int | None = None) -> optuna.Study:
-    study, space = optuna.create_study(directions=problem.directions), problem.space
+    study = optuna.create_study(directions=problem.directions)
+    space = problem.space
     for x, y in zip(trace.x[:n].tolist(), trace.y[:n].tolist(), strict=True):
         params = dict(zip(space, x, strict=True))
         study.add_trial(optuna.create_trial(params=params, distributions=space, values=y))
@@ -82,11 +78,14 @@ def main() -> None:
     budget = 80 if args.quick else args.budget
     steps = [budget // 10, 3 * budget // 10, budget]
     cases = chosen(CASES, args.tasks)
-    own, advised, near = defaultdict(dict), defaultdict(dict), defaultdict(dict)
+    own = defaultdict(dict)
+    advised = defaultdict(dict)
+    near = defaultdict(dict)
     sheet = plots.Sheet(2 * len(cases), n_columns=2)
     for name, (problem, inflation) in cases.items():
         traces = experiment.compare(problem, with_peers(OURS, args.tuners), budget, on_arrays)
-        fronts, curves = {"robust front": robust_front(inflation)}, {}
+        fronts = {"robust front": robust_front(inflation)}
+        curves = {}
         igd = partial(moocore.igd, ref=fronts["robust front"])
         for method, seeds in traces.items():
             studies = [[as_study(problem, trace, n) for n in steps] for trace in seeds]

@@ -1,7 +1,7 @@
 """The filters that choose which offspring deserve runs, for any number of values and constraints.
 
-Sections 4.2, 5.4 and 7.2 of the thesis. With one value an improvement is measured from the worst
-parent (or, for "poi" and "ei", the best), and with several from the parents' front.
+Sections 4.2, 5.4 and 7.2 of Emmerich's thesis. With one value an improvement is measured from the
+worst parent (or, for "poi" and "ei", the best), and with several from the parents' front.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ _TINY = 1e-300
 
 @dataclass(frozen=True)
 class Outputs:
-    """A row an individual."""
+    """The losses and constraints of some individuals, a row each."""
 
     values: Array  # (n, m) minimised
     g: Array  # (n, k) met at <= 0
@@ -51,7 +51,7 @@ class Outputs:
 
 @dataclass(frozen=True)
 class Prediction:
-    """Independent normal distributions."""
+    """Predicted outputs, as independent normal distributions."""
 
     mean: Outputs
     std: Outputs
@@ -61,12 +61,15 @@ class Prediction:
 
     def bound(self, omega: float) -> Outputs:
         """The corner of the confidence box, `omega` standard deviations above the mean."""
-        mean, std = self.mean, self.std
+        mean = self.mean
+        std = self.std
         return Outputs(mean.values + omega * std.values, mean.g + omega * std.g)
 
 
 @dataclass(frozen=True)
 class Filter:
+    """A rule that picks offspring by their predictions. `name` is a sampler's `prescreen`."""
+
     name: str
     population_size: int
     n_selected: int
@@ -105,6 +108,7 @@ class Filter:
         return 1.0 if self.name == "lbi" else 2.0
 
     def _passes(self, offspring: Prediction, parents: Outputs) -> Mask:
+        """Which offspring pass, for the filters that pass no fixed number."""
         if self.name == "poi_threshold":
             merit = log_improvement(offspring, parents, expected=False)
             return merit >= np.log(self.min_probability)
@@ -114,16 +118,19 @@ class Filter:
                 return np.asarray(_beats(hoped, parents).any(axis=1))
             return np.logical_not(_beats(parents, hoped).any(axis=0))
         # Algorithms 6 and 7: the pairs whose order holds anywhere in their boxes
-        worst, best = (offspring.bound(side * self._omega).joined(parents) for side in (1, -1))
-        surely, n = _beats(worst, best), len(offspring.mean)
+        worst = offspring.bound(self._omega).joined(parents)
+        best = offspring.bound(-self._omega).joined(parents)
+        surely = _beats(worst, best)
+        n = len(offspring.mean)
         if self.name == "p":
             return surely[:n].sum(axis=1) >= len(surely) - self.population_size
         return surely[:, :n].sum(axis=0) < self.population_size
 
 
 def log_improvement(offspring: Prediction, parents: Outputs, *, expected: bool) -> Array:
-    """(n,) log of the chance, or the expected size, of a feasible improvement on the parents."""
-    mean, std = offspring.mean, offspring.std
+    """Each offspring's log chance, or log expected size, of a feasible gain on the parents."""
+    mean = offspring.mean
+    std = offspring.std
     log_feasible = _log_chance_below(0.0, mean.g, std.g).sum(axis=1)
     rivals = parents.values[parents.feasible]
     if len(rivals) == 0:
@@ -142,8 +149,9 @@ def log_improvement(offspring: Prediction, parents: Outputs, *, expected: bool) 
 
 
 def _by_dominance(offspring: Outputs, parents: Outputs, diversity: Diversity) -> Indices:
-    """The order of the strategy's own survival, as if these were the true outputs."""
-    pool, n = offspring.joined(parents), len(offspring)
+    """The offspring in the order in which they would survive, were these their true outputs."""
+    pool = offspring.joined(parents)
+    n = len(offspring)
     violation = total_violation(pool.g)
     if pool.values.shape[1] == 1:
         return np.lexsort((offspring.values[:, 0], violation[:n]))
@@ -155,7 +163,8 @@ def _by_dominance(offspring: Outputs, parents: Outputs, diversity: Diversity) ->
     rival_ranks = selection.ranks(rivals)
     rank = (_dominates(rivals, offspring.values) * (rival_ranks[:, None] + 1)).max(axis=0)
     low, span = _extent(rivals, offspring.values)
-    rivals, points = (rivals - low) / span, (offspring.values - low) / span
+    rivals = (rivals - low) / span
+    points = (offspring.values - low) / span
     leading = rank[np.lexsort((rank, violation[:n]))[0]]  # no later rank needs so fine an order
     boxes = _boxes(rivals[rival_ranks == leading], bounded=True)
     gain = expected_hypervolume_improvement(boxes, points, 0 * points) * (rank == leading)
@@ -163,9 +172,10 @@ def _by_dominance(offspring: Outputs, parents: Outputs, diversity: Diversity) ->
 
 
 def _beats(first: Outputs, second: Outputs) -> Mask:
-    """(n first, n second) by eq. 5.2.5: less violation, or dominance among the feasible."""
+    """Whether each of `first` beats each of `second`: eq. 5.2.5, violation before dominance."""
     violation = total_violation(np.vstack([first.g, second.g]))
-    own, other = violation[: len(first), None], violation[len(first) :]
+    own = violation[: len(first), None]
+    other = violation[len(first) :]
     return (own < other) | (_dominates(first.values, second.values) & (own + other == 0))
 
 
@@ -175,14 +185,14 @@ def _dominates(first: Array, second: Array) -> Mask:
 
 
 def _extent(rivals: Array, predicted: Array) -> tuple[Array, Array]:
-    """The corner and sides of the rivals' box; where it is flat the predictions give the unit."""
+    """The lower corner and the sides of the rivals' bounding box. No side is zero."""
     span = np.ptp(rivals, axis=0)
     span = np.where(span > 0, span, np.ptp(predicted, axis=0))
     return rivals.min(axis=0), np.where(span > 0, span, 1.0)
 
 
 def _boxes(front: Array, *, bounded: bool) -> Boxes:
-    """What improves on a front in the unit cube, which is thinned if it has many objectives."""
+    """The region that improves on a front in the unit cube. A large front is thinned first."""
     m = front.shape[1]
     most = max(4, round(_BOX_BUDGET ** (1 / (m // 2))))
     front = front[selection.survivors(front, most, "crowding")]

@@ -13,14 +13,16 @@ from robustune.engines.fronts import selection, variation
 
 
 class GeneticEngine(EvolutionEngine):
-    """Survival by crowding goes with tournaments, and survival by hypervolume with random mates."""
+    """Breeds by crossover and mutation: NSGA-II from tournaments, SMS-EMOA from random mates."""
 
     def vary(self, history: History, n: int, rng: np.random.Generator) -> tuple[Array, list[Any]]:
-        archive, parents = self.archive, self.parents
+        archive = self.archive
+        parents = self.parents
         if self.strategy.diversity == "crowding":
             place = selection.standing(archive.values[parents], archive.violation(parents))
             mates = selection.tournament(place, 2 * n, rng)
         else:
             mates = rng.integers(len(parents), size=2 * n)
         x = history.x[parents[mates]]
-        return variation.Variation().offspring(history.domain, x[:n], x[n:], rng), [None] * n
+        offspring = variation.Variation().offspring(history.domain, x[:n], x[n:], rng)
+        return offspring, [None] * n

@@ -1,4 +1,4 @@
-"""The generation that every strategy here shares: survive, vary, screen, and repeat if noisy."""
+"""One generation of an evolutionary sampler: select, vary, screen, and repeat if noisy."""
 
 from __future__ import annotations
 
@@ -21,15 +21,15 @@ from robustune.engines.fronts import selection
 from robustune.engines.fronts.selection import Diversity
 
 RUNS_IF_NOISY = 3
-_REVISITS_PER_OFFSPRING = 0.25
-_CONFIGURATIONS_PER_PROBE = 10
+_REVISITS_PER_OFFSPRING = 0.25  # parents that are run again, if there is noise
+_CONFIGURATIONS_PER_PROBE = 10  # between two repeats that test for noise
 _BREEDING_ATTEMPTS = 3
-_N_SCATTERED = 256
+_N_SCATTERED = 256  # random points to try when variation finds nothing new
 
 
 @dataclass(frozen=True)
 class Strategy:
-    """(mu + nu < lambda) in the thesis."""
+    """The sizes and rules of a generation: (mu + nu < lambda) in Emmerich's thesis."""
 
     population_size: int
     n_selected: int  # offspring that get runs in a generation
@@ -39,7 +39,10 @@ class Strategy:
 
 
 class EvolutionEngine(Engine):
-    """A plus strategy. Any configuration may become a parent, whoever proposed it."""
+    """A plus strategy: parents and offspring compete to survive. A subclass gives `vary`.
+
+    Any configuration may become a parent, whichever sampler proposed it.
+    """
 
     def __init__(self, strategy: Strategy) -> None:
         self.strategy = strategy
@@ -49,7 +52,7 @@ class EvolutionEngine(Engine):
 
     @abstractmethod
     def vary(self, history: History, n: int, rng: np.random.Generator) -> tuple[Array, list[Any]]:
-        """(n, d) offspring of the parents, and their memos."""
+        """Breed n offspring from the parents. Returns their (n, d) points and their memos."""
 
     def design_size(self, history: History) -> int:
         return max(self.strategy.population_size, 10, min(2 * history.domain.n_axes, 30))
@@ -59,8 +62,10 @@ class EvolutionEngine(Engine):
         return RUNS_IF_NOISY if needs_spread and not is_noise_free(history) else 1
 
     def catch_up(self, history: History) -> None:
+        """Read the history's new runs, and let their configurations compete with the parents."""
         size = max(self.strategy.population_size, self.strategy.n_selected)
-        touched, n = self.archive.update(history), len(history.x)
+        touched = self.archive.update(history)
+        n = len(history.x)
         if self.archive.is_noisy and len(touched):  # a runner-up may outlast a parent's luck
             touched = np.union1d(touched, np.arange(max(0, n - size), n))
         newcomers = self._entrants(history, touched)
@@ -72,12 +77,15 @@ class EvolutionEngine(Engine):
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
         self.catch_up(history)
         n_runs = RUNS_IF_NOISY if self.archive.is_noisy else 1
-        if len(replacements := self._replacements(history, rng)):
+        replacements = self._replacements(history, rng)
+        if len(replacements):
             return [Proposal(x, n_runs) for x in replacements]
         if len(self.parents) == 0:
             return [Proposal(history.domain.sample(1, rng)[0], n_runs)]
-        if self.archive.n_repeats == 0 and len(probe := self._repeats(history, 0, rng)):
-            return [Proposal(history.x[probe[0]])]  # learn of any noise before breeding on luck
+        if self.archive.n_repeats == 0:  # test for noise before breeding from lucky parents
+            probe = self._repeats(history, 0, rng)
+            if len(probe):
+                return [Proposal(history.x[probe[0]])]
         generation = [Proposal(x, n_runs, memo) for x, memo in self._generation(history, rng)]
         repeats = self._repeats(history, len(generation), rng) if generation else self._rival(rng)
         return [Proposal(history.x[row], n_runs) for row in repeats] + generation
@@ -86,7 +94,8 @@ class EvolutionEngine(Engine):
         """A new design where narrowed bounds have left too few points to breed from."""
         archive = self.archive
         n_inside = len(archive) - archive.n_outside + len(history.pending)
-        if (n := min(self.design_size(history) - n_inside, archive.n_outside)) <= 0:
+        n = min(self.design_size(history) - n_inside, archive.n_outside)
+        if n <= 0:
             return history.x[:0]
         x = history.domain.latin_hypercube(n, rng)
         return x[distinct_new_rows(x, np.vstack([history.x, history.pending]))]
@@ -99,6 +108,7 @@ class EvolutionEngine(Engine):
         return survive(self.archive, rows, self.strategy)
 
     def _generation(self, history: History, rng: np.random.Generator) -> list[tuple[Array, Any]]:
+        """The offspring to run, with their memos. A filter, if there is one, picks them."""
         strategy = self.strategy
         if strategy.prescreen is not None:
             screen = Screen(history, self.archive, self.parents)
@@ -117,7 +127,8 @@ class EvolutionEngine(Engine):
         self, history: History, n: int, rng: np.random.Generator
     ) -> list[tuple[Array, Any]]:
         """Up to n distinct offspring; random points if variation finds nothing new."""
-        taken, found = set(keys_of(history.pending)), list[tuple[Array, Any]]()
+        taken = set(keys_of(history.pending))
+        found = list[tuple[Array, Any]]()
 
         def keep_new(x: Array, memos: list[Any]) -> None:
             for key, point, memo in zip(keys_of(x), x, memos, strict=True):
@@ -134,7 +145,7 @@ class EvolutionEngine(Engine):
         return found[:n]
 
     def _repeats(self, history: History, n_offspring: int, rng: np.random.Generator) -> Indices:
-        """Parents to run again: a few to learn if there is noise, then so that no luck lasts."""
+        """Parents to run again: a few to test for noise, and if there is any, the least run."""
         archive = self.archive
         if archive.is_noisy:
             unproven = min(int((archive.n_runs[self.parents] == 1).sum()), n_offspring)
@@ -155,7 +166,7 @@ class EvolutionEngine(Engine):
         return chosen[[key not in running for key in keys_of(history.x[chosen])]]
 
     def _rival(self, rng: np.random.Generator) -> Indices:
-        """Once every point has been tried, one to repeat: the better, the likelier."""
+        """A configuration to repeat once every point has been tried, chosen by tournament."""
         rows = np.arange(len(self.archive))
         rows = rows[self.archive.can_breed(rows)]
         place = selection.standing(self.archive.values[rows], self.archive.violation(rows))
@@ -164,7 +175,8 @@ class EvolutionEngine(Engine):
 
 def survive(archive: Archive, rows: Indices, strategy: Strategy) -> Indices:
     """The next parents among sorted rows. The younger win ties, and so drift across plateaus."""
-    rows, values = rows[::-1], archive.values[rows[::-1]]
+    rows = rows[::-1]
+    values = archive.values[rows]
     margin = selection.reference_margin(values.shape[1])
     kept = selection.survivors(
         values, strategy.population_size, strategy.diversity, archive.violation(rows), margin

@@ -1,4 +1,4 @@
-"""How well a filter picks a generation's survivors: sections 4.4.2 and 4.4.3 of the thesis."""
+"""How well a filter picks the survivors: sections 4.4.2 and 4.4.3 of Emmerich's thesis."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from robustune.engines.fronts import selection
 
 @dataclass(frozen=True)
 class FilterCounts:
-    """Counts for one generation."""
+    """A filter's hits and mistakes in one generation."""
 
     n_passed: int
     n_relevant: int  # offspring that would survive if all were run
@@ -31,7 +31,9 @@ class FilterCounts:
 def tally(
     prescreen: Filter, passed: Indices, order: Indices, truth: Outputs, parents: Outputs
 ) -> FilterCounts:
-    pool, n = truth.joined(parents), len(truth)
+    """Compare what a filter passed, and its order, with the offspring's true outputs."""
+    pool = truth.joined(parents)
+    n = len(truth)
     violation = selection.total_violation(pool.g)
     margin = selection.reference_margin(pool.values.shape[1])
     relevant = selection.survivors(
@@ -44,7 +46,7 @@ def tally(
 
 
 def count_inversions(rank: Indices | Array) -> tuple[int, int, float]:
-    """Unequal pairs, those that fall, and Kendall's variance of that number, ties allowed for."""
+    """Count a sequence's unequal pairs and its inversions. Also gives Kendall's variance."""
     sizes = np.r_[len(rank), np.unique(rank, return_counts=True)[1]].astype(float)
     pairs = sizes * (sizes - 1) / 2
     variances = pairs * (2 * sizes + 5) / 36
@@ -55,7 +57,7 @@ def count_inversions(rank: Indices | Array) -> tuple[int, int, float]:
 def replay(
     history: History, prescreen: Filter, n_offspring: int, max_generations: int
 ) -> Iterator[FilterCounts]:
-    """Takes the configurations in order as generations, each screened by models of the earlier."""
+    """Replay a study as generations, each screened by models of the configurations before it."""
     archive = Archive()
     rows = archive.update(history)
     rows = rows[archive.can_breed(rows)]
@@ -71,11 +73,9 @@ def replay(
             screen = Screen(history, archive, parents, n_known=int(offspring[0]))
             if screen.is_ready:
                 forecast = screen.forecast(history.x[offspring])[0]
-                truth, rivals = (
-                    Outputs(archive.values[r], archive.g[r]) for r in (offspring, parents)
-                )
+                truth = Outputs(archive.values[offspring], archive.g[offspring])
+                rivals = Outputs(archive.values[parents], archive.g[parents])
                 passed = prescreen(forecast, screen.parents)
-                yield tally(
-                    prescreen, passed, prescreen.order(forecast, screen.parents), truth, rivals
-                )
+                order = prescreen.order(forecast, screen.parents)
+                yield tally(prescreen, passed, order, truth, rivals)
         parents = survive(archive, np.r_[parents, offspring], strategy)

@@ -1,4 +1,4 @@
-"""From an archive to forecasts for offspring, and through a filter."""
+"""Pre-screening: predict the offspring with local Kriging models, and apply a filter."""
 
 from __future__ import annotations
 
@@ -11,10 +11,12 @@ from robustune.engines.evolution.archive import Archive
 from robustune.engines.evolution.filters import Filter, Outputs, Prediction
 from robustune.engines.models.local_kriging import default_neighbours, local_kriging
 
-MEMORY = 2000  # the latest configurations, among which and the parents neighbours are sought
-MIN_POINTS = 5
+MEMORY = 2000  # the models use the parents and this many of the latest configurations
+MIN_POINTS = 5  # configurations with a value, below which nothing is screened
 
-_SAFEST_SHARE, _EXTRA_RISK = 0.2, 0.1
+# An offspring is dropped if its chance of failing exceeds that of the safest fifth by a tenth.
+_SAFEST_SHARE = 0.2
+_EXTRA_RISK = 0.1
 
 
 class Screen:
@@ -27,9 +29,12 @@ class Screen:
         start = max(0, n_known - MEMORY)
         older = parents[parents < start]
         rows = np.concatenate([older, np.arange(start, n_known)])
-        self._domain, self._is_noisy = history.domain, archive.is_noisy
-        self._x, self._n_runs = history.domain.features(archive.x[rows]), archive.n_runs[rows]
-        values, g = archive.values[rows], compressed_constraints(archive.g[rows])
+        self._domain = history.domain
+        self._is_noisy = archive.is_noisy
+        self._x = history.domain.features(archive.x[rows])
+        self._n_runs = archive.n_runs[rows]
+        values = archive.values[rows]
+        g = compressed_constraints(archive.g[rows])
         penalised = is_penalty(values, archive.values[:n_known])
         self._n_values = values.shape[1]
         lost = np.maximum(archive.lost[rows], penalised)
@@ -39,8 +44,9 @@ class Screen:
         self.is_ready = bool((~np.isnan(self._y[:, 0])).sum() >= MIN_POINTS)
 
     def forecast(self, x: Array) -> tuple[Prediction, Array]:
-        """With a cautious (n,) chance that a run gives no usable value."""
-        any_lost, m = bool(self._y[:, -1].any()), self._n_values
+        """Predict (n, d) points. Also gives a cautious chance that each yields no usable value."""
+        any_lost = bool(self._y[:, -1].any())
+        m = self._n_values
         mean, std = local_kriging(
             self._x,
             self._y if any_lost else self._y[:, :-1],
@@ -57,7 +63,7 @@ class Screen:
         return forecast, mean[:, -1] + std[:, -1] if any_lost else np.zeros(len(x))
 
     def choose(self, prescreen: Filter, x: Array, pending: Array) -> Indices:
-        """Rows of `x`. The filter sees none that is clearly likelier to fail than the safest.
+        """The rows of `x` that pass the filter, of those that are not much likelier to fail.
 
         With several values, running trials join the parents at their predictions, so that
         parallel workers do not all fill the same gap in the front.

@@ -1,6 +1,6 @@
 """Cutting the region that improves on a front into boxes that do not overlap.
 
-Both methods work on the ranks of the front's coordinates, so ties need no care: they give boxes
+The methods work on the ranks of the front's coordinates, so ties need no care: they give boxes
 without width, which are dropped.
 """
 
@@ -42,7 +42,7 @@ class Boxes:
         return replace(self, grid=np.maximum(self.grid, floor)).without_empty()
 
     def censored(self, floor: Array) -> Boxes:
-        """The boxes in which an outcome below the floor counts as lying on it."""
+        """The boxes for outcomes that are raised to the floor wherever they fall below it."""
         return replace(self, grid=np.where(self.grid > floor, self.grid, -np.inf)).without_empty()
 
     def without_empty(self) -> Boxes:
@@ -65,7 +65,8 @@ def decompose(
     grid = np.vstack([np.full(m, -np.inf), _at(front, order), reference])
     rows = np.argsort(order, axis=0) + 1  # (v, m) where each point lies on the grid
     if len(front) == 0:
-        lower, upper = np.zeros((1, m), np.intp), np.ones((1, m), np.intp)
+        lower = np.zeros((1, m), np.intp)
+        upper = np.ones((1, m), np.intp)
     elif level or threshold:
         lower, upper = _branch_and_bound(rows, _measure(grid), min(level, len(front)), threshold)
     elif m == 2:
@@ -82,6 +83,7 @@ def _non_dominated(points: Array) -> Array:
 
 
 def _staircase(v: int) -> tuple[Indices, Indices]:
+    """The lower and upper corners of the v + 1 boxes under a front of two objectives."""
     steps = np.arange(v + 1)
     return np.column_stack([steps, 0 * steps]), np.column_stack([steps + 1, v + 1 - steps])
 
@@ -94,8 +96,10 @@ def _below_local_bounds(rows: Indices, measure: Array) -> tuple[Indices, Indices
     """
     v, m = rows.shape
     points = np.vstack([rows, (v + 1) * np.eye(m, dtype=np.intp)])  # the reference's m walls
-    defining, upper = v + np.arange(m)[None], np.full((1, m), v + 1)
-    earlier, other = np.triu(np.ones((m, m), np.intp), 1), 1 - np.eye(m, dtype=np.intp)
+    defining = v + np.arange(m)[None]
+    upper = np.full((1, m), v + 1)
+    earlier = np.triu(np.ones((m, m), np.intp), 1)
+    other = 1 - np.eye(m, dtype=np.intp)
 
     def lower() -> Indices:
         return reduce(np.maximum, (points[defining[:, j]] * earlier[j] for j in range(m)))
@@ -110,7 +114,8 @@ def _below_local_bounds(rows: Indices, measure: Array) -> tuple[Indices, Indices
         upper = np.vstack([upper[~hit], _at(points, children)])
         if len(upper) > MAX_BOXES:
             kept = np.argsort(-_volumes(measure, lower(), upper))[: MAX_BOXES // 2]
-            defining, upper = defining[kept], upper[kept]
+            defining = defining[kept]
+            upper = upper[kept]
     return lower(), upper
 
 
@@ -133,8 +138,10 @@ def _branch_and_bound(
         count = np.bitwise_count(on_every_axis).sum(axis=1)
         return count >= level if level else count == 0
 
-    lower, upper = np.zeros((1, m), np.intp), np.full((1, m), v + 1)
-    accepted, room = [], MAX_BOXES
+    lower = np.zeros((1, m), np.intp)
+    upper = np.full((1, m), v + 1)
+    accepted = []
+    room = MAX_BOXES
     while len(lower) and room > 0:
         whole = improves(upper - 1)
         accepted.append(np.hstack([lower[whole], upper[whole]]))
@@ -149,9 +156,13 @@ def _branch_and_bound(
 
 
 def _halves(lower: Indices, upper: Indices) -> tuple[Indices, Indices]:
+    """Split each block in two along its longest side."""
     longest = np.arange(len(lower)), np.argmax(upper - lower, axis=1)
-    raised, lowered = lower.copy(), upper.copy()
-    raised[longest] = lowered[longest] = (lower[longest] + upper[longest]) // 2
+    raised = lower.copy()
+    lowered = upper.copy()
+    middle = (lower[longest] + upper[longest]) // 2
+    raised[longest] = middle
+    lowered[longest] = middle
     return np.vstack([lower, raised]), np.vstack([lowered, upper])
 
 

@@ -1,4 +1,4 @@
-"""Which of several minimised rows no other beats."""
+"""The non-dominated rows of a table of losses, and the box around them."""
 
 from __future__ import annotations
 

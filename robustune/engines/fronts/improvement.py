@@ -22,19 +22,20 @@ _FAR = 15.0  # standard deviations; smaller chances count for nothing, and under
 
 
 def expected_hypervolume_improvement(boxes: Boxes, mean: Array, std: Array) -> Array:
-    """(n,). The boxes must have a finite reference point."""
+    """The expected volume that each prediction adds. The boxes need a finite reference point."""
     return _sum_of_products(boxes, _shortfalls(boxes, mean, std))
 
 
 def probability_of_improvement(boxes: Boxes, mean: Array, std: Array) -> Array:
-    """(n,) the chance of falling in one of the boxes."""
+    """Each prediction's chance of falling in one of the boxes."""
     return np.minimum(_sum_of_products(boxes, ndtr(_standardised(boxes, mean, std))), 1.0)
 
 
 def improvement_centroid(boxes: Boxes, mean: Array, std: Array) -> tuple[Array, Array]:
-    """That chance, and the (n, m) expected outcome given that it falls in one of the boxes."""
+    """The chance of falling in a box, and the (n, m) expected outcome given that it does."""
     z = _standardised(boxes, mean, std)
-    chance, moments = np.zeros(len(mean)), np.zeros(mean.shape[::-1])
+    chance = np.zeros(len(mean))
+    moments = np.zeros(mean.shape[::-1])
     for shares, drops in zip(_sides(boxes, ndtr(z)), _sides(boxes, density(z)), strict=True):
         product = shares[0]
         for j in range(1, len(shares)):  # each drop takes the shares of the other objectives
@@ -51,7 +52,7 @@ def improvement_centroid(boxes: Boxes, mean: Array, std: Array) -> tuple[Array, 
 def euclidean_expected_improvement(
     boxes: Boxes, mean: Array, std: Array, weights: Array | None = None
 ) -> Array:
-    """(n,) the chance of improving, times the distance from that centroid to the front.
+    """The chance of improving, times the distance from the improvement's centroid to the front.
 
     Eq. 12 of Couckuyt, Deschrijver and Dhaene, "Towards Efficient Multiobjective Optimization".
     """
@@ -61,19 +62,19 @@ def euclidean_expected_improvement(
 
 
 def share_of_each_box(boxes: Boxes, mean: Array, std: Array, *, by_volume: bool) -> Array:
-    """(k,) each box's part in the hypervolume improvement, or the chance, summed over the rows."""
+    """Each box's part in the hypervolume improvement, or in the chance, over all predictions."""
     table = _shortfalls(boxes, mean, std) if by_volume else ndtr(_standardised(boxes, mean, std))
     return np.concatenate([reduce(np.multiply, s).sum(axis=1) for s in _sides(boxes, table)])
 
 
 def _standardised(boxes: Boxes, mean: Array, std: Array) -> Array:
-    """(m, v + 2, n)"""
+    """The grid's coordinates as z-scores under each prediction, (m, v + 2, n)."""
     z = (boxes.grid.T[:, :, None] - mean.T[:, None]) / np.maximum(std.T[:, None], 1e-150)
     return np.ascontiguousarray(np.clip(z, -_FAR, _FAR))
 
 
 def _shortfalls(boxes: Boxes, mean: Array, std: Array) -> Array:
-    """(m, v + 2, n) E[max(grid - Y, 0)], the integral of the distribution function."""
+    """E[max(grid - Y, 0)], the integral of the distribution function, (m, v + 2, n)."""
     distance = np.abs(_standardised(boxes, mean, std))
     table = (density(distance) - distance * ndtr(-distance)) * std.T[:, None]
     table += np.maximum(boxes.grid.T[:, :, None] - mean.T[:, None], 0)
@@ -81,6 +82,7 @@ def _shortfalls(boxes: Boxes, mean: Array, std: Array) -> Array:
 
 
 def _sum_of_products(boxes: Boxes, table: Array) -> Array:
+    """For each prediction, the sum over the boxes of the product of their sides in the table."""
     total = np.zeros(table.shape[2])
     for product, *others in _sides(boxes, table):
         for side in others:
@@ -93,5 +95,6 @@ def _sides(boxes: Boxes, table: Array) -> Iterator[list[Array]]:
     """For each chunk of boxes and each objective, (boxes, n) differences of the table."""
     step = max(1, _CHUNK // max(1, table.shape[2]))
     for start in range(0, len(boxes), step):
-        lower, upper = boxes.lower[start : start + step].T, boxes.upper[start : start + step].T
+        lower = boxes.lower[start : start + step].T
+        upper = boxes.upper[start : start + step].T
         yield [t[high] - t[low] for t, low, high in zip(table, lower, upper, strict=True)]

@@ -14,9 +14,13 @@ import numpy as np
 
 from robustune.engines.core.arrays import Array
 
+_LONGEST = 1e3  # against overflow; the ideal point lies at a length of about 1
+
 
 @dataclass(frozen=True)
 class Rays:
+    """k rays that leave the reference point towards better losses."""
+
     reference: Array  # (m,)
     steps: Array  # (k, m) what a unit of length gains in each loss
 
@@ -36,6 +40,3 @@ class Rays:
         room = (self.reference - losses).T
         lengths = reduce(np.minimum, map(np.divide.outer, room, self.steps.T))
         return np.where(lengths > 0, np.clip(lengths, 0, _LONGEST) ** len(room), lengths)
-
-
-_LONGEST = 1e3  # against overflow; the ideal point lies at a length of about 1

@@ -1,4 +1,4 @@
-"""The few members of a front that stand for it best."""
+"""Choosing a few members of a front that represent the whole."""
 
 from __future__ import annotations
 
@@ -26,10 +26,8 @@ def representatives(losses: Array, n: int) -> list[int]:
     heights = np.subtract(losses, best, out=np.zeros_like(losses), where=finite)
     scaled = np.where(finite, heights / spans(heights), 1.0)
     volume = moocore.Hypervolume(ref=np.full(losses.shape[1], _REFERENCE))
-    contenders, chosen = (
-        survivors(scaled, max(n, _MAX_CONTENDERS), "crowding").tolist(),
-        list[int](),
-    )
+    contenders = survivors(scaled, max(n, _MAX_CONTENDERS), "crowding").tolist()
+    chosen: list[int] = []
     while contenders and len(chosen) < n:
         volumes = [volume(scaled[[*chosen, row]]) for row in contenders]
         chosen.append(contenders.pop(int(np.argmax(volumes))))

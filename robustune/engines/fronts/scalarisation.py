@@ -10,14 +10,15 @@ from scipy.special import log_ndtr
 
 from robustune.engines.core.arrays import Array
 
-RHO = 0.05
+RHO = 0.05  # the weight of the sum in the augmented Chebyshev function
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(10)
-_NEGLIGIBLE = 0.25  # of an even share; only a weight of zero aims at the rim of a front
+# Weights below this part of an even share become zero, since only zero aims at a front's rim.
+_NEGLIGIBLE = 0.25
 _REACH = 4.0  # standard deviations, or decay lengths, that the integral covers
 
 
 def chebyshev(values: Array, weights: Array) -> Array:
-    """Over the last axis; eq. 2 of Knowles, "ParEGO"."""
+    """The augmented Chebyshev function over the last axis: eq. 2 of Knowles, "ParEGO"."""
     weighted = values * weights
     return weighted.max(axis=-1) + RHO * weighted.sum(axis=-1)
 
@@ -29,7 +30,8 @@ def log_chebyshev_improvement(mean: Array, std: Array, weights: Array, best: flo
     The expectation is then the integral, up to `best`, of the product of their distributions.
     """
     mixing = (np.eye(len(weights)) + RHO) * weights
-    centre, spread = mean @ mixing.T, np.sqrt(std**2 @ mixing.T**2) + 1e-12
+    centre = mean @ mixing.T
+    spread = np.sqrt(std**2 @ mixing.T**2) + 1e-12
     z = (best - centre) / spread
     # How far below `best` each term's distribution function has all but vanished.
     width = (spread * (z + np.hypot(np.minimum(z, 0), _REACH))).min(axis=1)
@@ -40,7 +42,7 @@ def log_chebyshev_improvement(mean: Array, std: Array, weights: Array, best: flo
 
 
 def random_weights(m: int, n_divisions: int | None, rng: np.random.Generator) -> Array:
-    """On the simplex with its faces, or uniform on its lattice with steps of 1 / `n_divisions`."""
+    """m random weights that sum to 1; with `n_divisions`, multiples of 1 / `n_divisions`."""
     if n_divisions is None:
         weights = rng.dirichlet(np.ones(m))
         if m <= 2:  # the rim is then two points, which small weights reach

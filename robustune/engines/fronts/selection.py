@@ -35,7 +35,8 @@ def survivors(
         return np.arange(len(values))
     rank = ranks(values, violation)
     cut = np.partition(rank, n_survivors)[n_survivors]
-    safe, contested = np.flatnonzero(rank < cut), np.flatnonzero(rank == cut)
+    safe = np.flatnonzero(rank < cut)
+    contested = np.flatnonzero(rank == cut)
     room = n_survivors - len(safe)
     front = values[contested]
     if room == 0 or values.shape[1] == 1 or not np.isfinite(front).all():
@@ -48,13 +49,16 @@ def survivors(
 
 
 def reference_margin(n_objectives: int) -> float:
-    """For SMS-EMOA. A far point keeps the two ends of a curve, but would drive a population of
-    more objectives onto the rim of its front."""
+    """How far SMS-EMOA's reference point lies beyond the front, in units of the front's range.
+
+    A far point keeps the two ends of a curve, but would drive a population of more objectives onto
+    the rim of its front.
+    """
     return 1.0 if n_objectives == 2 else 0.2
 
 
 def ranks(values: Array, violation: Array | None = None) -> Indices:
-    """(n,) from 0. Rows with a positive violation follow all others, the least violation first."""
+    """Each row's non-dominated rank, from 0. Infeasible rows come last, in order of violation."""
     if violation is None or not violation.any():
         if values.shape[1] == 1:
             return np.unique(values[:, 0], return_inverse=True)[1]
@@ -69,7 +73,7 @@ def ranks(values: Array, violation: Array | None = None) -> Indices:
 
 
 def total_violation(g: Array) -> Array:
-    """(n,) from (n, k) constraints, each in units of its median breach among these rows."""
+    """Each row's sum of (n, k) constraint breaches, each in units of its median breach."""
     broken = g > 0
     total = np.zeros(len(g))
     for j in np.flatnonzero(broken.any(axis=0)):
@@ -79,7 +83,7 @@ def total_violation(g: Array) -> Array:
 
 
 def crowding(front: Array) -> Array:
-    """(n,) the sides of the box between each point's neighbours; infinite at the ends."""
+    """NSGA-II's crowding distance: the gap between a point's neighbours; infinite at the ends."""
     distance = np.zeros(len(front))
     for column in _normalised(front).T:
         if column.any():
@@ -90,7 +94,7 @@ def crowding(front: Array) -> Array:
 
 
 def standing(values: Array, violation: Array | None = None) -> Array:
-    """(n,) NSGA-II's order as one number, the lower the better."""
+    """Rank and crowding as one number for each row, the lower the better: NSGA-II's order."""
     rank = ranks(values, violation)
     place = rank.astype(float)
     for shared in np.flatnonzero(np.bincount(rank) > 2):
@@ -129,7 +133,10 @@ def _largest_contributors(front: Array, room: int, reference: float) -> Indices:
 
 
 def _thinned_by_sampling(front: Array, room: int, reference: float) -> Indices:
-    """A point's own volume is the part of its box in which no other point covers the samples."""
+    """Drop the least hypervolume contributor until `room` are left, estimating by Monte Carlo.
+
+    A point's contribution is the part of its box in which no other point covers the samples.
+    """
     n, m = front.shape
     shares, weights = _box_samples(m)
     sides = reference - front
@@ -137,7 +144,8 @@ def _thinned_by_sampling(front: Array, room: int, reference: float) -> Indices:
     for column, side, share in zip(front.T, sides.T, shares.T, strict=True):
         samples = (column[:, None] + side[:, None] * share).astype(np.float32)
         covers &= column.astype(np.float32)[:, None, None] <= samples
-    n_covering, volumes = covers.sum(axis=0, dtype=np.int16), sides.prod(axis=1)
+    n_covering = covers.sum(axis=0, dtype=np.int16)
+    volumes = sides.prod(axis=1)
     alive = np.ones(n, dtype=bool)
     for _ in range(n - room):
         least = _last_minimum(np.where(alive, volumes * ((n_covering == 1) @ weights), np.inf))

@@ -15,7 +15,7 @@ MUTATION_INDEX = 20.0
 
 @dataclass(frozen=True)
 class Variation:
-    """The lower an index, the longer its operator's steps."""
+    """The settings of crossover and mutation. The lower an index, the longer the steps."""
 
     crossover_index: float = CROSSOVER_INDEX
     mutation_index: float = MUTATION_INDEX
@@ -60,8 +60,9 @@ def polynomial_mutation(
     index: float = MUTATION_INDEX,
     least_rate: float = 0.0,
 ) -> Array:
-    """Points of the domain, in which one axis or `least_rate` of them change, and half at most.
+    """Mutate (n, d) points, with steps from Deb's polynomial distribution.
 
+    Each axis changes with a chance of 1 / d, but at least `least_rate` and at most a half.
     A step on a grid reaches at least the next value, and a category becomes any of the others.
     """
     u, mutating = rng.random((2, *x.shape))
@@ -79,4 +80,5 @@ def polynomial_mutation(
             reached = axis.from_unit(moved[:, j])
             other = np.where(reached == value, neighbour, reached)
         moved[:, j] = axis.to_unit(other)
-    return domain.snap(np.where(mutating < min(0.5, max(1 / domain.n_axes, least_rate)), moved, x))
+    rate = min(0.5, max(1 / domain.n_axes, least_rate))
+    return domain.snap(np.where(mutating < rate, moved, x))

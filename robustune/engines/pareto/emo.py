@@ -1,8 +1,8 @@
-"""Couckuyt, Deschrijver and Dhaene, "Towards Efficient Multiobjective Optimization: Multiobjective
-Statistical Criterions".
+"""The engine of `EMOSampler`.
 
 Each step cuts the region that improves on the front into boxes, and maximises an integral of the
-models' prediction over them.
+models' prediction over them. After Couckuyt, Deschrijver and Dhaene, "Towards Efficient
+Multiobjective Optimization: Multiobjective Statistical Criterions".
 """
 
 from __future__ import annotations
@@ -20,14 +20,17 @@ from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evid
 
 ACQUISITIONS = ("ehvi", "ei", "poi")
 _REFERENCE_MARGIN = 0.2  # of the front's extent, beyond its worst values
-_BEYOND_THE_WORST = 1.1  # on the models' scale
-_TRUST_IN_FLOORS = 0.85  # a share of the steps; the others test whether the floor was a plateau
-_MAX_FRONT = 300
+_FAR_REFERENCE = 1.1  # on the models' scale, where the worst loss is 1
+# The share of steps that expect nothing below `LossModels.floor`. The others test that belief.
+_TRUST_IN_FLOORS = 0.85
+_MAX_FRONT = 300  # points from which the boxes are cut
 _MAX_SEARCHED_BOXES = 800
-_N_PROBES = 48
+_N_PROBES = 48  # points near the front, at which the boxes are weighed
 
 
 class EMOEngine(AcquisitionEngine):
+    """Proposes the point that is expected to add most to the front. See `EMOSampler`."""
+
     def __init__(
         self,
         acquisition: str = "ehvi",
@@ -36,7 +39,9 @@ class EMOEngine(AcquisitionEngine):
         weights: Sequence[float] | None = None,
     ) -> None:
         super().__init__()
-        self._kind, self._level, self._threshold = acquisition, level, threshold
+        self._kind = acquisition
+        self._level = level
+        self._threshold = threshold
         self._weights = weights
         self._models = LossModels()
 
@@ -67,12 +72,13 @@ class EMOEngine(AcquisitionEngine):
         return Acquisition(log_acquisition, starts)
 
     def _boxes(self, front: Array, near_reference: Array, rng: np.random.Generator) -> Boxes:
+        """The region in which an outcome counts as an improvement on the front."""
         reference = None
         if self._kind == "ehvi":
             # A near reference point fills the front in; a far one finds the pieces beyond its ends.
             reference = near_reference
             if rng.random() < 0.5:
-                reference = np.maximum(reference, _BEYOND_THE_WORST)
+                reference = np.maximum(reference, _FAR_REFERENCE)
         boxes = decompose(front, reference, level=self._level, threshold=self._threshold)
         boxes = boxes or decompose(front, reference)  # all may fall below the threshold
         if rng.random() > _TRUST_IN_FLOORS:
@@ -84,7 +90,7 @@ class EMOEngine(AcquisitionEngine):
     def _within_reach(
         self, boxes: Boxes, evidence: Evidence, starts: Array, rng: np.random.Generator
     ) -> Boxes:
-        """The boxes that count most for some points scattered around the front."""
+        """The boxes that contribute most to the acquisition at points near the front."""
         probes = starts[rng.integers(len(starts), size=_N_PROBES)]
         mean, std = self._models.predict(evidence.history.domain.mutate(probes, 0.1, rng))
         std = np.hypot(std, 0.05 * np.ptp(boxes.front, axis=0))

@@ -1,4 +1,4 @@
-"""The criteria's losses in the form that the engines model."""
+"""The losses that the Pareto engines model: the criteria's values, signed to be minimised."""
 
 from __future__ import annotations
 
@@ -14,27 +14,36 @@ RUNS_FOR_A_SPREAD = 5
 
 
 def needs_repeats(criteria: Iterable[Criterion]) -> bool:
-    """Whether one run is no stand-in for the criteria's values."""
+    """Whether some criterion cannot be estimated from a single run."""
     return not all(criterion._one_run_estimates_it for criterion in criteria)
 
 
 def run_moments(history: History, runs: Array) -> tuple[Array, Array]:
-    """For (r, c) values, each configuration's (n, c) mean and sum of squared deviations."""
+    """Each configuration's mean and sum of squared deviations, (n, c), of (r, c) run values."""
     means = history.means_of(runs)
-    owner, runs, n = history.owner[~history.failed], runs[~history.failed], len(history.x)
+    owner = history.owner[~history.failed]
+    runs = runs[~history.failed]
+    n = len(history.x)
     squares = [np.bincount(owner, column**2, n) for column in (runs - means[owner]).T]
     return means, np.column_stack(squares)
 
 
 def threshold_score(threshold: float, mean: Array, variance: Array) -> Array:
-    """Falls as a normal run's chance rises, and still slopes where that is 0 or 1."""
+    """A smooth loss for the chance of meeting a threshold.
+
+    It falls as that chance rises for a normal run, and keeps a slope where the chance is 0 or 1.
+    """
     floor = 0.1 * float(np.median(variance)) or 1e-6 * float(mean.var()) or 1.0
     return np.arcsinh((mean - threshold) / np.sqrt(variance + floor))
 
 
 def observed_losses(history: History) -> tuple[Array, Array]:
-    """(n, values) losses and rough variances of their errors. Each configuration needs a value."""
-    losses, counts = history.losses.copy(), history.n_finished[:, None]
+    """Each configuration's losses, (n, values), and rough variances of their errors.
+
+    Every configuration must have a finished run.
+    """
+    losses = history.losses.copy()
+    counts = history.n_finished[:, None]
     means, squares = run_moments(history, history.y)
     variances = squares / np.maximum(counts - 1, 1)
     pooled = squares.sum(axis=0) / max(int((counts - 1).sum()), 1)
@@ -42,7 +51,8 @@ def observed_losses(history: History) -> tuple[Array, Array]:
     objectives = [j for j, c in enumerate(history.criteria) for _ in range(c.n_values)]
     errors = errors[:, objectives]
     for column, j in enumerate(objectives):
-        if (threshold := history.criteria[j]._threshold) is not None:
+        threshold = history.criteria[j]._threshold
+        if threshold is not None:
             losses[:, column] = threshold_score(threshold, means[:, j], variances[:, j])
             errors[:, column] = (pooled[j] > 0) / (2 * counts[:, 0])
     return losses, errors

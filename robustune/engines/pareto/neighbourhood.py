@@ -1,4 +1,4 @@
-"""A configuration's mean and spread, borrowed from the runs of its neighbours."""
+"""Estimating a configuration's mean and variance from the runs of its neighbours."""
 
 from __future__ import annotations
 
@@ -12,15 +12,17 @@ from robustune.engines.pareto.losses import run_moments
 
 
 def neighbourhood_moments(history: History, runs: Array, radius: float) -> tuple[Array, Array]:
-    """(n, c) means and variances of (r, c) values, each run weighted by 1 - distance / radius.
+    """Weighted means and variances, (n, c), of the (r, c) run values around each configuration.
 
+    A run's weight is 1 - distance / radius.
     Eq. 6-9 of Duro et al., "sParEGO". A repeat is a neighbour at no distance.
     """
     features = history.domain.features(history.x)
     weights = cdist(features, features)
     np.maximum(np.subtract(radius, weights, out=weights), 0, out=weights)
     means, squares = run_moments(history, runs)
-    centre, counts = np.median(means, axis=0), history.n_finished[:, None]
+    centre = np.median(means, axis=0)
+    counts = history.n_finished[:, None]
     means = means - centre  # against cancellation
     size = weights @ counts.astype(float)
     mean = weights @ (counts * means) / size
@@ -29,7 +31,7 @@ def neighbourhood_moments(history: History, runs: Array, radius: float) -> tuple
 
 
 def points_near(x: Array, radius: float, n: int, domain: Domain, rng: np.random.Generator) -> Array:
-    """Uniform in the ball around x, with its categories kept; reflected at the bounds."""
+    """n uniform points in the ball around x, with x's categories, reflected at the bounds."""
     free = ~domain.categorical
     steps = rng.standard_normal((n, len(x))) * free
     if free.any():

@@ -1,8 +1,8 @@
-"""Knowles, "ParEGO: A Hybrid Algorithm With On-Line Landscape Approximation for Expensive
-Multiobjective Optimization Problems".
+"""The engines of `ParEGOSampler`.
 
 Each step draws new weights, and maximises the expected improvement of the weighted Chebyshev
-distance. With one loss that is EGO.
+distance. With one loss that is EGO. After Knowles, "ParEGO: A Hybrid Algorithm With On-Line
+Landscape Approximation for Expensive Multiobjective Optimization Problems".
 """
 
 from __future__ import annotations
@@ -20,19 +20,20 @@ from robustune.engines.fronts.scalarisation import (
     random_weights,
 )
 from robustune.engines.models.gaussian_process import GaussianProcess
-from robustune.engines.pareto.losses import (
-    observed_losses,
-)
-from robustune.engines.pareto.models import LossModels, expecting
+from robustune.engines.pareto.losses import observed_losses
+from robustune.engines.pareto.models import LossModels, with_fantasies_at
 from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evidence
 
 MODELS = ("objectives", "scalarised")
-N_STARTS = 5
+N_STARTS = 5  # the best configurations, around which the acquisition is searched
 OVERSHOOT = 0.1  # of the front's extent; aiming beyond the ideal point lets the front's ends grow
 
 
 class ParEGOEngine(AcquisitionEngine):
-    """A model for each loss. Unlike their maximum, the losses are smooth and stay the same."""
+    """ParEGO with a model for each loss.
+
+    Unlike their weighted maximum, the losses are smooth and stay the same from step to step.
+    """
 
     def __init__(self, n_divisions: int | None = None) -> None:
         super().__init__()
@@ -57,15 +58,17 @@ class ParEGOEngine(AcquisitionEngine):
 
 
 class ScalarisedParEGOEngine(AcquisitionEngine):
-    """As published: one model of the distance itself, fitted anew to a subset at every step."""
+    """ParEGO as published: one model of the Chebyshev distance, refitted at every step."""
 
     def __init__(self, n_divisions: int | None = None) -> None:
         super().__init__()
         self._n_divisions = n_divisions
 
     def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition:
-        history, domain = evidence.history, evidence.history.domain
-        losses = compressed_to_unit(observed_losses(history)[0])[0]
+        history = evidence.history
+        domain = evidence.history.domain
+        losses, _ = observed_losses(history)
+        losses, _ = compressed_to_unit(losses)
         # The paper asks for estimated limits. Those of all runs can aim weights past the front.
         ideal, extent = front_frame(losses, evidence.allowed)
         weights = random_weights(losses.shape[1], self._n_divisions, rng)
@@ -75,7 +78,7 @@ class ScalarisedParEGOEngine(AcquisitionEngine):
         rows = np.r_[ranking[:half], rng.permutation(ranking[half:])[:half]]
         process = GaussianProcess(domain.feature_axes)
         process.fit(domain.features(history.x[rows]), costs[rows])
-        process = expecting(process, domain.features(evidence.valueless))
+        process = with_fantasies_at(process, domain.features(evidence.without_value))
 
         def log_acquisition(x: Array) -> Array:
             return log_expected_improvement(*process.predict(domain.features(x)), costs[ranking[0]])
@@ -84,5 +87,5 @@ class ScalarisedParEGOEngine(AcquisitionEngine):
 
 
 def ranked(costs: Array, evidence: Evidence) -> Indices:
-    """Best first, and the allowed configurations before all others."""
+    """Rows in order of cost, with the allowed configurations before all others."""
     return np.lexsort((costs, ~evidence.allowed))

@@ -1,4 +1,4 @@
-"""The step that the three engines share: maximise an acquisition, where runs are acceptable."""
+"""The step that EMO, ParEGO and sParEGO share: maximise an acquisition among feasible points."""
 
 from __future__ import annotations
 
@@ -20,32 +20,37 @@ from robustune.engines.core.working_set import working_set
 from robustune.engines.models.feasibility import Feasibility
 from robustune.engines.pareto.losses import RUNS_FOR_A_SPREAD, needs_repeats
 
-_RISKY_SHARE = 0.1
-_BARRIER = 1e9
+_RISKY_SHARE = 0.1  # of the steps, which may propose a point that is probably infeasible
+_BARRIER = 1e9  # what the other steps subtract from the log acquisition of such a point
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What an acquisition is built from."""
+    """The part of a study from which an acquisition function is built."""
 
     history: History  # of the configurations that have a value
     allowed: Mask  # those that may be the answer; at least one
-    valueless: Array  # (p, d) points that are running or have only failed: not worth another try
-    block_variance: Array  # (n, m) what instances and seeds add to a spread that lone runs hide
+    without_value: Array  # (p, d) points that are running or have only failed; to be avoided
+    block_variance: Array  # (n, m) variance between instances and seeds, which one run cannot show
 
     def subset(self, rows: Indices) -> Evidence:
-        history, variance = self.history.subset(rows), self.block_variance[rows]
-        return Evidence(history, self.allowed[rows], self.valueless, variance)
+        history = self.history.subset(rows)
+        variance = self.block_variance[rows]
+        return Evidence(history, self.allowed[rows], self.without_value, variance)
 
 
 @dataclass(frozen=True)
 class Acquisition:
+    """A log acquisition function over (n, d) points, and how to search it."""
+
     log_acquisition: Callable[[Array], Array]
     starts: Array  # good points to search around
     n_rounds: int = 6  # of that search
 
 
 class AcquisitionEngine(Engine):
+    """Proposes one point a step: the best by a subclass's acquisition times its feasibility."""
+
     def __init__(self) -> None:
         self._feasibility: Feasibility | None = None
         self._without_offsets = OffsetRemover()
@@ -61,7 +66,9 @@ class AcquisitionEngine(Engine):
         return RUNS_FOR_A_SPREAD if repeating else 1
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
-        feasibility = self._feasibility = self._feasibility or Feasibility(history.domain)
+        if self._feasibility is None:
+            self._feasibility = Feasibility(history.domain)
+        feasibility = self._feasibility
         evidence, recent = self._evidence(history)
         feasibility.fit(recent)
         if evidence.allowed.any():
@@ -84,15 +91,16 @@ class AcquisitionEngine(Engine):
         return [Proposal(first_unvisited(x, history), self.design_runs(history))]
 
     def _evidence(self, history: History) -> tuple[Evidence, History]:
-        """With the history of the working set."""
+        """The evidence for an acquisition, and the part of the history to fit feasibility to."""
         history = self._without_offsets(history)
-        rows, recent = np.flatnonzero(history.n_finished), history.subset(working_set(history))
+        rows = np.flatnonzero(history.n_finished)
+        recent = history.subset(working_set(history))
         valued = history.subset(rows)
         allowed = valued.feasible
         if not allowed.any():  # a stray failure among few repeats should not stall the search
             allowed = valued.acceptable_share > 0.5
         if (allowed & valued.in_bounds).any():
             allowed = allowed & valued.in_bounds
-        valueless = np.vstack([history.pending, recent.x[recent.n_finished == 0]])
+        without_value = np.vstack([history.pending, recent.x[recent.n_finished == 0]])
         block_variance = self._without_offsets.variance_left_out(history)[rows]
-        return Evidence(valued, allowed, valueless, block_variance), recent
+        return Evidence(valued, allowed, without_value, block_variance), recent

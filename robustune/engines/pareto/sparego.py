@@ -1,8 +1,9 @@
-"""Duro, Purshouse, Salomon, Oara, Kadirkamanathan and Fleming, "sParEGO - A Hybrid Optimization
-Algorithm for Expensive Uncertain Multi-Objective Optimization Problems".
+"""The engine of `SParEGOSampler`.
 
-ParEGO on a robustness indicator that comes from each configuration's neighbourhood, and not from
-repeats. Every new point is therefore run together with a neighbour.
+It is ParEGO on a robustness indicator that comes from each configuration's neighbourhood, and not
+from repeats. Every new point is therefore run together with a neighbour. After Duro, Purshouse,
+Salomon, Oara, Kadirkamanathan and Fleming, "sParEGO - A Hybrid Optimization Algorithm for Expensive
+Uncertain Multi-Objective Optimization Problems".
 """
 
 from __future__ import annotations
@@ -27,19 +28,21 @@ from robustune.engines.fronts.scalarisation import (
 )
 from robustune.engines.models.gaussian_process import GaussianProcess
 from robustune.engines.pareto.indicators import indicators, scalarised_indicator
-from robustune.engines.pareto.models import expecting, predictions
+from robustune.engines.pareto.models import predictions, with_fantasies_at
 from robustune.engines.pareto.neighbourhood import points_near
 from robustune.engines.pareto.parego import N_STARTS, OVERSHOOT, ranked
 from robustune.engines.pareto.search import Acquisition, AcquisitionEngine, Evidence
 
 UNCERTAINTIES = ("kriging", "density")
 _MAX_NEIGHBOURS = 1000  # configurations; their distances take quadratic time and memory
-_SCOUT_SHARE = 0.15  # of the default's pairs, which go anywhere
+_RANDOM_SHARE = 0.15  # of the pairs, which go to a random place; not in the published search
 _N_DRAWS = 8  # tries for a neighbour that is new
 
 
 @dataclass(frozen=True)
 class SParEGOSettings:
+    """The options of `SParEGOSampler`. The comments give the paper's symbols."""
+
     n_startup_runs: int | None = None  # n_init
     radius: float | None = None  # delta
     n_directions: int = 10  # n_d
@@ -51,6 +54,8 @@ class SParEGOSettings:
 
 
 class SParEGOEngine(AcquisitionEngine):
+    """Proposes points in pairs: the best by the acquisition, and a close neighbour."""
+
     def __init__(self, settings: SParEGOSettings) -> None:
         super().__init__()
         self._settings = settings
@@ -78,9 +83,12 @@ class SParEGOEngine(AcquisitionEngine):
 
     def best_by_direction(self, history: History) -> Indices:
         """The paper's answer: the configurations with the lowest indicators, if any is feasible."""
-        if history.failed.all() or not (evidence := self._evidence(history)[0]).allowed.any():
+        if history.failed.all():
             return np.empty(0, np.intp)
-        rows = _compared(evidence)
+        evidence, _ = self._evidence(history)
+        if not evidence.allowed.any():
+            return np.empty(0, np.intp)
+        rows = _neighbour_candidates(evidence)
         evidence = evidence.subset(rows)
         best = []
         for direction in self._directions(history):
@@ -89,32 +97,36 @@ class SParEGOEngine(AcquisitionEngine):
         return np.flatnonzero(history.n_finished)[rows[best]]
 
     def _acquisition(self, evidence: Evidence, rng: np.random.Generator) -> Acquisition:
-        as_published, size = self._settings.model == "scalarised", self._settings.model_size
-        if not as_published and rng.random() < _SCOUT_SHARE:
+        as_published = self._settings.model == "scalarised"
+        size = self._settings.model_size
+        if not as_published and rng.random() < _RANDOM_SHARE:
             return Acquisition(lambda x: np.zeros(len(x)), evidence.history.x[:0], n_rounds=1)
-        evidence = evidence.subset(_compared(evidence))
-        history, domain = evidence.history, evidence.history.domain
+        evidence = evidence.subset(_neighbour_candidates(evidence))
+        history = evidence.history
+        domain = evidence.history.domain
         direction = self._direction(history, rng)
-        losses, places, weights = self._losses(evidence, direction)
+        losses, positions, weights = self._losses(evidence, direction)
         losses = losses if as_published else losses + OVERSHOOT
-        costs, features = chebyshev(losses, weights), domain.features(history.x)
+        costs = chebyshev(losses, weights)
+        features = domain.features(history.x)
         ranking = ranked(costs, evidence)
         if as_published:
-            rows = model_subset(ranking, places, direction, size)
+            rows = model_subset(ranking, positions, direction, size)
         else:
             rows = covering_subset(ranking, features, size)
         if as_published or not self._processes:  # it models a new function at each step
             self._processes = [GaussianProcess(domain.feature_axes) for _ in weights]
-        valueless = domain.features(evidence.valueless)
+        without_value = domain.features(evidence.without_value)
         processes = [
-            expecting(process.fit(features[rows], column), valueless)
+            with_fantasies_at(process.fit(features[rows], column), without_value)
             for process, column in zip(self._processes, losses[rows].T, strict=True)
         ]
-        sampled, span = np.vstack([features[rows], valueless]), np.ptp(losses[rows], axis=0)
+        sampled = np.vstack([features[rows], without_value])
+        span = np.ptp(losses[rows], axis=0)
         best = costs[ranking[0]]
         if not as_published:  # the lowest indicator is a lucky one
-            leaders = ranking[evidence.allowed[ranking]][: size // 2]
-            best = chebyshev(predictions(processes, features[leaders])[0], weights).min()
+            top = ranking[evidence.allowed[ranking]][: size // 2]
+            best = chebyshev(predictions(processes, features[top])[0], weights).min()
 
         def log_acquisition(x: Array) -> Array:
             mean, std = predictions(processes, domain.features(x))
@@ -122,14 +134,15 @@ class SParEGOEngine(AcquisitionEngine):
                 std = np.outer(density_error(domain.features(x), sampled), span)
             return log_chebyshev_improvement(mean, std, weights, best)
 
-        return Acquisition(log_acquisition, history.x[ranking[:N_STARTS]], 6 if as_published else 2)
+        starts = history.x[ranking[:N_STARTS]]
+        return Acquisition(log_acquisition, starts, n_rounds=6 if as_published else 2)
 
     def _losses(self, evidence: Evidence, direction: Array) -> tuple[Array, Array, Array]:
-        """The columns to model, the configurations' places, and the columns' weights."""
+        """The columns to model, the positions in objective space, and the columns' weights."""
         radius = self._radius(evidence.history)
         if self._settings.model == "scalarised":
-            costs, places = scalarised_indicator(evidence, direction, radius)
-            return costs[:, None], places, np.ones(1)
+            costs, positions = scalarised_indicator(evidence, direction, radius)
+            return costs[:, None], positions, np.ones(1)
         losses = indicators(evidence, radius)
         return losses, losses, weights_towards(direction)
 
@@ -138,7 +151,7 @@ class SParEGOEngine(AcquisitionEngine):
         return lattice(n_values, self._settings.n_directions)
 
     def _direction(self, history: History, rng: np.random.Generator) -> Array:
-        """The directions take turns, a pair of points each, in a new order for every pass."""
+        """This step's direction. Each gets one pair of points in a pass, in a shuffled order."""
         directions = self._directions(history)
         sweep, turn = divmod(self._n_pairs, len(directions))
         direction = np.random.default_rng(sweep).permutation(directions)[turn]
@@ -158,6 +171,7 @@ class SParEGOEngine(AcquisitionEngine):
         return self._settings.radius or 0.1 * math.sqrt(history.domain.n_axes)
 
     def _n_initial(self, history: History) -> int:
+        """The number of configurations in the start-up phase, neighbours included."""
         runs_each = history.n_repeats or 1
         if self._settings.n_startup_runs is not None:
             return math.ceil(self._settings.n_startup_runs / runs_each)
@@ -167,16 +181,17 @@ class SParEGOEngine(AcquisitionEngine):
         return min(n_initial, history.budget // (2 * runs_each)) if history.budget else n_initial
 
 
-def _compared(evidence: Evidence) -> Indices:
-    """The configurations that may be each other's neighbours; one at least is allowed."""
+def _neighbour_candidates(evidence: Evidence) -> Indices:
+    """The configurations among which neighbours are sought, with at least one allowed one."""
     rows = working_set(evidence.history, _MAX_NEIGHBOURS)
     return np.union1d(rows, np.flatnonzero(evidence.allowed)[-1:])
 
 
-def model_subset(ranking: Indices, places: Array, direction: Array, size: int) -> Indices:
-    """Algorithm 2: the best half, then those whose losses lie nearest the direction."""
-    best, rest = ranking[: size // 2], ranking[size // 2 :]
-    shifted = np.maximum(places[rest], 0) + 1e-12
+def model_subset(ranking: Indices, positions: Array, direction: Array, size: int) -> Indices:
+    """The rows to model, by the paper's algorithm 2: the best, then those nearest the direction."""
+    best = ranking[: size // 2]
+    rest = ranking[size // 2 :]
+    shifted = np.maximum(positions[rest], 0) + 1e-12
     offsets = np.linalg.norm(shifted / shifted.sum(axis=1, keepdims=True) - direction, axis=1)
     if len(direction) == 1:  # all lie on it, so take a cover of good and bad
         offsets = np.arange(len(rest)) * (math.sqrt(5) - 1) / 2 % 1
@@ -184,7 +199,7 @@ def model_subset(ranking: Indices, places: Array, direction: Array, size: int) -
 
 
 def covering_subset(ranking: Indices, features: Array, size: int) -> Indices:
-    """The best few, then again and again the point that is farthest from all those taken.
+    """The rows to model: the best quarter, then each time the point farthest from those taken.
 
     A model of the best alone takes every region that it has not seen for a good one.
     """
@@ -197,7 +212,7 @@ def covering_subset(ranking: Indices, features: Array, size: int) -> Indices:
 
 
 def density_error(x: Array, sampled: Array) -> Array:
-    """Eq. 10-12: from 0 where the samples are dense to 1 where there are none."""
+    """The paper's model error (eq. 10-12): 0 where samples are dense, 1 where there are none."""
     bandwidth = float(np.ptp(sampled, axis=0).mean()) / 100 or 0.01
     log_density = (
         logsumexp(-cdist(x, sampled, "sqeuclidean") / (2 * bandwidth**2), axis=1)

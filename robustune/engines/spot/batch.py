@@ -13,15 +13,15 @@ from robustune.engines.fronts.selection import ranks
 from robustune.engines.spot.candidates import Candidates
 
 _MAX_EXACT_OBJECTIVES = 3
-_MAX_CONTENDERS = 150
+_MAX_CONTENDERS = 150  # candidates whose gain is computed for one pick
 _MARGIN = 0.1  # of the front's range, from its worst values to the reference point
-_WIDEST_CLEARANCE = 0.8
+_WIDEST_CLEARANCE = 0.8  # the bound of `_clearances`
 
 
-def batch_beside(
+def select_batch(
     archive: Candidates, candidates: Candidates, size: int, rng: np.random.Generator
 ) -> Array:
-    """One by one, the candidate that adds most hypervolume to the predicted archive.
+    """Pick points one by one, each adding the most hypervolume to the predicted archive.
 
     The surrogates give no uncertainty to explore by, so each pick must instead keep a random
     distance from all that is known, as in Regis and Shoemaker's CORS.
@@ -44,24 +44,33 @@ def batch_beside(
 
 
 def _clearances(n: int, rng: np.random.Generator) -> Array:
-    """Rising shares of the widest gap that a feasible candidate lies in, one in each stratum."""
+    """For each pick, how far it must keep from the known points, in rising order.
+
+    Each is a share of the distance of the remotest feasible candidate, drawn from its own stratum.
+    """
     return _WIDEST_CLEARANCE * ((np.arange(n) + rng.random(n)) / n) ** 3
 
 
 def _gains(front: Array, values: Array) -> Array:
-    """Above three objectives, the distance by which a point escapes the front stands in."""
+    """The hypervolume that each row of `values` would add to the front.
+
+    Above three objectives that is too slow, so the distance beyond the front stands in for it.
+    """
     if len(front) == 0:
         return np.ones(len(values))
     if values.shape[1] == 1:
         return front.min() - values[:, 0]
     both = moocore.filter_dominated(np.vstack([front, values]))
-    low, span = both.min(axis=0), np.maximum(np.ptp(both, axis=0), 1e-3)
-    front, values = (moocore.filter_dominated(front) - low) / span, (values - low) / span
+    low = both.min(axis=0)
+    span = np.maximum(np.ptp(both, axis=0), 1e-3)
+    front = (moocore.filter_dominated(front) - low) / span
+    values = (values - low) / span
     escape = (front - values[:, None]).max(axis=2).min(axis=1)
     if values.shape[1] > _MAX_EXACT_OBJECTIVES:
         return escape
     volume = moocore.Hypervolume(ref=np.full(values.shape[1], 1 + _MARGIN))
-    gains, before = np.zeros(len(values)), volume(front)
+    gains = np.zeros(len(values))
+    before = volume(front)
     for row in np.flatnonzero(escape > 0):
         gains[row] = volume(np.vstack([front, values[row]])) - before
     return gains

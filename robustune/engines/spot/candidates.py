@@ -18,6 +18,8 @@ SOURCES = ("lhs", "nsga2", "sms-emoa")
 
 @dataclass(frozen=True)
 class Candidates:
+    """Points with the surrogates' predictions for them, a row a point."""
+
     x: Array  # (n, d)
     values: Array  # (n, values), predicted
     violation: Array  # (n,), 0 where a point is likely to be feasible
@@ -36,7 +38,7 @@ class Candidates:
         return self[survivors(self.values, n, diversity, self.violation)]
 
     def without(self, points: Array) -> Candidates:
-        """Each candidate once, unless it is one of these points."""
+        """The distinct candidates that are not among these points."""
         return self[distinct_new_rows(self.x, points)]
 
 
@@ -49,11 +51,12 @@ def evolve(
     domain: Domain,
     rng: np.random.Generator,
 ) -> tuple[Candidates, Candidates]:
-    """The last population of NSGA-II or SMS-EMOA on the surrogates, and all that it tried.
+    """Run NSGA-II or SMS-EMOA on the surrogates. Returns the last population, and all it tried.
 
     SMS-EMOA breeds a quarter of its population at once, since a prediction's cost is mostly fixed.
     """
-    size, tried = len(population), []
+    size = len(population)
+    tried = []
     n_children = size if source == "nsga2" else max(size // 4, 1)
     for _ in range(n_predictions // n_children):
         if source == "nsga2":

@@ -20,10 +20,14 @@ _FEWEST_POINTS = 5
 
 
 class LossSurrogates:
-    """Refit it as the history grows. `surrogate` is a name or a scikit-learn regressor."""
+    """A surrogate for each loss. Refit it as the history grows.
+
+    `surrogate` is one of `SURROGATES`, or a scikit-learn regressor.
+    """
 
     def __init__(self, domain: Domain, surrogate: Any) -> None:
-        self._domain, self._surrogate = domain, surrogate
+        self._domain = domain
+        self._surrogate = surrogate
         self._models: dict[int, Surrogate] = {}
 
     def fit(self, history: History, rng: np.random.Generator) -> None:
@@ -37,7 +41,7 @@ class LossSurrogates:
             self._models[j].fit(features[rows], compressed_to_standard(losses[rows]))
 
     def predict(self, x: Array) -> Array:
-        """(n, values), each on a scale that rises with its loss."""
+        """Predictions, (n, values), on a standardised scale that keeps the order of the losses."""
         features = self._domain.features(x)
         predictions = np.column_stack([m.predict_mean(features) for m in self._models.values()])
         return np.nan_to_num(predictions, nan=1e6, posinf=1e6, neginf=-1e6)

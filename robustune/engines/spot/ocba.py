@@ -14,11 +14,12 @@ _FLOOR = 1e-3  # of the largest gap or spread, so that ties and constants keep f
 
 
 def shares(losses: Array, stds: Array) -> Array:
-    """(n,) the shares of all runs that make picking the least loss most likely to be right."""
+    """The share of all runs that each configuration should get, to find the least loss."""
     if len(losses) == 1:
         return np.ones(1)
     best = np.argmin(losses)
-    gaps, stds = _floored(losses - losses[best]), _floored(stds)
+    gaps = _floored(losses - losses[best])
+    stds = _floored(stds)
     weights = (stds / gaps) ** 2
     weights[best] = 0
     weights[best] = stds[best] * np.linalg.norm(weights / stds)
@@ -26,13 +27,16 @@ def shares(losses: Array, stds: Array) -> Array:
 
 
 def allocate(
-    losses: Array, stds: Array, n_made: Indices, n_visits: int, runs_a_visit: int = 1
+    losses: Array, stds: Array, n_made: Indices, n_visits: int, runs_per_visit: int = 1
 ) -> Indices:
-    """(n,) visits, each to whichever is furthest below its share. No run is taken back."""
-    shortfall = shares(losses, stds) * (n_made.sum() + n_visits * runs_a_visit) - n_made
+    """How many of `n_visits` each configuration gets, given the runs that it has had.
+
+    Each visit goes to whichever configuration is furthest below its share.
+    """
+    shortfall = shares(losses, stds) * (n_made.sum() + n_visits * runs_per_visit) - n_made
     visits = np.zeros(len(losses), dtype=np.intp)
     for _ in range(n_visits):
-        visits[np.argmax(shortfall - visits * runs_a_visit)] += 1
+        visits[np.argmax(shortfall - visits * runs_per_visit)] += 1
     return visits
 
 

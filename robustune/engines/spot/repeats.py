@@ -16,47 +16,51 @@ from robustune.engines.spot import ocba
 _NOISY_RUNS = 5  # the paper's k
 
 
-def runs_a_visit(history: History) -> int:
-    """Two while it is unknown whether there is noise."""
+def runs_per_visit(history: History) -> int:
+    """The runs for a new configuration: five if noisy, one if not, and two until that is known."""
     if history.n_repeats or noise.shows_noise(history):
         return history.n_repeats or _NOISY_RUNS
     only_failures = len(history.owner) > 1 and history.failed.all()
     return 1 if only_failures or noise.seems_quiet(history) else 2
 
 
-def catching_up(history: History, most: int) -> list[Proposal]:
-    """Runs for leaders that were measured before the noise showed, or to see if it shows now."""
+def for_incumbents(history: History, most: int) -> list[Proposal]:
+    """More runs for the non-dominated configurations, at most `most` of them.
+
+    If there is noise, those with fewer than five runs catch up. Otherwise one is repeated now and
+    then, to see whether noise shows.
+    """
     if history.n_repeats:
         return []
     rows, rank = _ranked(history)
-    leaders, n_started = rows[rank == 0], visited.n_started(history)
+    incumbents = rows[rank == 0]
+    n_started = visited.n_started(history)
     if noise.shows_noise(history):
-        short = leaders[n_started[leaders] < _NOISY_RUNS][:most]
+        short = incumbents[n_started[incumbents] < _NOISY_RUNS][:most]
         return [Proposal(history.x[i], _NOISY_RUNS - int(n_started[i])) for i in short]
     if noise.quiet_needs_recheck(history) and not noise.is_noise_free(history):
-        idle = leaders[n_started[leaders] == history.n_runs[leaders]]
+        idle = incumbents[n_started[incumbents] == history.n_runs[incumbents]]
         return [Proposal(history.x[i]) for i in idle[-1:]]
     return []
 
 
 def by_ocba(history: History, n_runs: int, n_rivals: int | None = None) -> list[Proposal]:
     """About `n_runs` more for the best configurations. The criterion must have one value."""
-    rows = _ranked(history)[0][:n_rivals]
+    rows, _ = _ranked(history)
+    rows = rows[:n_rivals]
     if len(rows) == 0:
         return []
     each = history.n_repeats or 1
-    losses, stds, n_made = (
-        history.losses[rows, 0],
-        _stds(history)[rows],
-        visited.n_started(history)[rows],
-    )
+    losses = history.losses[rows, 0]
+    stds = _stds(history)[rows]
+    n_made = visited.n_started(history)[rows]
     visits = ocba.allocate(losses, stds, n_made, math.ceil(n_runs / each), each)
     return [Proposal(history.x[i]) for i in np.repeat(rows, visits)]
 
 
-def for_a_spent_space(history: History, size: int) -> list[Proposal]:
-    """When no new configuration is left: close rivals, or those with few runs for their rank."""
-    n_runs = runs_a_visit(history)
+def for_an_exhausted_space(history: History, size: int) -> list[Proposal]:
+    """Repeats for when no new configuration is left: by OCBA, or to the good but little-run."""
+    n_runs = runs_per_visit(history)
     if history.losses.shape[1] == 1:
         return by_ocba(history, n_runs)
     rows, rank = _ranked(history)
@@ -78,9 +82,11 @@ def _ranked(history: History) -> tuple[Indices, Indices]:
 
 
 def _stds(history: History) -> Array:
-    """(n,) of the first objective. A configuration with a lone run takes the largest."""
-    owner, y = history.owner[~history.failed], history.y[~history.failed, 0]
-    n, counts = len(history.x), history.n_finished
+    """Each configuration's standard deviation. One with a single run takes the largest."""
+    owner = history.owner[~history.failed]
+    y = history.y[~history.failed, 0]
+    n = len(history.x)
+    counts = history.n_finished
     means = np.bincount(owner, y, n) / np.maximum(counts, 1)
     stds = np.sqrt(np.bincount(owner, (y - means[owner]) ** 2, n) / np.maximum(counts - 1, 1))
     return np.where(counts > 1, stds, stds.max())

@@ -22,21 +22,21 @@ from robustune.engines.core.working_set import working_set
 from robustune.engines.fronts.variation import Variation
 from robustune.engines.models.feasibility import Feasibility
 from robustune.engines.spot import repeats
-from robustune.engines.spot.batch import batch_beside
+from robustune.engines.spot.batch import select_batch
 from robustune.engines.spot.candidates import Candidates, evolve
 from robustune.engines.spot.loss_models import LossSurrogates
 
-_POPULATION = 40
+_POPULATION = 40  # of the search on the surrogates
 _N_SAMPLED_BESIDE_EVOLUTION = 200
-_N_RIVALS = 2
-_LOG_LIKELY = math.log(0.5)
+_N_RIVALS = 2  # the best configurations, between which OCBA shares its runs
+_LOG_LIKELY = math.log(0.5)  # a candidate with a lower chance of being feasible counts as not
 # The defaults of R's mco, the paper's NSGA-II. A population of four needs their long steps.
 _AS_PUBLISHED = Variation(5, 10, crossover_rate=0.7, least_mutation_rate=0.2)
 
 
 @dataclass(frozen=True)
 class SPOTSettings:
-    """As `MSPOTSampler` documents them."""
+    """The options of `MSPOTSampler` and `SPOTSampler`."""
 
     surrogate: Any
     candidates: str
@@ -46,6 +46,8 @@ class SPOTSettings:
 
 
 class MSPOTEngine(Engine):
+    """Fits a surrogate to each loss, and proposes a batch from their predicted front."""
+
     def __init__(self, options: SPOTSettings) -> None:
         self._options = options
         self._models: tuple[LossSurrogates, Feasibility] | None = None
@@ -55,32 +57,37 @@ class MSPOTEngine(Engine):
         return min(max(2 * history.domain.n_axes, 10), 20)
 
     def design_runs(self, history: History) -> int:
-        return repeats.runs_a_visit(history)
+        return repeats.runs_per_visit(history)
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
         history = self._without_offsets(history)
-        size, n_runs = self._options.batch_size, repeats.runs_a_visit(history)
-        if len(batch := self._new_points(history, rng)):
+        size = self._options.batch_size
+        n_runs = repeats.runs_per_visit(history)
+        batch = self._new_points(history, rng)
+        if len(batch):
             return self._repeats(history) + [Proposal(x, n_runs) for x in batch]
         anywhere = [Proposal(history.domain.sample(1, rng)[0], n_runs)]
-        return repeats.for_a_spent_space(history, size) or anywhere
+        return repeats.for_an_exhausted_space(history, size) or anywhere
 
     def _repeats(self, history: History) -> list[Proposal]:
-        return repeats.catching_up(history, self._options.batch_size)
+        return repeats.for_incumbents(history, self._options.batch_size)
 
     def _new_points(self, history: History, rng: np.random.Generator) -> Array:
-        """Up to a batch of them; none if the space seems to be spent."""
-        options, domain = self._options, history.domain
+        """Up to a batch of untried points; none if the space seems to be exhausted."""
+        options = self._options
+        domain = history.domain
         modelled = history.subset(working_set(history))
         predict = self._fitted(modelled, rng)
         evolving = options.candidates != "lhs"
         n_sampled = _N_SAMPLED_BESIDE_EVOLUTION if evolving else options.n_candidates
-        found = sampled = predict(domain.latin_hypercube(n_sampled, rng))
+        sampled = predict(domain.latin_hypercube(n_sampled, rng))
+        found = sampled
         visited = np.vstack([history.x, history.pending])
 
         def evolved(start: Candidates) -> tuple[Candidates, Candidates]:
             variation = Variation() if options.use_archive else _AS_PUBLISHED
-            source, n_predictions = options.candidates, options.n_candidates
+            source = options.candidates
+            n_predictions = options.n_candidates
             return evolve(predict, start, source, variation, n_predictions, domain, rng)
 
         if options.use_archive:
@@ -89,14 +96,17 @@ class MSPOTEngine(Engine):
                 _, tried = evolved(archive.joined(sampled).best(_POPULATION, "crowding"))
                 found = tried.joined(sampled)
             new = found.without(visited)
-            return batch_beside(archive, new, options.batch_size, rng) if len(new) else new.x
+            return select_batch(archive, new, options.batch_size, rng) if len(new) else new.x
 
         if evolving:
             found, _ = evolved(predict(domain.sample(max(options.batch_size, 2), rng)))
         new = found.without(visited)
-        return (new if len(new) else sampled.without(visited)).best(options.batch_size).x
+        if len(new) == 0:
+            new = sampled.without(visited)
+        return new.best(options.batch_size).x
 
     def _fitted(self, history: History, rng: np.random.Generator) -> Callable[[Array], Candidates]:
+        """Refit the models, and return a function that predicts (n, d) points with them."""
         if self._models is None:
             domain = history.domain
             self._models = (LossSurrogates(domain, self._options.surrogate), Feasibility(domain))
@@ -112,7 +122,7 @@ class MSPOTEngine(Engine):
 
 
 class SPOTEngine(MSPOTEngine):
-    """The same for one value, with more runs for the two best configurations in every step."""
+    """MSPOT for one loss, with more runs for the two best configurations in every step."""
 
     def __init__(self, options: SPOTSettings, n_ocba_runs: int) -> None:
         super().__init__(options)

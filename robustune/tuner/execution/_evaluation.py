@@ -1,4 +1,4 @@
-"""One run: what is asked of the objective, and reading what came of it."""
+"""One run: the task given to the objective, and turning what it returns into a record."""
 
 from __future__ import annotations
 
@@ -21,12 +21,15 @@ from robustune.study._runs import MAX_CONSTRAINTS
 from robustune.tuner.execution._worker_main import Call
 from robustune.tuner.storage._redaction import quoted, redacted
 
-# Characters. With them a run's record fits the 65,535 bytes of an attr on MySQL.
-_LONGEST_CAUSE, _LONGEST_INFO = 2000, 16_000
+# In characters. Within these limits a run's record fits the 65,535 bytes of an attr on MySQL.
+_LONGEST_CAUSE = 2000
+_LONGEST_INFO = 16_000
 _SCRIPT_PICKLING = re.compile(r"Can't (?:pickle|get attribute) .{0,400}\b__main__\b")
-# With no run finished, a tuning gives up after so many runs in so many trials, or else at the last.
-_FEWEST_FAILED_RUNS, _FEWEST_FAILED_TRIALS, _MOST_FAILED_RUNS = 20, 4, 40
-_PATIENCE_IF_EXPECTED = 10  # times as many runs; most of a solver's space may time out
+# With no run finished, a tuning gives up after 20 failed runs in 4 trials, or after 40 in fewer.
+_FEWEST_FAILED_RUNS = 20
+_FEWEST_FAILED_TRIALS = 4
+_MOST_FAILED_RUNS = 40
+_PATIENCE_IF_EXPECTED = 10  # a factor on those runs, since most of a solver's space may time out
 
 
 @dataclass(frozen=True)
@@ -82,13 +85,16 @@ class Task:
         return Run(None, {}, None, self.seed, self.instance, self.phase, duration)
 
     def failed(self, cause: str, duration: float | None = None) -> Run:
-        if len(cause := redacted(cause)) > _LONGEST_CAUSE:
+        cause = redacted(cause)
+        if len(cause) > _LONGEST_CAUSE:
             cause = f"{cause[: _LONGEST_CAUSE // 2]} ... {cause[-_LONGEST_CAUSE // 2 :]}"
         return replace(self.pruned(duration), failure=cause)
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    """A run's record, with what the tuner needs to explain a failure but does not store."""
+
     run: Run
     traceback: str | None = None  # as text, since not every exception survives pickling
     misreturned: bool = False  # the objective returned something that is no run's value
@@ -110,6 +116,7 @@ class Supervised(ABC):
 
 
 def interpret(task: Task, ended: Call) -> Evaluation:
+    """Turn the way in which a call ended into a finished, failed or pruned run."""
     duration = ended.get("duration")
     if "overran" in ended:
         if ended["overran"] == task.cap:
@@ -129,36 +136,37 @@ def interpret(task: Task, ended: Call) -> Evaluation:
 
 
 class FailureWatch:
-    """Ends a call whose objective is plainly broken. After one finished run, no run can."""
+    """Raises if the objective is plainly broken: many runs have failed, and none has finished."""
 
     def __init__(self, *, failures_expected: bool = False) -> None:
         self._failures_expected = failures_expected
         self._any_finished = False
         self._n_failed = 0
         self._trials: set[int] = set()
-        self._telling: Evaluation | None = None  # the latest with a traceback, if any has one
+        self._example: Evaluation | None = None  # the failure to quote; with a traceback if any
 
     def refuse_misreturned(self, evaluation: Evaluation) -> None:
+        """Raise at once if the objective returns the wrong thing before any run has finished."""
         if evaluation.misreturned and not self._any_finished:
             raise TypeError(evaluation.run.failure)
 
     def note(self, evaluation: Evaluation, trial_number: int) -> None:
         self._any_finished |= not evaluation.run.failed
         if self._any_finished:
-            self._telling = None
+            self._example = None
             return
         self._n_failed += 1
         self._trials.add(trial_number)
-        if evaluation.traceback or not (self._telling and self._telling.traceback):
-            self._telling = evaluation
+        if evaluation.traceback or not (self._example and self._example.traceback):
+            self._example = evaluation
         if is_hopeless(
             self._n_failed, len(self._trials), failures_expected=self._failures_expected
         ):
             self.raise_if_all_failed()
 
     def raise_if_all_failed(self) -> None:
-        if self._telling is not None:
-            raise all_failed(self._telling, self._n_failed)
+        if self._example is not None:
+            raise all_failed(self._example, self._n_failed)
 
 
 def is_hopeless(n_runs: int, n_trials: int, *, failures_expected: bool) -> bool:
@@ -178,6 +186,7 @@ def all_failed(evaluation: Evaluation, n_runs: int) -> RuntimeError:
 
 
 def check_signature(name: str, function: Any, arguments: Sequence[str]) -> None:
+    """Raise a TypeError unless `function` can be called with these positional arguments."""
     wanted = f"{name}({', '.join(arguments)})"
     if not callable(function):
         raise TypeError(f"{name} must be a function {wanted}, got {function!r}.")
@@ -197,21 +206,26 @@ def check_signature(name: str, function: Any, arguments: Sequence[str]) -> None:
 
 
 def _raised(task: Task, ended: Call) -> Evaluation:
-    error, cause, traceback = ended.get("error"), ended["cause"], ended.get("traceback")
+    """The evaluation of a run that raised, or whose worker died."""
+    error = ended.get("error")
+    cause = ended["cause"]
+    traceback = ended.get("traceback")
     reported = getattr(error, "duration", None)
     duration = float(reported) if _is_duration(reported) else ended.get("duration")
     if isinstance(error, TrialPruned):
         return Evaluation(task.pruned(duration), error=error)
     if _SCRIPT_PICKLING.search(cause):
         advice = "Move that name from the script into a module, and import it from there."
-        cause, traceback = f"{cause}. {advice}", f"{traceback}\n{advice}"
+        cause = f"{cause}. {advice}"
+        traceback = f"{traceback}\n{advice}"
     return Evaluation(task.failed(cause, duration), traceback, error=error)
 
 
 def _read(task: Task, outcome: Outcome, duration: float | None) -> Run:
-    """Raises a TypeError if the outcome is no run's."""
+    """The run that an outcome describes. Raises a TypeError if the outcome is malformed."""
     values = _values(outcome, task.n_objectives)
-    constraints, info = _constraints(outcome), _info(outcome)
+    constraints = _constraints(outcome)
+    info = _info(outcome)
     if outcome.duration is not None:
         if not _is_duration(outcome.duration):
             raise TypeError(
@@ -219,10 +233,11 @@ def _read(task: Task, outcome: Outcome, duration: float | None) -> Run:
                 f"got {quoted(outcome.duration)}."
             )
         duration = float(outcome.duration)
+    unknown = [name for name, g in constraints.items() if math.isnan(g)]
     if not all(map(math.isfinite, values)):
         shown = values[0] if len(values) == 1 else values
         run = task.failed(f"the value is not finite: {shown}", duration)
-    elif unknown := [name for name, g in constraints.items() if math.isnan(g)]:
+    elif unknown:
         run = task.failed(f"constraint {unknown[0]!r} is NaN", duration)
     else:
         run = Run(values, constraints, None, task.seed, task.instance, task.phase, duration)
@@ -262,7 +277,7 @@ def _constraints(outcome: Outcome) -> dict[str, float]:
 
 
 def _info(outcome: Outcome) -> dict[str, Any]:
-    """What is too large is left out, since a finished run matters more than its notes."""
+    """The outcome's info as JSON. If it is too long, its largest entries go, with a warning."""
     if not isinstance(outcome.info, Mapping | None):
         raise TypeError(
             "The objective's Outcome must have info like {'name': 3}, "
@@ -273,7 +288,8 @@ def _info(outcome: Outcome) -> dict[str, Any]:
     except RecursionError:
         raise TypeError("The info of the objective's Outcome contains itself.") from None
     sizes = {name: len(json.dumps({name: value})) for name, value in info.items()}
-    excess, left_out = sum(sizes.values()) - _LONGEST_INFO, []
+    excess = sum(sizes.values()) - _LONGEST_INFO
+    left_out = []
     for name in sorted(sizes, key=sizes.__getitem__, reverse=True):
         if excess > 0:
             excess -= sizes[name]

@@ -28,10 +28,11 @@ class _ScriptPickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def packed(value: Any, what: str) -> bytes:
-    """It loads as the value and, by name, the script's definitions that went with it."""
-    pickler = _ScriptPickler(file := io.BytesIO())
+    """Pickle the pair of a value and a dict of the script's own definitions that it uses."""
+    file = io.BytesIO()
+    pickler = _ScriptPickler(file)
     try:
-        pickler.dump((value, pickler.definitions))  # complete by the time that its turn comes
+        pickler.dump((value, pickler.definitions))  # pickling the value fills the dict
     except Exception as error:
         raise TypeError(
             f"{what} cannot be pickled for a worker process ({describe(error)}). Open files, locks "

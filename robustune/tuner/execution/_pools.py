@@ -1,4 +1,4 @@
-"""The places where runs are made side by side. joblib's active backend says which."""
+"""Worker pools: local processes, or whichever joblib backend is active."""
 
 from __future__ import annotations
 
@@ -31,17 +31,20 @@ from robustune.tuner.execution._worker_main import Call, call, describe, pack
 Objective = Callable[..., Any]
 Arguments = tuple[Sequence[Any], Mapping[str, Any]]  # by position, and by keyword
 
-_OBJECTIVE, _ARGUMENTS = "The objective", "A run's parameters or instance"
+_OBJECTIVE = "The objective"
+_ARGUMENTS = "A run's parameters or instance"
 
 
 class Pool(ABC):
+    """Makes up to `n_workers` runs at once."""
+
     n_workers: int
 
     @abstractmethod
     def start(self, arguments: Arguments, index: int, limit: float | None) -> Callable[[], Call]:
         """Start a run of at most `limit` seconds, under a worker index that no other run has.
 
-        The function waits for its end, and is for another thread to call.
+        Returns a function that blocks until the run ends. Call it from another thread.
         """
 
     @abstractmethod
@@ -50,7 +53,11 @@ class Pool(ABC):
 
 
 def choose_pool(objective: Objective, n_jobs: int | None, *, ends_runs: bool) -> Pool | None:
-    """None if runs are best made in the calling thread. No worker starts before the first run."""
+    """The pool for joblib's active backend, or None if runs are best made in the calling thread.
+
+    `ends_runs` says that a run may have to be killed, which takes a worker process. No worker
+    starts before the first run.
+    """
     backend, configured = get_active_backend()
     n_jobs = n_jobs or configured or 1
     kind = type(backend)
@@ -77,7 +84,8 @@ class ProcessPool(Pool):
 
     def __init__(self, objective: bytes, setup: Setup, n_workers: int) -> None:
         self.n_workers = n_workers
-        self._objective, self._setup = objective, setup
+        self._objective = objective
+        self._setup = setup
         self._idle: dict[int, Worker] = {}  # by slot
         self._busy: set[Worker] = set()
         self._lock = threading.Lock()
@@ -92,15 +100,16 @@ class ProcessPool(Pool):
             with self._lock:
                 if self._closed:
                     raise WorkerError("The pool is closed.")
-                worker = self._idle.pop(slot, None) or Worker.hire(self._setup, slot)
+                worker = self._idle.pop(slot, None) or Worker.acquire(self._setup, slot)
                 self._busy.add(worker)
             try:
-                if ended := worker.call(self._objective, arguments, index, limit):
+                ended = worker.call(self._objective, arguments, index, limit)
+                if ended:
                     return ended
             finally:
                 with self._lock:
                     self._busy.discard(worker)
-                    if worker.fit:
+                    if worker.is_reusable:
                         self._idle[slot] = worker
                     else:
                         dismiss([worker])
@@ -170,7 +179,10 @@ class BackendPool(Pool):
 def _call_remotely(
     objective: bytes, arguments: bytes, index: int, limit: float | None
 ) -> bytes | str:
-    """The packed ending, or why the run could not start. Only a child process can be ended."""
+    """Make a run on a cluster's worker. Returns the pickled `Call`, or why it could not start.
+
+    A run with a time limit is made in a child process, since only that can be killed.
+    """
     if limit is None:
         try:
             loaded = pickle.loads(objective)[0], *pickle.loads(arguments)[0]
@@ -187,6 +199,7 @@ def _call_remotely(
 
 
 def _received(retrieve: Callable[[], Any]) -> Call:
+    """The `Call` that a backend delivers; a failed one if it has lost the worker."""
     try:
         [ended] = retrieve()
     except Exception as error:
@@ -198,7 +211,8 @@ def _received(retrieve: Callable[[], Any]) -> Call:
 
 def _setup(backend: Any, n_workers: int) -> Setup:
     """What `parallel_config` asks of the backend's own processes."""
-    options, initializer = backend.backend_kwargs, None
+    options = backend.backend_kwargs
+    initializer = None
     if options.get("initializer") is not None:
         initialize = partial(options["initializer"], *options.get("initargs", ()))
         initializer = packed(initialize, "The backend's initializer")
@@ -206,8 +220,9 @@ def _setup(backend: Any, n_workers: int) -> Setup:
 
 
 def _environment(backend: Any, n_workers: int) -> dict[str, str]:
-    """With joblib's limits on the threads of BLAS and OpenMP."""
-    names, stated = backend.MAX_NUM_THREADS_VARS, backend.inner_max_num_threads
+    """The environment for a worker, with joblib's limits on the threads of BLAS and OpenMP."""
+    names = backend.MAX_NUM_THREADS_VARS
+    stated = backend.inner_max_num_threads
     if stated is not None:
         return dict(os.environ) | dict.fromkeys(names, str(stated))
     return dict.fromkeys(names, str(max(cpu_count() // n_workers, 1))) | dict(os.environ)

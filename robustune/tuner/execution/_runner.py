@@ -29,7 +29,10 @@ _WAKE_SECONDS = 0.5  # not every platform lets Ctrl-C into an endless wait
 
 
 class Runner(Generic[Ticket]):
-    """`submit` tasks, then `wait` and `take` in turn. Leaving the `with` block ends all runs.
+    """Runs tasks on an objective, in the calling thread or in a pool.
+
+    `submit` tasks, then `wait` and `take` in turn. Leaving the `with` block ends all runs. A ticket
+    is whatever the caller wants back with a task's result.
 
     No more runs are started and not yet taken than there are workers, so a kill costs no more.
     With `keep_warm` idle workers stay for the next runner. Only a `capped` one ends a run at its
@@ -53,8 +56,10 @@ class Runner(Generic[Ticket]):
             n_jobs = int(n_jobs)
         if run_timeout is not None:
             run_timeout = _checks.positive_number("run_timeout", run_timeout)
-        self._objective, self._keep_warm = objective, keep_warm
-        self._run_timeout, self._capped = run_timeout, capped
+        self._objective = objective
+        self._keep_warm = keep_warm
+        self._run_timeout = run_timeout
+        self._capped = capped
         self._pool = choose_pool(objective, n_jobs, ends_runs=capped or run_timeout is not None)
         self.n_workers = 1 if self._pool is None else self._pool.n_workers
         self._free_indices = queue.PriorityQueue[int]()
@@ -62,7 +67,7 @@ class Runner(Generic[Ticket]):
             self._free_indices.put(index)
         self._waiting: deque[tuple[Ticket, Task]] = deque()
         self._ended: deque[tuple[Ticket, Task, Call | BaseException]] = deque()
-        self._doorbell = queue.SimpleQueue[None]()
+        self._wake_ups = queue.SimpleQueue[None]()
         self._n_started = 0
 
     def __enter__(self) -> Self:
@@ -80,17 +85,17 @@ class Runner(Generic[Ticket]):
         self._start_waiting()
 
     def wait(self) -> None:
-        """Until some run has ended. An interruption here loses none that has."""
+        """Block until some run has ended. An interruption here loses no run that has ended."""
         if self._pool is None:
             ticket, task = self._next()
             self._ended.append((ticket, task, call(self._objective, task.arguments, task.keywords)))
         self._start_waiting()
         while not self._ended:
             with suppress(queue.Empty):
-                self._doorbell.get(timeout=_WAKE_SECONDS)
+                self._wake_ups.get(timeout=_WAKE_SECONDS)
 
     def take(self) -> Iterator[tuple[Ticket, Evaluation]]:
-        """The runs that have ended."""
+        """Yield each run that has ended, with its ticket."""
         while self._ended:
             ticket, task, ended = self._ended.popleft()
             self._n_started -= 1
@@ -104,11 +109,13 @@ class Runner(Generic[Ticket]):
             yield ticket, replace(evaluation, returned=None)  # a NaN loss holds its whole graph
 
     def salvage(self) -> list[tuple[Ticket, Evaluation]]:
-        """After an interruption, the runs that workers had finished; it may have failed others."""
+        """After an interruption, the runs that had finished. Failures may be its doing, and go."""
         rescued = []
         while self._pool is not None and self._ended:
             with suppress(Exception, KeyboardInterrupt):
-                rescued += [pair for pair in [next(self.take())] if not pair[1].run.failed]
+                ticket, evaluation = next(self.take())
+                if not evaluation.run.failed:
+                    rescued.append((ticket, evaluation))
         return rescued
 
     def run(self: Runner[int], tasks: Sequence[Task]) -> Iterator[tuple[int, Evaluation]]:
@@ -135,7 +142,8 @@ class Runner(Generic[Ticket]):
     def _start_waiting(self) -> None:
         while self._pool is not None and self._waiting and self._n_started < self.n_workers:
             ticket, task = self._next()
-            index, limit = self._free_indices.get_nowait(), self._run_timeout
+            index = self._free_indices.get_nowait()
+            limit = self._run_timeout
             if self._capped and task.cap is not None and (limit is None or task.cap < limit):
                 limit = task.cap
             elif task.cap == limit:  # it has timed out, which says more than that it was capped
@@ -145,10 +153,11 @@ class Runner(Generic[Ticket]):
             threading.Thread(target=self._watch, args=arguments, daemon=True).start()
 
     def _watch(self, ticket: Ticket, task: Task, index: int, ending: Callable[[], Call]) -> None:
+        """In a thread of its own, wait for one run to end, and wake the main thread."""
         try:
             ended: Call | BaseException = ending()
         except BaseException as error:
             ended = error
         self._free_indices.put(index)
         self._ended.append((ticket, task, ended))
-        self._doorbell.put(None)
+        self._wake_ups.put(None)

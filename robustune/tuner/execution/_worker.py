@@ -1,4 +1,4 @@
-"""A worker process that can be ended alone.
+"""A worker process that can be killed without harming the others.
 
 joblib's own pools cannot end one run, and a death in them takes every run with it and names none.
 """
@@ -26,7 +26,7 @@ from robustune.tuner.storage._redaction import redacted
 
 _LIFE_CHECK_SECONDS = 0.5  # a fork of the worker can hold its pipe open after its death
 _EXIT_SECONDS = 2.0
-_TROUBLES = {
+_START_ERRORS = {
     "initializer": "The initializer of joblib's backend failed in a worker process.",
     "objective": "A worker process could not load the objective. Define it in the script or in an "
     "importable module, or use n_jobs=1 without run_timeout.",
@@ -42,7 +42,7 @@ class WorkerError(RuntimeError):
 
 @dataclass(frozen=True)
 class Setup:
-    """How a worker starts. Only a spare one that started alike can take a new one's place."""
+    """How a worker process is started. A spare worker is reused only for an equal setup."""
 
     environment: Mapping[str, str] = field(default_factory=lambda: dict(os.environ))
     initializer: bytes | None = None  # packed
@@ -52,10 +52,11 @@ class Setup:
 
 
 class Worker:
-    """Makes one run at a time. Only `kill` may be called while it does."""
+    """The main process's handle on a worker process. During a run only `kill` may be called."""
 
     def __init__(self, setup: Setup, slot: int) -> None:
-        self._setup, self._slot = setup, slot
+        self._setup = setup
+        self._slot = slot
         self._n_runs = 0
         self._loaded: bytes | None = None
         self._pipe, theirs = multiprocessing.Pipe()
@@ -70,11 +71,11 @@ class Worker:
         self._pipe.send((setup.path, sys.argv, setup.initializer))
 
     @classmethod
-    def hire(cls, setup: Setup, slot: int) -> Worker:
+    def acquire(cls, setup: Setup, slot: int) -> Worker:
         """The spare worker of that slot in a pool, and otherwise a new one."""
         with _spare_lock:
             for worker in list(_spare):
-                if worker._setup != setup or not worker.fit:
+                if worker._setup != setup or not worker.is_reusable:
                     _spare.remove(worker)
                     dismiss([worker])
                 elif worker._slot == slot:
@@ -83,7 +84,7 @@ class Worker:
         return cls(setup, slot)
 
     def keep_spare(self) -> None:
-        """It leaves by itself after five idle minutes."""
+        """Keep the process for a later pool. It exits by itself after five idle minutes."""
         with _spare_lock:
             _spare.append(self)
 
@@ -92,13 +93,13 @@ class Worker:
         return self._process.poll() is None
 
     @property
-    def fit(self) -> bool:
+    def is_reusable(self) -> bool:
         return self.alive and self._n_runs != self._setup.max_runs
 
     def call(
         self, objective: bytes, arguments: bytes, index: int, limit: float | None
     ) -> Call | None:
-        """None if the worker turns out to have left since its last run."""
+        """Make one run. Returns None, and makes none, if the process has exited since its last."""
         if not self._start(objective, arguments, index):
             return None
         self._n_runs += 1
@@ -127,23 +128,25 @@ class Worker:
         self._process.wait()
 
     def _start(self, objective: bytes, arguments: bytes, index: int) -> bool:
+        """Send a run and wait until it begins. Returns false if an idle worker has exited."""
         try:
             unless_loaded = None if objective == self._loaded else objective
             self._pipe.send((unless_loaded, arguments, index, _worker_main.logger_states()))
             self._has_message(math.inf)
-            trouble = self._pipe.recv()
+            failure = self._pipe.recv()
         except (EOFError, OSError):
-            trouble = "objective", f"It died ({self._cause_of_death()})."
+            failure = "objective", f"It died ({self._cause_of_death()})."
             if self._loaded is not None:
                 return False
-        if trouble is not None:
+        if failure is not None:
             self.kill()
-            stage, text = trouble
-            raise WorkerError(f"{_TROUBLES[stage]}\n\n{redacted(text)}")
+            stage, text = failure
+            raise WorkerError(f"{_START_ERRORS[stage]}\n\n{redacted(text)}")
         self._loaded = objective
         return True
 
     def _has_message(self, deadline: float) -> bool:
+        """Wait for a message until the deadline. Raises EOFError if the process has died."""
         while not self._pipe.poll(max(min(deadline - time.monotonic(), _LIFE_CHECK_SECONDS), 0)):
             if time.monotonic() >= deadline:
                 return False
@@ -169,7 +172,8 @@ class Worker:
 
 def dismiss(workers: Iterable[Worker]) -> None:
     """Let idle workers exit in good order, and kill those that take too long."""
-    workers, deadline = list(workers), time.monotonic() + _EXIT_SECONDS
+    workers = list(workers)
+    deadline = time.monotonic() + _EXIT_SECONDS
     for worker in workers:
         with suppress(OSError):
             worker._pipe.send(None)
@@ -188,7 +192,10 @@ def dismiss_spare() -> None:
 
 
 def _detached_with(handle: int) -> dict[str, Any]:
-    """A group of its own keeps Ctrl-C from a worker, where it would look like a failed run."""
+    """Options for `Popen` that pass on a pipe's handle and start a new process group.
+
+    Its own group keeps Ctrl-C from a worker, where it would look like a failed run.
+    """
     if sys.platform == "win32":
         os.set_handle_inheritable(handle, True)
         return {

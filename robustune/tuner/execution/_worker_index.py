@@ -29,7 +29,7 @@ def worker_index() -> int:
 
 
 def as_worker(index: int, function: Callable[..., Any], *arguments: Any) -> Any:
-    """For workers that may share a process, and so its environment."""
+    """Call a function under a worker index, also where several workers share one process."""
     token = _index.set(index)
     try:
         return function(*arguments)

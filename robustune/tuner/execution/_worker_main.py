@@ -57,6 +57,7 @@ class LoggerState(NamedTuple):
 def call(
     objective: Callable[..., Any], arguments: Sequence[Any], keywords: Mapping[str, Any]
 ) -> Call:
+    """Call the objective once, time it, and catch whatever it raises."""
     start = time.perf_counter()
     try:
         returned = objective(*arguments, **keywords)
@@ -78,7 +79,8 @@ def _clear_frames(error: BaseException) -> None:
     waiting: list[BaseException | None] = [error]
     seen = set()
     while waiting:
-        if (one := waiting.pop()) is None or id(one) in seen:
+        one = waiting.pop()
+        if one is None or id(one) in seen:
             continue
         seen.add(id(one))
         traceback.clear_frames(one.__traceback__)
@@ -133,7 +135,8 @@ def pack(ended: Call) -> bytes:
     import cloudpickle
 
     try:
-        pickle.loads(packed := cloudpickle.dumps(ended))
+        packed = cloudpickle.dumps(ended)
+        pickle.loads(packed)
         return packed
     except Exception:
         ended.pop("error", None)
@@ -146,7 +149,7 @@ def pack(ended: Call) -> bytes:
 
 
 def kill_descendants(pid: int) -> None:
-    """Also those that have left the process group, as commands with their own time limit do."""
+    """Kill all that a process has started, also what has left its process group."""
     import psutil
 
     with suppress(psutil.Error):
@@ -219,7 +222,7 @@ class _Forwarder(logging.Handler):
 
 
 class _Log:
-    """Sends the objective's log records to the main process, which would have had them itself."""
+    """Sends the objective's log records to the main process, whose handlers write them."""
 
     def __init__(self, parent: Any) -> None:
         self._parent = parent
@@ -229,7 +232,7 @@ class _Log:
 
     @contextmanager
     def forwarding(self, states: Sequence[tuple[Any, ...]]) -> Iterator[None]:
-        """Loggers that the worker has set up itself, as in an initializer, are left alone."""
+        """Forward during one run, but not from loggers that the worker has set up itself."""
         forwarders = {}
         for state in map(LoggerState._make, states):
             logger = logging.getLogger(state.name)
@@ -266,21 +269,26 @@ class _Log:
 
 
 def _serve(parent: Any) -> None:
-    """Answer each request with None as the run starts, or else with why it cannot.
+    """The worker's loop: make runs until dismissed, or idle for too long.
 
-    Then come its log records, as tuples, and last how it ended.
+    Each request is answered with None as the run starts, or else with why it cannot. Then come the
+    run's log records, as tuples, and last how it ended.
     """
     sys.path[:], sys.argv[:], initializer = parent.recv()
     script = _Script()
     log = _Log(parent)
-    while parent.poll(_IDLE_SECONDS) and (request := parent.recv()):
+    while parent.poll(_IDLE_SECONDS):
+        request = parent.recv()
+        if request is None:
+            return
         packed_objective, packed_arguments, index, loggers = request
         os.environ[INDEX_VARIABLE] = str(index)
         try:
             stage = "initializer"
             if initializer is not None:
                 pickle.loads(initializer)[0]()
-            initializer, stage = None, "objective"
+            initializer = None
+            stage = "objective"
             if packed_objective is not None:
                 objective = script.load("objective", packed_objective)
             arguments, keywords = script.load("arguments", packed_arguments)
@@ -297,6 +305,7 @@ def _serve(parent: Any) -> None:
 
 
 def _die_with(parent_pid: int) -> None:
+    """Wait for the parent to die, then kill this process and all that it has started."""
     while os.getppid() == parent_pid:
         time.sleep(_PARENT_CHECK_SECONDS)
     try:

@@ -1,4 +1,4 @@
-"""The choices that a storage cannot hold as they are."""
+"""Categorical choices that are not plain JSON values, in the form that a storage returns them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The records of runs that are yet to be made: a trial's plan, and the tickets of its jobs."""
+"""The stored records of runs that are yet to be made.
+
+A trial's plan lists its runs. A ticket records that one of them has been handed out as a job.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +24,8 @@ LATE_KEY_PREFIX = "robustune:late:"
 
 
 class PlannedRun(NamedTuple):
+    """What is fixed about a run before it is made."""
+
     seed: int
     instance: int | None = None  # a position in the instances of its phase
     cap: float | None = None
@@ -28,7 +33,7 @@ class PlannedRun(NamedTuple):
 
 @dataclass(frozen=True)
 class Ticket:
-    """A planned run has been handed to the user, who may tell its result from any process."""
+    """The record that a planned run was handed to the user, with times since the epoch."""
 
     asked: float
     expires: float | None
@@ -45,7 +50,7 @@ def write_plan(study: Study, trial: Trial, plan: Sequence[PlannedRun]) -> None:
 
 
 def read_plan(trial: FrozenTrial) -> list[PlannedRun]:
-    """Empty if the trial has none."""
+    """The runs planned for a trial; empty if it has no plan."""
     if PLAN_KEY not in trial.system_attrs:
         return []
     record = trial.system_attrs[PLAN_KEY]
@@ -63,13 +68,13 @@ def read_plan(trial: FrozenTrial) -> list[PlannedRun]:
 def write_ticket(
     study: Study, trial: Trial | FrozenTrial, position: int, token: str, ticket: Ticket
 ) -> None:
-    """Each asker writes under a `token` of its own, since attrs have no compare-and-swap."""
+    """Store a ticket. Each asker has its own `token`, since attrs have no compare-and-swap."""
     record = {"format": _records.FORMAT, **asdict(ticket)}
     _optuna.set_trial_attr(study, trial, f"{TICKET_KEY_PREFIX}{position}:{token}", record)
 
 
 def read_tickets(trial: FrozenTrial) -> dict[int, dict[str, Ticket]]:
-    """Those that were not withdrawn, by position and token."""
+    """A trial's tickets that were not withdrawn, by position in its plan and by token."""
     tickets: dict[int, dict[str, Ticket]] = {}
     for key, record in trial.system_attrs.items():
         if key.startswith(TICKET_KEY_PREFIX):
@@ -90,7 +95,10 @@ class Openings(NamedTuple):
 
 
 def read_openings(trial: FrozenTrial) -> Openings | None:
-    """None if the trial has no ticket: it then belongs to the process that holds its lease."""
+    """A trial's jobs that are out, and those that nobody has asked for yet.
+
+    None if the trial has no ticket: it then belongs to the process that holds its lease.
+    """
     tickets = read_tickets(trial)
     if not tickets:
         return None
@@ -101,16 +109,20 @@ def read_openings(trial: FrozenTrial) -> Openings | None:
 
 
 def give_up(study: Study, trial: FrozenTrial, position: int) -> None:
+    """Mark a job as lost, by making all its tickets expire."""
     unasked = {"0": Ticket(time.time(), None)}
     for token, ticket in read_tickets(trial).get(position, unasked).items():
         write_ticket(study, trial, position, token, Ticket(ticket.asked, 0.0))
 
 
 def seconds_out(trial: FrozenTrial, position: int) -> float:
+    """The time since a job was first asked for."""
     asked = min((t.asked for t in read_tickets(trial)[position].values()), default=math.inf)
     return max(time.time() - asked, 0.0)
 
 
 def keep_uncounted(study: Study, job_id: str, run: Run) -> None:
-    if (key := LATE_KEY_PREFIX + job_id) not in _optuna.study_attrs(study):
+    """Store on the study a run that was told too late to count in the budget."""
+    key = LATE_KEY_PREFIX + job_id
+    if key not in _optuna.study_attrs(study):
         _optuna.set_study_attr(study, key, _records.run_record(run))

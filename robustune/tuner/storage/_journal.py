@@ -1,4 +1,4 @@
-"""Mending what a kill leaves of a journal file: its lock, and half a line.
+"""Repairing a journal file whose writer was killed, and left its lock and half a line.
 
 Optuna waits 30 seconds for such a lock, or for ever if the file's path has a relative folder. It
 skips half a line at the end, but can never read the file again once more has been appended.
@@ -20,13 +20,14 @@ from optuna.storages.journal import JournalFileOpenLock, JournalFileSymlinkLock
 from robustune.study import _optuna
 from robustune.tuner.storage._owner import Owner, this_process
 
-_FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.001, 0.02
+_FIRST_POLL_SECONDS = 0.001
+_LONGEST_POLL_SECONDS = 0.02
 _BLOCK = 1 << 16
 
 
 @contextmanager
 def mending(storage: BaseStorage) -> Iterator[None]:
-    """Mend before every append, since a process that shares the file may die at any time."""
+    """Within this block, repair a journal before every append: another writer may have died."""
     path = _optuna.journal_path(storage)
     if path is None:
         yield
@@ -36,10 +37,13 @@ def mending(storage: BaseStorage) -> Iterator[None]:
 
 
 class _MendingLock:
+    """A journal's lock that, once acquired, removes any unfinished last line."""
+
     def __init__(self, lock: Any, path: str) -> None:
         if type(lock) in (JournalFileSymlinkLock, JournalFileOpenLock):
             lock = _SignedLock(path, _optuna.lock_path(lock), lock.grace_period)
-        self._lock, self._path = lock, path
+        self._lock = lock
+        self._path = path
 
     def acquire(self) -> bool:
         self._lock.acquire()
@@ -61,7 +65,9 @@ class _SignedLock:
     """
 
     def __init__(self, journal: str, path: str, grace_period: float | None) -> None:
-        self._journal, self._path, self._grace_period = journal, path, grace_period
+        self._journal = journal
+        self._path = path
+        self._grace_period = grace_period
 
     def acquire(self) -> None:
         signature = json.dumps(this_process()).encode()
@@ -70,7 +76,7 @@ class _SignedLock:
                 file = os.open(self._path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o644)
                 break
             with suppress(FileNotFoundError):
-                self._outwait()
+                self._wait_or_break()
         try:
             with suppress(OSError):  # unsigned, it is still a lock
                 os.write(file, signature)
@@ -83,9 +89,14 @@ class _SignedLock:
             if self._identity() == self._held:  # else the append outlasted the grace period
                 os.unlink(self._path)
 
-    def _outwait(self) -> None:
-        """Its age is watched here, since a file server's clock may be off."""
-        watched, since, pause = self._identity(), time.monotonic(), _FIRST_POLL_SECONDS
+    def _wait_or_break(self) -> None:
+        """Wait for the present lock to go, or remove it if its holder is dead or it is too old.
+
+        Its age is timed here, since a file server's clock may be off.
+        """
+        watched = self._identity()
+        since = time.monotonic()
+        pause = _FIRST_POLL_SECONDS
         while self._identity() == watched:
             age = time.monotonic() - since
             if self._holder_is_dead() or age > (self._grace_period or age):
@@ -97,7 +108,7 @@ class _SignedLock:
             pause = min(2 * pause, _LONGEST_POLL_SECONDS)
 
     def _identity(self) -> tuple[int, int, bytes]:
-        """With the signature, since an inode is used again within one tick of the files' clock."""
+        """What tells one lock file from the next. An inode and a time alone can repeat."""
         status = os.lstat(self._path)
         return status.st_ino, status.st_mtime_ns, self._signature()
 
@@ -117,6 +128,7 @@ class _SignedLock:
 
 @contextmanager
 def _one_at_a_time(path: str) -> Iterator[None]:
+    """Hold an exclusive `flock` on the file, where the system has one."""
     with open(path, "rb+") as file:
         if sys.platform != "win32":
             import fcntl
@@ -127,12 +139,13 @@ def _one_at_a_time(path: str) -> Iterator[None]:
 
 
 def _drop_unfinished_line(path: str) -> None:
-    """Its writer never learnt that it was stored, and no reader has taken it in."""
+    """Cut off a last line without a newline. Its write never returned, and nobody has read it."""
     with open(path, "rb+") as file:
         size = end = file.seek(0, os.SEEK_END)
         while end > 0:
             start = file.seek(end - 1 if end == size else max(end - _BLOCK, 0))
-            if (newline := file.read(end - start).rfind(b"\n")) >= 0:
+            newline = file.read(end - start).rfind(b"\n")
+            if newline >= 0:
                 end = start + newline + 1
                 break
             end = start

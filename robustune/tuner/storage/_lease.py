@@ -21,6 +21,8 @@ _RENEWALS_A_TERM = 4
 
 @dataclass(frozen=True)
 class Lease:
+    """A process's claim on a running trial and on `n_runs` of the budget, until `expires`."""
+
     host: str
     process: int
     process_start: float
@@ -34,7 +36,7 @@ class Lease:
 
     @property
     def lapsed(self) -> bool:
-        """The death of an owner on this host shows at once; elsewhere it takes the term."""
+        """Whether it has expired, or its owner is a process on this host that has died."""
         owner = Owner(self.host, self.process, self.process_start)
         return time.time() > self.expires or owner.is_dead
 
@@ -63,7 +65,8 @@ class LeaseKeeper:
         self._study = study
         self._owner = this_process()
         self._held: dict[int, tuple[Trial, Lease]] = {}
-        self._lock, self._stopped = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._stopped = threading.Event()
         self._thread: threading.Thread | None = None
         self._renewing = renewing
 
@@ -71,9 +74,11 @@ class LeaseKeeper:
         return trial_number in self._held
 
     def draw_up(self, n_runs: int, phase: str) -> Lease:
+        """A new lease for this process, not yet stored."""
         return Lease(*self._owner, time.time() + TERM_SECONDS, n_runs, phase)
 
     def hold(self, trial: Trial, lease: Lease, *, write: bool) -> None:
+        """Keep renewing a trial's lease. With `write`, store it now too."""
         with self._lock:
             self._held[trial.number] = trial, lease
             if write:
@@ -88,7 +93,7 @@ class LeaseKeeper:
             self._held.pop(trial.number, None)
 
     def stop(self) -> None:
-        """Until the next `hold`."""
+        """Stop renewing, until the next `hold`."""
         self._stopped.set()
         if self._thread is not None and self._thread.is_alive():
             self._thread.join()

@@ -1,4 +1,4 @@
-"""Outlasting an outage of the storage. A run may have taken hours, and a restart takes seconds."""
+"""Retrying storage calls through an outage. A run may take hours, and a restart takes seconds."""
 
 from __future__ import annotations
 
@@ -24,7 +24,8 @@ from robustune.study import _optuna
 Answer = TypeVar("Answer")
 
 PATIENCE_SECONDS = 30.0
-_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 2.0
+_FIRST_PAUSE_SECONDS = 0.1
+_LONGEST_PAUSE_SECONDS = 2.0
 _CLEARING_UP_SECONDS = 1.0  # after giving up, calls that follow so closely do not wait again
 _FILE_SERVER_FAULTS = {errno.EIO, errno.ESTALE, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ENOTCONN}
 _SQLITE_FAULTS = ("SQLITE_BUSY", "SQLITE_LOCKED", "SQLITE_IOERR", "SQLITE_PROTOCOL")
@@ -39,15 +40,16 @@ def patient(storage: BaseStorage) -> BaseStorage:
 
 
 def outlasting_outages(study: Study) -> Study:
-    """A view of a user's study through a patient storage."""
+    """A view of a user's study whose storage calls are retried through an outage."""
     return _optuna.through(study, patient)
 
 
 class _PatientStorage:
-    """Passes for the storage that it wraps, whose class Optuna asks after, and pickles as that.
+    """A proxy that retries a storage's calls.
 
-    A write may have arrived although its reply did not, so those that cannot simply be repeated
-    look first.
+    It reports the wrapped storage's class, which Optuna checks, and pickles as that storage. A
+    write may have arrived although its reply did not, so one that cannot simply be repeated checks
+    first.
     """
 
     def __init__(self, storage: BaseStorage) -> None:
@@ -65,10 +67,12 @@ class _PatientStorage:
         found = getattr(self._wrapped, name)
         if name.startswith("_") or not hasattr(BaseStorage, name):
             return found
-        return lambda *arguments, **options: self._outlast(partial(found, *arguments, **options))
+        return lambda *arguments, **options: self._with_retries(
+            partial(found, *arguments, **options)
+        )
 
     def create_new_trial(self, study_id: int, template_trial: FrozenTrial | None = None) -> int:
-        """A running trial is known by its attrs, which hold a lease that no other has."""
+        """Create a trial once. A retry recognises it by its attrs, whose lease is unique."""
         create = partial(self._wrapped.create_new_trial, study_id, template_trial)
 
         def find_or_create() -> int:
@@ -79,7 +83,7 @@ class _PatientStorage:
                         return _optuna.storage_id(trial)
             return create()
 
-        return self._outlast(create, find_or_create)
+        return self._with_retries(create, find_or_create)
 
     def set_trial_state_values(
         self, trial_id: int, state: TrialState, values: Sequence[float] | None = None
@@ -90,7 +94,7 @@ class _PatientStorage:
             done = state.is_finished() and self._wrapped.get_trial(trial_id).state == state
             return done or write()
 
-        return self._outlast(write, write_unless_done)
+        return self._with_retries(write, write_unless_done)
 
     def set_trial_system_attr(self, trial_id: int, key: str, value: Any) -> None:
         write = partial(self._wrapped.set_trial_system_attr, trial_id, key, value)
@@ -100,12 +104,14 @@ class _PatientStorage:
             if key not in attrs or not _same(attrs[key], value):
                 write()
 
-        self._outlast(write, write_unless_done)
+        self._with_retries(write, write_unless_done)
 
-    def _outlast(
+    def _with_retries(
         self, attempt: Callable[[], Answer], retry: Callable[[], Answer] | None = None
     ) -> Answer:
-        deadline, pause = None, _FIRST_PAUSE_SECONDS
+        """Call `attempt`. While the storage is away, go on with `retry`, or `attempt` again."""
+        deadline = None
+        pause = _FIRST_PAUSE_SECONDS
         hopeless = time.monotonic() < getattr(self._gave_up, "until", 0.0)
         while True:
             try:
@@ -122,7 +128,8 @@ class _PatientStorage:
                     )
                     raise
             time.sleep(pause)
-            attempt, pause = retry or attempt, min(2 * pause, _LONGEST_PAUSE_SECONDS)
+            attempt = retry or attempt
+            pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
 
 
 def _same(stored: Any, sent: Any) -> bool:
@@ -130,7 +137,7 @@ def _same(stored: Any, sent: Any) -> bool:
 
 
 def _is_outage(error: BaseException) -> bool:
-    """As against a refusal, which waiting would not mend."""
+    """Whether waiting may help, as it does for a lost connection but not for a refusal."""
     if isinstance(error, StorageInternalError):
         return error.__cause__ is None or _is_outage(error.__cause__)
     if isinstance(error, sqlalchemy.exc.DBAPIError):
@@ -139,10 +146,12 @@ def _is_outage(error: BaseException) -> bool:
         lost = sqlalchemy.exc.OperationalError | sqlalchemy.exc.InterfaceError
         return error.connection_invalidated or isinstance(error, lost)
     # These clients are optional, and one that has raised has been imported.
-    if (redis := sys.modules.get("redis")) and isinstance(error, redis.RedisError):
+    redis = sys.modules.get("redis")
+    if redis and isinstance(error, redis.RedisError):
         away = redis.ConnectionError | redis.TimeoutError | redis.ReadOnlyError
         return isinstance(error, away) and not isinstance(error, redis.AuthenticationError)
-    if (grpc := sys.modules.get("grpc")) and isinstance(error, grpc.Call):
+    grpc = sys.modules.get("grpc")
+    if grpc and isinstance(error, grpc.Call):
         codes = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED")
         return error.code().name in codes or _PROXIED_FAULT in (error.details() or "")
     if isinstance(error, ConnectionError | TimeoutError | sqlalchemy.exc.TimeoutError):

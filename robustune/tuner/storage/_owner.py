@@ -12,13 +12,15 @@ _START_TOLERANCE_SECONDS = 5.0  # a process's start time moves when the clock is
 
 
 class Owner(NamedTuple):
+    """A process, identified well enough for another to check on it."""
+
     host: str
     process: int
     process_start: float  # tells the owner from a later process with its number
 
     @property
     def is_dead(self) -> bool:
-        """For certain, which it can be only on this host."""
+        """Whether the process is certainly gone. That can be known only on its own host."""
         if self.host != _this_host():
             return False
         try:
@@ -34,7 +36,7 @@ def this_process() -> Owner:
 
 
 def _this_host() -> str:
-    """Containers can share a name, but not the meaning of a process number."""
+    """The host's name and PID namespace, since containers can share a name but not PIDs."""
     try:
         return f"{socket.gethostname()}/{os.stat('/proc/self/ns/pid').st_ino}"
     except OSError:

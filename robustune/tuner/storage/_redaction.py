@@ -45,10 +45,11 @@ def quoted(value: object, length: int = 200) -> str:
 
 
 def _secrets_of(url: str) -> set[str]:
-    """In each form that a driver or a traceback may give them."""
+    """The passwords in a URL, in each form that a driver or a traceback may print them."""
     found = (m for form in (url, unquote(url)) for s in _SETTINGS for m in s.finditer(form))
     secrets = {text for m in found for text in (m["secret"], m["secret"].strip("{}'\""))}
-    if login := re.match(r"(?s)(?:[^:]*:/+)?[^:]*:(.+)@", url):  # the scheme may be missing
+    login = re.match(r"(?s)(?:[^:]*:/+)?[^:]*:(.+)@", url)  # the scheme may be missing
+    if login:
         # A driver takes what follows an unescaped @ for the host, and names that in its errors.
         secrets |= {login[1], *re.split("[@/:?]", login[1].partition("@")[2])}
     secrets |= set(map(unquote, secrets))

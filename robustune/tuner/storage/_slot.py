@@ -25,11 +25,12 @@ from robustune.tuner.storage._jobs import read_plan, read_tickets
 from robustune.tuner.storage._lease import read_lease
 from robustune.tuner.storage._storage import open_storage
 
-_SECONDS_FOR_A_CREATOR, _POLL_SECONDS = 5.0, 0.05
+_SECONDS_FOR_A_CREATOR = 5.0
+_POLL_SECONDS = 0.05
 
 
 class StudySlot:
-    """A name in a storage, and what it holds so far. Looking does not change it."""
+    """The place of a named study in a storage. It only reads, until `open` is called."""
 
     def __init__(self, storage: str | BaseStorage | None, study_name: str) -> None:
         if not isinstance(study_name, str):
@@ -40,7 +41,9 @@ class StudySlot:
         self._stored: Settings | None = None
         self._directions: tuple[str, ...] | None = None  # of a run
         self._exists = self._has_trials = False
-        self._false_start: tuple[str, ...] | None = None  # the directions of a study of nothing
+        self._false_start: tuple[str, ...] | None = (
+            None  # a stored study's directions, if it has no run
+        )
         try:
             study = optuna.load_study(
                 study_name=study_name, storage=self.storage, sampler=optuna.samplers.RandomSampler()
@@ -86,6 +89,7 @@ class StudySlot:
         )
 
     def open(self, settings: Settings, sampler: BaseSampler) -> Study:
+        """Create or load the study, and store these settings in it."""
         goal = settings.goal
         directions = goal.value_directions if settings.pooled else goal.directions
         if self._false_start not in (None, directions):
@@ -99,9 +103,11 @@ class StudySlot:
         )
         with _optuna.unannounced():
             try:
-                study, patience = create(load_if_exists=self._exists), 0.0
+                study = create(load_if_exists=self._exists)
+                patience = 0.0
             except DuplicatedStudyError:  # another process was faster, and is about to write
-                study, patience = create(load_if_exists=True), _SECONDS_FOR_A_CREATOR
+                study = create(load_if_exists=True)
+                patience = _SECONDS_FOR_A_CREATOR
         if directions_of(study) != directions:
             raise ValueError(
                 f"This direction, criterion and sampler need a study with directions "
@@ -135,16 +141,22 @@ class StudySlot:
         if trials and all(map(_was_cut_off, trials)) and not study.user_attrs:
             # Such as after a first run that returned two values for one direction.
             self._false_start = directions_of(study)
-            self._stored, self._directions, self._has_trials = None, None, False
+            self._stored = None
+            self._directions = None
+            self._has_trials = False
 
 
 def _await_settings(study: Study, seconds: float) -> Settings | None:
+    """The study's settings, waiting so long for the process that created it to write them."""
     deadline = time.monotonic() + seconds
-    while (settings := _records.read_settings(study)) is None and time.monotonic() < deadline:
+    while True:
+        settings = _records.read_settings(study)
+        if settings is not None or time.monotonic() >= deadline:
+            return settings
         time.sleep(_POLL_SECONDS)
-    return settings
 
 
 def _was_cut_off(trial: FrozenTrial) -> bool:
+    """Whether `tune` began this trial and it failed before any run was stored."""
     is_ours = _records.LEASE_KEY in trial.system_attrs and not read_tickets(trial)
     return is_ours and trial.state == TrialState.FAIL and not _records.recorded_runs(trial)

@@ -1,4 +1,4 @@
-"""The `storage` argument."""
+"""Checking and opening the `storage` argument of `tune`."""
 
 from __future__ import annotations
 
@@ -47,6 +47,7 @@ def open_storage(storage: str | BaseStorage | None, *, create: bool = True) -> B
 
 
 def _connect(url: str, create: bool) -> RDBStorage | None:
+    """Open a database, and try again while another process is creating its tables."""
     # A server drops connections that sit idle through a long run.
     options: dict[str, object] = {"pool_pre_ping": True}
     if url.startswith("sqlite"):
@@ -69,7 +70,7 @@ def _connect(url: str, create: bool) -> RDBStorage | None:
 
 
 def _as_template(url: str) -> str:
-    """Optuna passes a URL through `str.format`, which chokes on a password with braces."""
+    """Escape a URL's braces, as in a password: Optuna passes it through `str.format`."""
     try:
         url.format(SCHEMA_VERSION=0)
     except (LookupError, ValueError, AttributeError, TypeError):

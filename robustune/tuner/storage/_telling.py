@@ -47,7 +47,7 @@ def job_lock(study: Study, trial: FrozenTrial, position: int) -> Iterator[Frozen
 
 
 class _Claim:
-    """It is kept on the job's trial, or on the study once the trial is closed to writing."""
+    """One process's bid for a job's lock: an attr of its trial, or of the study once that ends."""
 
     def __init__(self, study: Study, trial: FrozenTrial, position: int) -> None:
         self._study = study

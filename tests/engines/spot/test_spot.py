@@ -9,7 +9,7 @@ from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
 from robustune.engines.models.trend_kriging import Kriging, Trend
 from robustune.engines.spot import ocba
-from robustune.engines.spot.batch import batch_beside
+from robustune.engines.spot.batch import select_batch
 from robustune.engines.spot.candidates import Candidates
 from robustune.engines.spot.search import MSPOTEngine, SPOTEngine, SPOTSettings
 
@@ -38,12 +38,12 @@ def test_ocba_gives_nothing_to_a_configuration_that_is_over_its_share():
 def test_a_batch_fills_the_gap_in_the_archive():
     archive = candidates([[0, 1], [1, 0], [0.1, 0.6]])
     offered = candidates([[0.01, 0.95], [0.09, 0.59], [0.5, 0.2], [0.6, 0.19], [2, 2]])
-    assert batch_beside(archive, offered, 4, np.random.default_rng(0))[0].tolist() == [0.5, 0.2]
+    assert select_batch(archive, offered, 4, np.random.default_rng(0))[0].tolist() == [0.5, 0.2]
 
 
 def test_a_batch_for_one_value_does_not_pile_up_at_the_predicted_optimum():
     archive, offered = candidates([[0.1]]), candidates(np.linspace(0, 1, 1000)[:, None])
-    batch = batch_beside(archive, offered, 4, np.random.default_rng(0))[:, 0]
+    batch = select_batch(archive, offered, 4, np.random.default_rng(0))[:, 0]
     assert batch[0] == 0 and batch[-1] > 0.3
 
 
