@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from robustune.criteria import Criterion as Criterion
     from robustune.criteria import CVaR as CVaR
     from robustune.criteria import Estimate as Estimate
+    from robustune.criteria import GeometricMean as GeometricMean
     from robustune.criteria import Mean as Mean
     from robustune.criteria import MeanPlusStd as MeanPlusStd
+    from robustune.criteria import MeanRank as MeanRank
     from robustune.criteria import MeanStd as MeanStd
     from robustune.criteria import Quantile as Quantile
     from robustune.criteria import ThresholdProbability as ThresholdProbability
@@ -46,9 +48,11 @@ else:
             "Comparison": "tuner.result._race",
             "Criterion": "criteria",
             "Estimate": "criteria",
+            "GeometricMean": "criteria",
             "Job": "tuner.session._agenda",
             "Mean": "criteria",
             "MeanPlusStd": "criteria",
+            "MeanRank": "criteria",
             "MeanStd": "criteria",
             "Outcome": "tuner.execution._evaluation",
             "Quantile": "criteria",

@@ -42,7 +42,7 @@ class LeaveOneOut:
     n_runs: Indices = field(repr=False)
     observed: Array = field(repr=False)  # the criteria on its own runs
     predicted: Array = field(repr=False)  # from its neighbours alone
-    std: Array = field(repr=False)  # of the difference between the two
+    std: Array = field(repr=False)  # of their difference, on the scale that is modelled
     low: Array = field(repr=False)  # the interval that should hold a share `level` of the observed
     high: Array = field(repr=False)
 
@@ -110,17 +110,22 @@ def leave_one_out_of_ledger(ledger: Ledger, level: float, max_configurations: in
         mean, std = local_kriging(x, usable, x[rows], k, archive.n_runs, left_out=rows)
 
     goal = ledger.settings.goal
-    predicted, half_width = mean * goal.value_signs, stdtrit(k - 1, (1 + level) / 2) * std
+    half_width = stdtrit(k - 1, (1 + level) / 2) * std
+    observed, predicted, *ends = (
+        goal.from_search_scale(losses) * goal.value_signs
+        for losses in (archive.values[rows], mean, mean - half_width, mean + half_width)
+    )
+    low, high = np.sort(ends, axis=0)
     return LeaveOneOut(
         labels=goal.labels,
         level=level,
         trial_numbers=np.array([ledger.configurations[row].trial.number for row in rows]),
         n_runs=archive.n_runs[rows].astype(np.intp),
-        observed=archive.values[rows] * goal.value_signs,
+        observed=observed,
         predicted=predicted,
         std=std,
-        low=predicted - half_width,
-        high=predicted + half_width,
+        low=low,
+        high=high,
     )
 
 

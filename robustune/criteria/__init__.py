@@ -18,13 +18,16 @@ from robustune.criteria._kinds import (
     Quantile,
     ThresholdProbability,
 )
+from robustune.criteria._scale_free import GeometricMean, MeanRank
 
 __all__ = [
     "CVaR",
     "Criterion",
     "Estimate",
+    "GeometricMean",
     "Mean",
     "MeanPlusStd",
+    "MeanRank",
     "MeanStd",
     "Quantile",
     "ThresholdProbability",

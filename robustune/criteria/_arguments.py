@@ -3,25 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import astuple
+from dataclasses import asdict
 
 from robustune import _checks
 from robustune.criteria._base import Criterion
-from robustune.criteria._kinds import (
-    CVaR,
-    Mean,
-    MeanPlusStd,
-    MeanStd,
-    Quantile,
-    ThresholdProbability,
-)
+from robustune.criteria._kinds import Quantile
 
 DEFAULT_CRITERION = Quantile(0.9)
 CriterionArgument = Criterion | Sequence[Criterion] | None
-_KINDS = {
-    kind._keyword: kind
-    for kind in (Mean, MeanStd, MeanPlusStd, Quantile, CVaR, ThresholdProbability)
-}
 
 
 def as_criteria(criterion: CriterionArgument) -> tuple[Criterion, ...] | None:
@@ -38,18 +27,21 @@ def as_criteria(criterion: CriterionArgument) -> tuple[Criterion, ...] | None:
 
 
 def criterion_to_text(criterion: Criterion) -> str:
-    """The form in stored studies and tuning files, such as "quantile:0.9"."""
-    arguments = astuple(criterion)  # type: ignore[call-overload]
-    return ":".join([criterion._keyword, *map(repr, arguments)])
+    """The form in stored studies and tuning files: "quantile:0.9", "mean_std:within_instances"."""
+    arguments = asdict(criterion).items()  # type: ignore[call-overload]
+    words = [name if v is True else repr(v) for name, v in arguments if v is not False]
+    return ":".join([criterion._keyword, *words])
 
 
 def criterion_from_text(text: str) -> Criterion:
-    keyword, *arguments = (part.strip() for part in text.lower().split(":"))
-    _checks.one_of("criterion", keyword, _KINDS)
+    keyword, *words = (part.strip() for part in text.lower().split(":"))
+    kinds = {kind._keyword: kind for kind in Criterion.__subclasses__()}
+    _checks.one_of("criterion", keyword, kinds)
+    flags = {word: True for word in words if word.isidentifier() and "_" in word}
     try:
-        return _KINDS[keyword](*map(float, arguments))
+        return kinds[keyword](*(float(word) for word in words if word not in flags), **flags)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"criterion {text!r} is not valid ({str(error).rstrip('.')}). Write it like 'mean', "
-            "'quantile:0.9' or 'threshold_probability:1.5'."
+            "'quantile:0.9' or 'mean_std:within_instances'."
         ) from None

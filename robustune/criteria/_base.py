@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -45,27 +45,56 @@ class Estimate:
 
 
 class Criterion(ABC):
-    """The base of the six criteria, for annotations and `isinstance`. Not for subclassing."""
+    """The base of the criteria, for annotations and `isinstance`. Not for subclassing."""
 
-    # The private methods take minimised runs, with NaN for a failure, and return *losses*: the
-    # criterion's values, signed so that each is minimised. A criterion that is a smooth statistic
-    # of the runs names it in `_statistics`, and has its intervals and gains from that.
+    # The private methods take minimised runs, `_transformed`, with NaN for a failure, and return
+    # *losses*: the criterion's values, signed so that each is minimised. A criterion that is a
+    # smooth statistic of the runs names it in `_statistics`, and has its intervals and gains from
+    # that. A new criterion is one subclass with a `_keyword`, by which files and studies name it.
     _keyword: ClassVar[str]
     _is_probability: ClassVar[bool] = False  # its value is a chance, not in the runs' units
     _ranks_runs: ClassVar[bool] = False  # only their order matters, so a failure is the worst
     _one_run_estimates_it: ClassVar[bool] = False
+    _needs_rivals: ClassVar[bool] = False  # a run counts only beside other configurations' runs
 
-    def values(self, runs: ArrayLike, direction: str = "minimize") -> tuple[float, ...]:
-        """The criterion's values on a sample of runs: two for `MeanStd`, otherwise one."""
-        losses = self._minimising(direction)._losses(_minimised(runs, direction))
+    def values(
+        self,
+        runs: ArrayLike,
+        direction: str = "minimize",
+        *,
+        instances: Sequence[Hashable] | None = None,
+    ) -> tuple[float, ...]:
+        """The criterion's values on a sample of runs: two for `MeanStd`, otherwise one.
+
+        `instances` names each run's instance. Only `within_instances` makes use of it here.
+        """
+        minimising = self._minimising(direction)
+        sample = minimising._sample(_minimised(runs, direction), instances)
+        if self._within_instances:
+            losses = minimising._estimated_losses(sample)
+        else:
+            losses = minimising._losses(sample.runs)
         return tuple(s * loss + 0.0 for s, loss in zip(self._signs(direction), losses, strict=True))
 
-    def estimates(self, runs: ArrayLike, direction: str = "minimize") -> tuple[Estimate, ...]:
-        """The values with 95% intervals, from independent runs that no choice was based on."""
-        minimised = _minimised(runs, direction)
-        extremes = _extremes.Experience.of_sample(minimised).extremes(minimised)
-        sample = Sample(minimised, extremes=extremes)
-        return self._minimising(direction)._estimates(sample, self._signs(direction))
+    def estimates(
+        self,
+        runs: ArrayLike,
+        direction: str = "minimize",
+        *,
+        instances: Sequence[Hashable] | None = None,
+    ) -> tuple[Estimate, ...]:
+        """The values with 95% intervals, from independent runs that no choice was based on.
+
+        `instances` names each run's instance. The instances then weigh the same.
+        """
+        minimising = self._minimising(direction)
+        sample = minimising._sample(_minimised(runs, direction), instances)
+        extremes = _extremes.Experience.of_sample(sample.runs).extremes(sample.runs)
+        return minimising._estimates(replace(sample, extremes=extremes), self._signs(direction))
+
+    def __repr__(self) -> str:
+        arguments = (f"{k}={v!r}" for k, v in vars(self).items() if v is not False)
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
     @property
     def n_values(self) -> int:
@@ -95,6 +124,39 @@ class Criterion(ABC):
     def _spreads_from_mean(self) -> float | None:
         """The k for which it is mean + k standard deviations of normal runs, if there is one."""
         return None
+
+    @property
+    def _within_instances(self) -> bool:
+        """Whether its spread leaves out the differences between instances."""
+        return False
+
+    @property
+    def _searched_as(self) -> Criterion:
+        """What the engines optimise in its place, on runs that are `_on_search_scale`."""
+        return self
+
+    def _on_search_scale(self, values: Array, search: Sample) -> Array:
+        """Untransformed values, one for each of the `search`'s runs, as the engines get them."""
+        return values
+
+    def _from_search_scale(self, losses: Array) -> Array:
+        """The engines' losses as its own."""
+        return losses
+
+    def _transformed(self, runs: Array) -> Array:
+        """The runs on the scale on which intervals are made. It raises for one that has none."""
+        return runs
+
+    def _sample(self, runs: Array, instances: Sequence[Hashable] | None) -> Sample:
+        if instances is None:
+            return Sample(self._transformed(runs))
+        if len(instances) != len(runs):
+            raise ValueError(
+                f"instances must name one for each of the {len(runs)} runs, got {len(instances)}."
+            )
+        positions: dict[Hashable, int] = {}
+        labels = [positions.setdefault(instance, len(positions)) for instance in instances]
+        return Sample(self._transformed(runs), np.array(labels, np.intp))
 
     def _claim(self, value: str, direction: str, *, finite: bool) -> str:
         """What its value says of the runs, as a clause."""

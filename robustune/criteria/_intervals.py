@@ -35,12 +35,14 @@ class Sample:
         instances: Equal for the runs on one instance.
         extremes: The least and the greatest run to allow for, if the sample may have missed some.
         tail: The chance that an interval made from it may miss on each side.
+        rivals: The runs to rank these among, for a criterion that needs them.
     """
 
     runs: Array
     instances: Rows | None = None
     extremes: tuple[float, ...] = ()
     tail: float = TAIL
+    rivals: Sample | None = None
 
     def __len__(self) -> int:
         return len(self.runs)

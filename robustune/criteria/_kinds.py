@@ -1,16 +1,17 @@
-"""The six criteria."""
+"""The criteria that are statistics of the runs as they are."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
 
 from robustune import _checks
-from robustune.criteria import _extremes, _gains, _intervals, _moments
-from robustune.criteria._base import Criterion, sign_of
+from robustune.criteria import _extremes, _gains, _intervals, _moments, _within
+from robustune.criteria._base import Criterion, Estimate, sign_of, signed_estimate
 from robustune.criteria._intervals import UNBOUNDED, Array, Interval, Sample, Statistic
 
 
@@ -59,14 +60,26 @@ class Mean(Criterion):
         return super()._gain_interval(answer, baseline)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class MeanStd(Criterion):
     """Two objectives, the mean and the standard deviation of the finished runs: a front.
 
     Each has its own interval, made as for `Mean`.
+
+    Args:
+        within_instances: Take the spread between runs on one instance, pooled over the instances,
+            so that their different levels do not count. To measure it takes two runs on each.
     """
 
+    within_instances: bool = False
     _keyword = "mean_std"
+
+    def __post_init__(self) -> None:
+        _check_flag(self.within_instances)
+
+    @property
+    def _within_instances(self) -> bool:
+        return self.within_instances
 
     @property
     def n_runs_needed(self) -> int:
@@ -80,33 +93,51 @@ class MeanStd(Criterion):
         return (sign_of(direction), 1.0)
 
     def _labels(self, direction: str) -> tuple[str, ...]:
-        return ("mean", "standard deviation")
+        return ("mean", "standard deviation" + " within instances" * self.within_instances)
 
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return _moments.of_runs(runs)
 
     def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
-        return _moments.weighted(sample)
+        mean, std = _moments.weighted(sample)
+        return mean, _within.std(sample) if _is_pooled(self, sample) else std
+
+    def _estimates(self, sample: Sample, signs: Sequence[float]) -> tuple[Estimate, ...]:
+        if not _is_pooled(self, sample):
+            return super()._estimates(sample, signs)
+        interval = _within.std_interval(sample)
+        std = signed_estimate(1, _within.std(sample), interval, len(sample), confirmed=True)
+        return *Mean()._estimates(sample, signs[:1]), std
 
     def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
         low, high = super()._intervals(sample)[1]
         return (*Mean()._intervals(sample), (max(low, 0.0), high))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class MeanPlusStd(Criterion):
     """The mean of the finished runs, moved `k` standard deviations to the bad side.
 
     The interval is made as for `Mean`.
+
+    Args:
+        k: How many standard deviations.
+        within_instances: As for `MeanStd`. The ends of its two intervals are then added.
     """
 
     k: float = 1.0
+    within_instances: bool = False
     _keyword = "mean_plus_std"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "k", _checks.finite_number("k", self.k))
         if self.k < 0:
             raise ValueError(f"k must be at least 0 (the direction picks the side), got {self.k}.")
+        _check_flag(self.within_instances)
+
+    @property
+    def _within_instances(self) -> bool:
+        return self.within_instances and self.k > 0
 
     @property
     def n_runs_needed(self) -> int:
@@ -121,15 +152,39 @@ class MeanPlusStd(Criterion):
         return (_intervals.moment_sum(1, self.k),)
 
     def _labels(self, direction: str) -> tuple[str, ...]:
-        return (f"mean {'+' if direction == 'minimize' else '-'} {self.k:g} sd",)
+        label = f"mean {'+' if direction == 'minimize' else '-'} {self.k:g} sd"
+        return (label + " within instances" * self.within_instances,)
 
     def _losses(self, runs: Array) -> tuple[float, ...]:
         mean, std = _moments.of_runs(runs)
         return (mean + self.k * std,)
 
     def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
-        mean, std = _moments.weighted(sample)
+        mean, std = MeanStd(self._within_instances)._estimated_losses(sample)
         return (mean + self.k * std,)
+
+    def _estimates(self, sample: Sample, signs: Sequence[float]) -> tuple[Estimate, ...]:
+        if not _is_pooled(self, sample):
+            return super()._estimates(sample, signs)
+        mean, std = MeanStd(within_instances=True)._estimates(sample, [1, 1])
+        return (self._added(signs[0], mean, std.value, (std.low, std.high)),)
+
+    def _gain(self, answer: Sample, baseline: Sample, *, paired: bool) -> Estimate:
+        if not (_is_pooled(self, answer) and _is_pooled(self, baseline)):
+            return super()._gain(answer, baseline, paired=paired)
+        ours = _within.std(answer)
+        theirs = _within.std(baseline)
+        interval = _gains.as_independent(
+            ours, _within.std_interval(answer), theirs, _within.std_interval(baseline)
+        )
+        of_mean = Mean()._gain(answer, baseline, paired=paired)
+        return self._added(1, of_mean, theirs - ours, interval)
+
+    def _added(self, sign: float, mean: Estimate, std: float, std_interval: Interval) -> Estimate:
+        """Skewed runs err the same way in both parts, so the errors add in full."""
+        interval = mean.low + self.k * std_interval[0], mean.high + self.k * std_interval[1]
+        loss = mean.value + self.k * std
+        return signed_estimate(sign, loss, interval, mean.n_runs, confirmed=True)
 
 
 @dataclass(frozen=True)
@@ -287,6 +342,16 @@ class ThresholdProbability(Criterion):
     def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
         ours, theirs = (1.0 * (sample.runs <= self.threshold) for sample in (answer, baseline))
         return _gains.of_chance(ours, theirs, answer.ranked)
+
+
+def _is_pooled(criterion: Criterion, sample: Sample) -> bool:
+    """Whether the spread is to be pooled over instances: runs without any have only the one."""
+    return criterion._within_instances and sample.instances is not None
+
+
+def _check_flag(within_instances: object) -> None:
+    if not isinstance(within_instances, bool):
+        raise TypeError(f"within_instances must be True or False, got {within_instances!r}.")
 
 
 def _or_better(direction: str) -> str:

@@ -35,6 +35,9 @@ DEFAULT_RELIABILITY = 0.9
 class EngineSampler(BuiltFromArguments, BaseSampler):
     """A subclass supplies `_make_engine`, and `_check_goal` if its method has limits."""
 
+    _models_instances = False  # it can tell the spread on one instance from that between them
+    _rereads_runs = True  # the value of a run may change after it was made, as a rank does
+
     def __init__(
         self,
         *,
@@ -56,6 +59,21 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
 
     @abstractmethod
     def _make_engine(self) -> Engine: ...
+
+    def _accept(self, goal: Goal) -> None:
+        """Raise a ValueError unless this sampler can search by the goal."""
+        for criterion in goal.criteria:
+            opening = f"{type(self).__name__} cannot search by {criterion}"
+            if criterion._within_instances and not self._models_instances:
+                raise ValueError(
+                    f"{opening}: it has no model of the spread on one instance. Use RobustSampler."
+                )
+            if criterion._needs_rivals and not self._rereads_runs:
+                raise ValueError(
+                    f"{opening}: it judges a run once, and a rank changes as others come in. "
+                    "Use RobustSampler, or criterion=GeometricMean()."
+                )
+        self._check_goal(goal)
 
     def _check_goal(self, goal: Goal) -> None:
         """Raise a ValueError that names a sampler that fits, if this one does not."""
@@ -123,7 +141,7 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
 
     def _for_tuning(self, settings: Settings, n_repeats: int | None, budget: int | None) -> Self:
         """A copy for one call of `tune`, which leaves the user's own sampler as it was."""
-        self._check_goal(settings.goal)
+        self._accept(settings.goal)
         other = copy.copy(self)
         other._forget()
         other._criteria, other._reliability = settings.goal.criteria, settings.reliability
@@ -175,7 +193,7 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
             and planner.ledger.stated is self._stated
             and planner.ledger.follows(trials)
         ):
-            self._check_goal(settings.goal)
+            self._accept(settings.goal)
             # A pooled study's stored criteria say what its trials' values are.
             if not settings.pooled and (self._criteria or self._reliability != DEFAULT_RELIABILITY):
                 _records.write_settings(study, settings)

@@ -48,6 +48,8 @@ class MAESSampler(EngineSampler):
         n_repeats: Fixes the runs of a visit. With 1 the objective is taken to be free of noise.
     """
 
+    _rereads_runs = False
+
     def __init__(
         self,
         *,
@@ -123,6 +125,8 @@ class SMSEMOASampler(EngineSampler):
         criterion, reliability, n_startup_trials, seed: As for `RobustSampler`.
     """
 
+    _rereads_runs = False
+
     def __init__(
         self,
         *,
@@ -163,6 +167,8 @@ class AssistedNSGAIISampler(EngineSampler):
         omega, min_probability, n_repeats: As for `MAESSampler`.
         criterion, reliability, n_startup_trials, seed: As for `RobustSampler`.
     """
+
+    _rereads_runs = False
 
     def __init__(
         self,

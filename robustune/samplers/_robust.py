@@ -33,5 +33,7 @@ class RobustSampler(EngineSampler):
         True
     """
 
+    _models_instances = True
+
     def _make_engine(self) -> Engine:
         return RobustEngine()

@@ -93,7 +93,7 @@ class SParEGOSampler(EngineSampler):
         if not isinstance(study, Study):
             raise TypeError(f"study must be an optuna.Study, got a {type(study).__name__}.")
         ledger = Ledger(study_settings(study, self._criteria, self._reliability))
-        self._check_goal(ledger.settings.goal)
+        self._accept(ledger.settings.goal)
         ledger.read(_optuna.all_trials(study), final=True)
         if not ledger.configurations:
             return []

@@ -77,9 +77,10 @@ def write_choice(study: Study, goal: Goal, choice: Choice) -> None:
     _optuna.set_study_attr(study, CHOICE_KEY, record)
 
 
-def spread_members(losses: Array, goal: Goal, n_confirm: int) -> list[int]:
+def spread_members(losses: Array, settings: _records.Settings, n_confirm: int) -> list[int]:
     """The rows of a front that stand for it best, as many as `n_confirm` runs can measure."""
-    affordable = max(n_confirm // goal.n_runs_needed, _FEWEST_MEMBERS)
+    needed = settings.goal.n_runs_needed_on(settings.n_test_instances or settings.n_instances)
+    affordable = max(n_confirm // needed, _FEWEST_MEMBERS)
     n_members = min(affordable, _MOST_MEMBERS, len(losses), max(n_confirm // 2, 1))
     return representatives(losses, n_members)
 

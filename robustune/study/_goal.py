@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +14,7 @@ from robustune import _checks
 from robustune.criteria import DEFAULT_CRITERION, Criterion, Estimate
 from robustune.criteria._base import DIRECTIONS, sign_of
 from robustune.criteria._intervals import Sample
-from robustune.engines.core.arrays import Array
+from robustune.engines.core.arrays import Array, Indices
 
 MAX_OBJECTIVES = 16
 
@@ -67,7 +67,53 @@ class Goal:
     @cached_property
     def values_are_like_runs(self) -> bool:
         """One value for each objective, in its units."""
-        return len(self.value_signs) == len(self.criteria) and not any(self.is_probability)
+        has_own_units = any(self.is_probability) or self.needs_rivals
+        return len(self.value_signs) == len(self.criteria) and not has_own_units
+
+    @property
+    def needs_rivals(self) -> bool:
+        """Whether some criterion ranks a run among those of other configurations."""
+        return any(criterion._needs_rivals for criterion in self.criteria)
+
+    @property
+    def needs_repeats_on_instances(self) -> bool:
+        return any(criterion._within_instances for criterion in self.criteria)
+
+    @cached_property
+    def search_criteria(self) -> tuple[Criterion, ...]:
+        """What the engines optimise, on runs that are `on_search_scale`."""
+        return tuple(criterion._searched_as for criterion in self.minimising_criteria)
+
+    @property
+    def is_rescaled(self) -> bool:
+        """Whether the engines get some objective's runs on another scale than the user's."""
+        return self.search_criteria != self.minimising_criteria
+
+    def on_search_scale(self, values: Array, runs: Array, instances: Indices) -> Array:
+        """(r, m) minimised values, one for each of the search's (r, m) runs, for the engines."""
+        columns = zip(self.minimising_criteria, values.T, runs.T, strict=True)
+        return np.column_stack(
+            [one._on_search_scale(own, Sample(seen, instances)) for one, own, seen in columns]
+        )
+
+    def from_search_scale(self, losses: Array) -> Array:
+        """The engines' (n, values) losses as the criteria's own."""
+        owners = (one for one in self.minimising_criteria for _ in range(one.n_values))
+        columns = zip(owners, losses.T, strict=True)
+        return np.column_stack([one._from_search_scale(column) for one, column in columns])
+
+    def transformed(self, runs: Array) -> Array:
+        """(r, m) runs in the user's signs, as the criteria make their intervals from them.
+
+        It raises a ValueError for a run that a criterion cannot take.
+        """
+        columns = zip(self.minimising_criteria, (runs * self.signs).T, strict=True)
+        return np.column_stack([criterion._transformed(column) for criterion, column in columns])
+
+    def check_run(self, values: tuple[float, ...] | None) -> None:
+        """Raise a ValueError if a criterion cannot take a run with these values."""
+        if values is not None and self.is_rescaled:
+            self.transformed(np.array([values]))
 
     @property
     def leaves_failures_out(self) -> bool:
@@ -87,16 +133,20 @@ class Goal:
     def n_runs_needed(self) -> int:
         return max(criterion.n_runs_needed for criterion in self.criteria)
 
+    def n_runs_needed_on(self, n_instances: int) -> int:
+        """The same where each of so many instances must be run twice, for the spread on it."""
+        return max(self.n_runs_needed, 2 * n_instances * self.needs_repeats_on_instances)
+
     def claim(self, value: str, *, finite: bool) -> str:
         """What the only value says of the runs, as a clause."""
         return self.criteria[0]._claim(value, self.directions[0], finite=finite)
 
-    def values(self, runs: Array) -> tuple[float, ...]:
+    def values(self, runs: Array, instances: Sequence[Hashable] | None = None) -> tuple[float, ...]:
         """The criteria's values on (r, m) runs in the user's signs, NaN where one failed."""
         return tuple(
             value
             for (criterion, direction), column in zip(self._pairs, runs.T, strict=True)
-            for value in criterion.values(column, direction)
+            for value in criterion.values(column, direction, instances=instances)
         )
 
     def estimates(self, samples: Sequence[Sample]) -> tuple[Estimate, ...]:

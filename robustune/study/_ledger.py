@@ -138,7 +138,7 @@ class Ledger:
         pending, pending_memos = self._pending()
         return History(
             domain=self.domain,
-            criteria=self.settings.goal.minimising_criteria,
+            criteria=self.settings.goal.search_criteria,
             x=self._x.array,
             pending=pending,
             memos=self._memos,

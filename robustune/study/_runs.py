@@ -75,6 +75,7 @@ class RunTable:
 
     def append(self, position: int, run: Run, reports: Mapping[int, float]) -> None:
         """`reports` are the run's intermediate values, by step."""
+        self._settings.goal.check_run(run.values)
         row, instance = len(self._y), self._instance_label(run)
         self._append_constraints(run.constraints)
         self._labels.append([position, instance, -1 if run.seed is None else run.seed])
@@ -130,6 +131,10 @@ class RunTable:
             known = ~np.isnan(value)
             y, error = np.where(known, value, y), np.where(known, value_error, error)
             censored = pruned & ~known[:, 0]
+        if (goal := self._settings.goal).is_rescaled:
+            worse = goal.on_search_scale(y + error, y, instance)
+            y = goal.on_search_scale(y, y, instance)
+            error = np.nan_to_num(worse - y)
         if unsolved := self.unsolved_instances():
             # The rows stay, so that every configuration has a run and every run keeps its place.
             void = np.isin(instance, list(unsolved))

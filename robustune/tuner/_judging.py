@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from robustune.criteria import Estimate
 from robustune.criteria._gains import as_independent
+from robustune.study._goal import Goal
 from robustune.study._records import Run, run_values
 from robustune.tuner.fresh._sittings import tail_of_look
 from robustune.tuner.result._summary import Candidate, Summary
@@ -20,6 +22,13 @@ def measured(summary: Summary, params: dict[str, Any], runs: Sequence[Run]) -> C
     if summary.deterministic and (values == values[0]).all():  # instances may still differ
         estimates = tuple(replace(e, low=e.value, high=e.value) for e in estimates)
     return candidate_of(params, estimates, runs)
+
+
+def can_measure(goal: Goal, runs: Sequence[Run]) -> bool:
+    """A spread within instances takes two runs on one of them."""
+    instances = [run.instance for run in runs]
+    has_repeats = None in instances or len(set(instances)) < len(instances)
+    return has_repeats or not goal.needs_repeats_on_instances
 
 
 def candidate_of(
@@ -43,12 +52,14 @@ def _improvement(summary: Summary, baseline: int) -> Estimate:
         return replace(ours, value=0.0, low=0.0, high=0.0)
     confirmed = ours.confirmed and theirs.confirmed
     is_exact = ours.low == ours.high and theirs.low == theirs.high
-    if confirmed and not is_exact:
+    if confirmed and (summary.goal.needs_rivals or not is_exact):
         fresh = summary.side_by_side(answer, baseline)
         if fresh.answer:
             tail = tail_of_look(fresh.n_looks)
             return summary.reader.gain(fresh.answer, fresh.baseline, fresh.pairs, tail)
         confirmed = False  # they were never run side by side
+    if summary.goal.needs_rivals:  # its gain is of fresh pairs, and no difference of its values
+        return Estimate(math.nan, -1.0, 1.0, 0, confirmed=False)
     sign = summary.goal.value_signs[0]
     low, high = as_independent(*_as_loss(ours, sign), *_as_loss(theirs, sign))
     value = sign * (theirs.value - ours.value) + 0.0

@@ -23,7 +23,7 @@ from robustune.study import _optuna
 from robustune.study._choice import Choice, current_choice, spread_members
 from robustune.study._ledger import Ledger
 from robustune.study._records import CONFIRM, Run, Settings, all_params, as_failure_value
-from robustune.tuner._judging import candidate_of, measured, with_baseline
+from robustune.tuner._judging import can_measure, candidate_of, measured, with_baseline
 from robustune.tuner.fresh._reader import is_acceptable
 from robustune.tuner.result._result import Result
 from robustune.tuner.result._summary import Candidate, Summary, unconfirmed
@@ -116,7 +116,8 @@ def summarise(
     for position, made in fresh.items():
         if not (runs := summary.counted(made)):
             continue
-        judged[position] = measured(summary, params_of(position), runs)
+        if can_measure(settings.goal, runs) or position not in judged:
+            judged[position] = measured(summary, params_of(position), runs)
         if position in members:
             front = [member for member in front if member != position]
             if _bears_out(runs, settings, expected=position in expected):
@@ -140,7 +141,7 @@ def choose(
     if assessment is None:
         return None
     rows = assessment.front.tolist() or [assessment.nearest_miss]
-    spread = spread_members(assessment.loss[rows], settings.goal, n_runs - len(ledger.log))
+    spread = spread_members(assessment.loss[rows], settings, n_runs - len(ledger.log))
     chosen = (ledger.configurations[assessment.positions[rows[i]]] for i in spread)
     first_trial = 1 + max(number for number, *_ in ledger.log)
     return Choice(first_trial, tuple(c.trial.number for c in chosen), n_runs)
@@ -216,9 +217,9 @@ def _predicted(
         return {}, [], None
     positions, signs = assessment.positions.tolist(), ledger.settings.goal.value_signs
     judged = {}
-    for position, *rows in zip(
-        positions, assessment.loss, assessment.low, assessment.high, strict=True
-    ):
+    tables = (assessment.loss, assessment.low, assessment.high)
+    restored = map(ledger.settings.goal.from_search_scale, tables)
+    for position, *rows in zip(positions, *restored, strict=True):
         runs = ledger.configurations[position].runs
         if any(run.values for run in runs):
             estimates = tuple(

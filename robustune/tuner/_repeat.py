@@ -144,6 +144,11 @@ def _settle(
     if criteria is None and stored and len(stored.goal.criteria) == len(directions):
         criteria = stored.goal.criteria
     goal = Goal.of(directions, criteria)
+    if goal.needs_rivals:
+        raise ValueError(
+            "repeat cannot return MeanRank(), since a rank changes as other trials come in. Make "
+            "one run a trial under RobustSampler(criterion=MeanRank()), or use GeometricMean()."
+        )
     if directions_of(study) != goal.value_directions:
         raise ValueError(
             f"With criterion {list(goal.criteria)} and direction {list(directions)} for a run, "

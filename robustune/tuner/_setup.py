@@ -14,6 +14,7 @@ from robustune import _checks
 from robustune.criteria import CriterionArgument, as_criteria
 from robustune.samplers import RobustSampler
 from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler, stated_by_sampler
+from robustune.samplers._other_samplers import check_trial_values
 from robustune.study import _optuna, _records
 from robustune.study._goal import DirectionArgument, Goal, agreed_criteria, as_directions
 from robustune.tuner.execution._evaluation import check_signature
@@ -118,7 +119,11 @@ def open_session(
     budget = Budget(settings, n_runs, n_confirm, total_run_time)
     budget.check(n_repeats)
     if isinstance(inner, EngineSampler):
-        inner._check_goal(settings.goal)
+        inner._accept(settings.goal)
+    elif inner is not None:
+        n_each = n_repeats or _REPEATS_FOR_OTHER_SAMPLERS
+        check_trial_values(inner, settings.goal, n_each, settings.n_instances)
+    settings.goal.check_run(settings.failure_value)
 
     with mending(slot.storage):
         study, settings = slot.open(settings, sampler), replace(settings, seed=slot.seed)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from robustune.criteria import Estimate
 from robustune.criteria._intervals import binomial_interval
@@ -88,7 +88,7 @@ class Standing:
         self, settings: Settings, reader: Reader, runs: Sequence[Sequence[Run]], tail: float
     ) -> None:
         self._settings = settings
-        self._reader = reader
+        self._reader = replace(reader, rivals=[run for own in runs for run in own])
         self._runs = runs
         self._tail = tail
         self._leads: dict[tuple[int, int], Estimate] = {}

@@ -13,7 +13,7 @@ from robustune.criteria import Estimate
 from robustune.criteria._extremes import Experience, binary_span
 from robustune.criteria._intervals import TAIL, Array, Sample
 from robustune.study._goal import Goal
-from robustune.study._records import Run, Settings, run_values
+from robustune.study._records import SEARCH, Run, Settings, run_values
 from robustune.tuner.fresh._pairing import Pair, in_common, pairs
 
 Outliers = Sequence[Sequence[tuple[float, float]]]  # for each objective, as `Experience` has them
@@ -26,6 +26,7 @@ class Reader:
     goal: Goal
     failure_value: tuple[float, ...] | None = None
     experiences: Sequence[Experience] = ()  # for each objective; else each sample has its own
+    rivals: Sequence[Run] = ()  # what a criterion of ranks sets runs against
 
     @classmethod
     def of_study(
@@ -39,7 +40,7 @@ class Reader:
         """`configurations` has all the runs of each that say what a run can do."""
         goal = settings.goal
         runs = [run for own in configurations for run in own]
-        values = run_values(runs, len(goal.directions)) * goal.signs
+        values = goal.transformed(run_values(runs, len(goal.directions)))
         rows = defaultdict(list)
         owners = (position for position, own in enumerate(configurations) for _ in own)
         for row, (position, run) in enumerate(zip(owners, runs, strict=True)):
@@ -50,11 +51,12 @@ class Reader:
             replace(
                 Experience() if deterministic else _scatter(column, list(rows.values())),
                 outliers=outliers[i] if outliers else (),
-                price=float(goal.signs[i] * prices[i]) if prices else None,
+                price=float(goal.transformed(np.array([prices]))[0, i]) if prices else None,
             )
             for i, column in enumerate(values.T)
         ]
-        return cls(goal, settings.failure_value, experiences)
+        searched = [run for run in runs if run.phase == SEARCH]
+        return cls(goal, settings.failure_value, experiences, searched)
 
     def estimates(self, runs: Sequence[Run]) -> tuple[Estimate, ...]:
         """The criteria's values, with 95% intervals."""
@@ -91,15 +93,22 @@ class Reader:
         return replace(whole, value=value, low=min(whole.low, value), high=max(whole.high, value))
 
     def samples(self, runs: Sequence[Run], tail: float = TAIL) -> list[Sample]:
-        """Each objective's runs, minimised."""
-        values = run_values(runs, len(self.goal.directions), self.failure_value) * self.goal.signs
+        """Each objective's runs, minimised and on the criterion's scale."""
+        samples = self._bare_samples(runs)
+        experiences = self.experiences or [Experience.of_sample(one.runs) for one in samples]
+        rivals: Sequence[Sample | None] = [None] * len(samples)
+        if self.goal.needs_rivals and not any(run.on_test_instance for run in runs):
+            rivals = self._bare_samples(self.rivals)
+        return [
+            replace(sample, extremes=experience.extremes(sample.runs), tail=tail, rivals=others)
+            for sample, experience, others in zip(samples, experiences, rivals, strict=True)
+        ]
+
+    def _bare_samples(self, runs: Sequence[Run]) -> list[Sample]:
+        values = run_values(runs, len(self.goal.directions), self.failure_value)
         instances = [run.instance for run in runs]
         labels = None if None in instances else np.array(instances, np.intp)
-        experiences = self.experiences or list(map(Experience.of_sample, values.T))
-        return [
-            Sample(column, labels, experience.extremes(column), tail)
-            for column, experience in zip(values.T, experiences, strict=True)
-        ]
+        return [Sample(column, labels) for column in self.goal.transformed(values).T]
 
 
 def is_acceptable(run: Run, settings: Settings) -> bool:

@@ -46,7 +46,8 @@ class Budget:
         is_adjustable = self.stated_n_confirm is None and len(goal.value_signs) == 1
         if self.settings.baseline is None or not is_adjustable:
             return 0
-        return max(min(n_confirm // 2, n_confirm - 2 * goal.n_runs_needed), 0)
+        needed = goal.n_runs_needed_on(self.settings.n_test_instances or self.settings.n_instances)
+        return max(min(n_confirm // 2, n_confirm - 2 * needed), 0)
 
     def check(self, n_repeats: int | None) -> None:
         needed, n_confirm = max(_FEWEST_SEARCH_RUNS, n_repeats or 0), self.n_confirm()
@@ -62,7 +63,7 @@ def default_n_confirm(settings: Settings, n_runs: int, *, noise_free: bool = Fal
     """An eighth of the budget, or a fifth with a baseline, and up to twice that to buy finite
     intervals. A configuration whose interval even that cannot buy gets a twelfth at most.
     """
-    needed = settings.goal.n_runs_needed
+    needed = settings.goal.n_runs_needed_on(settings.n_test_instances or settings.n_instances)
     is_front = len(settings.goal.value_signs) > 1
     n_baselines = int(settings.baseline is not None)
     parts = 5 if n_baselines else 8

@@ -116,7 +116,7 @@ def _criterion_values(settings: Settings, runs: Sequence[Run]) -> list[float]:
     """The worst possible stands in for one that is undefined."""
     goal = settings.goal
     with np.errstate(all="ignore"):
-        values = goal.values(run_values(runs, len(goal.directions)))
+        values = goal.values(run_values(runs, len(goal.directions)), [r.instance for r in runs])
     pairs = zip(values, goal.value_signs, strict=True)
     return [sign * math.inf if math.isnan(value) else value for value, sign in pairs]
 
