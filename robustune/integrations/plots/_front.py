@@ -108,8 +108,10 @@ def _mean_and_std(summary: Summary) -> dict[int, tuple[Estimate, ...]]:
         if candidate.estimates[0].confirmed and not noise_free:
             runs = summary.runs_behind(position)
             fresh = run_values(runs, 1, summary.settings.failure_value)
-            mean_std = Goal.of(goal.directions, (MeanStd(),))
-            estimates[position] = mean_std.estimates(fresh, [run.instance for run in runs])
+            instances = [run.instance for run in runs]
+            estimates[position] = MeanStd().estimates(
+                fresh[:, 0], goal.directions[0], instances=None if None in instances else instances
+            )
         elif candidate.estimates[0].confirmed and position in estimates:
             estimates[position] = tuple(replace(e, confirmed=True) for e in estimates[position])
     return estimates
