@@ -37,6 +37,12 @@ def test_links_on_the_page_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_readme_shows_the_code_of_the_demo():
+    blocks = pages.blocks_of((pages.ROOT / "README.md").read_text("utf-8"))
+    shown = next(block.body for block in blocks if block.language == "python")
+    assert (pages.ROOT / "examples" / "annealing_threshold.py").read_text("utf-8").endswith(shown)
+
+
 def test_renewing_a_page_replaces_its_output_and_pictures_and_nothing_else(tmp_path):
     template = (
         "```python\nprint('unshown')\n```\n"
