@@ -5,25 +5,26 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
+import joblib
+import numpy as np
 import sklearn
-from joblib import effective_n_jobs
-from optuna.samplers import BaseSampler
-from sklearn.model_selection._validation import _fit_and_score
+from sklearn.model_selection._validation import _fit_and_score, _score
+from sklearn.utils.metaestimators import _safe_split
+from sklearn.utils.validation import _check_method_params
 
 from robustune.integrations.sklearn._seeding import seeded
-from robustune.integrations.sklearn._space import Params, SearchSpace
+from robustune.integrations.sklearn._space import Params
 from robustune.integrations.sklearn._splits import Split
-from robustune.samplers._base import EngineSampler
-from robustune.study._records import Settings
-from robustune.tuner._tune import tune
-from robustune.tuner.execution._evaluation import Evaluation, Supervised, Task
-from robustune.tuner.result._result import Result
+from robustune.study._records import as_json
+from robustune.tuner.storage._redaction import redacted
 
 ONLY_METRIC = "score"
-_RUNS_A_VISIT = 5
+_LONGEST_STORED_ERROR = 300  # characters, from the traceback's end
+_ROWS_IN_A_DIGEST = 200
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Fit:
     score_time: float = 0.0
     error: str | None = None  # the traceback of a fit that was given `error_score`
     fatal: Exception | None = None  # one that must end the search
+    digest: str | None = None  # of its predictions, which show a seed's effect where scores tie
 
     def __float__(self) -> float:
         return self.score
@@ -44,6 +46,25 @@ class Fit:
     @property
     def cause(self) -> str:
         return (self.error or f"the score is not finite: {self.score}").strip()
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What a run's `info` keeps of it, so that a stored search can fill `cv_results_`."""
+        record: dict[str, Any] = {"fit_time": self.fit_time, "score_time": self.score_time}
+        if self.error is not None:
+            record["error"] = redacted(self.error)[-_LONGEST_STORED_ERROR:]
+        if self.digest is not None:
+            record["digest"] = self.digest
+        return record | as_json(self.scores)
+
+    @classmethod
+    def of_record(
+        cls, record: Mapping[str, Any], params: Params, seed: int, split: int | None, score: float
+    ) -> Fit:
+        scores = {k: float(v) for k, v in record.items() if k.startswith(("test_", "train_"))}
+        times = (record["fit_time"], record["score_time"])
+        error = record.get("error")
+        return cls(params, seed, split, score, scores, *times, error, digest=record.get("digest"))
 
 
 @dataclass(frozen=True)
@@ -62,104 +83,64 @@ class Fitter:
     def n_fixed_splits(self) -> int:
         return 0 if callable(self.splits) else len(self.splits)
 
-    def __call__(self, params: Params, seed: int, split: int | None = None) -> Fit:
-        train, test = self.splits(seed) if callable(self.splits) else self.splits[split or 0]
+    def __call__(
+        self, params: Params, seed: int, split: int | None = None, *, with_digest: bool = False
+    ) -> Fit:
+        rows = self.splits(seed) if callable(self.splits) else self.splits[split or 0]
         with sklearn.config_context(**self.config):  # a worker starts with the default one
-            outcome = _fit_and_score(
-                seeded(self.estimator, params, seed),
-                self.x,
-                self.y,
-                train=train,
-                test=test,
-                parameters=None,
-                verbose=0,
-                return_times=True,
-                **self.options,
-            )
+            estimator = seeded(self.estimator, params, seed)
+            outcome = self.fit_and_score(estimator, rows)
+            digest = self._digest(estimator, rows) if with_digest else None
         scores = {
             f"{part}_{metric}": float(score)
             for part in ("test", "train")
             for metric, score in _by_metric(outcome.get(f"{part}_scores", {})).items()
         }
-        times, error = (outcome["fit_time"], outcome["score_time"]), outcome["fit_error"]
-        score = self._searched(outcome["test_scores"])
-        return Fit(params, seed, split, score, scores, *times, error)
+        times = (outcome["fit_time"], outcome["score_time"])
+        score = self.searched(outcome["test_scores"])
+        return Fit(params, seed, split, score, scores, *times, outcome["fit_error"], digest=digest)
 
-    def _searched(self, scores: Any) -> float:
+    def fit_and_score(self, estimator: Any, split: Split) -> Mapping[str, Any]:
+        """Fits the estimator in place, and gives scikit-learn's record of that."""
+        train, test = split
+        outcome: Mapping[str, Any] = _fit_and_score(
+            estimator,
+            self.x,
+            self.y,
+            train=train,
+            test=test,
+            parameters=None,
+            verbose=0,
+            return_times=True,
+            **self.options,
+        )
+        return outcome
+
+    def score(self, fitted: Any, split: Split) -> float:
+        """The searched metric on a split's test rows; NaN where they give it no value."""
+        train, test = split
+        x, y = _safe_split(fitted, self.x, self.y, test, train)
+        metadata = _check_method_params(self.x, self.options["score_params"], indices=test)
+        return self.searched(_score(fitted, x, y, self.options["scorer"], metadata, math.nan))
+
+    def searched(self, scores: Any) -> float:
+        """Of a scorer's one or several metrics, the one that is searched."""
         if isinstance(scores, numbers.Real):
             return float(scores)
         if self.metric is not None and self.metric not in scores:
             raise ValueError(f"refit must name one of {list(scores)}, got {self.metric!r}.")
         return float(scores[self.metric or next(iter(scores))])
 
-
-class FitObjective(Supervised):
-    """The objective for `tune`. In the main process it keeps every fit in `fits`.
-
-    If the estimator is `deterministic`, a fit that has been made is answered from memory.
-    """
-
-    def __init__(
-        self, fitter: Fitter, settings: Settings, n_jobs: int | None, *, deterministic: bool
-    ) -> None:
-        self.fits: list[Fit] = []
-        self._fitter, self._settings, self._n_jobs = fitter, settings, n_jobs
-        self._deterministic = deterministic
-        self._made: dict[tuple[Any, ...], Fit] = {}
-
-    def search(
-        self, space: SearchSpace, n_runs: int, sampler: BaseSampler | None, *, progress: bool
-    ) -> Result:
-        n_splits, n_repeats = self._fitter.n_fixed_splits, None
-        if self._deterministic and sampler and not isinstance(sampler, EngineSampler):
-            n_repeats = min(n_splits, _RUNS_A_VISIT)  # a visit must not meet a split twice
-        return tune(
-            self,
-            space,
-            n_runs=n_runs,
-            criterion=self._settings.goal.criteria,
-            direction="maximize",
-            sampler=sampler,
-            n_jobs=effective_n_jobs(self._n_jobs),
-            seed=self._settings.seed,
-            n_confirm=0 if self._deterministic else None,
-            n_repeats=n_repeats,
-            instances=range(n_splits) or None,
-            share_seeds=not self._deterministic,  # a seed also draws the default split
-            baseline=space.baseline.stored if space.baseline else None,
-            progress=progress,
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"fits": [], "_made": {}}
-
-    def __call__(
-        self, params: Params, seed: int, split: int | None = None, made: Fit | None = None
-    ) -> Fit:
-        try:
-            return made or self._fitter(params, seed, split)
-        except Exception as error:  # `tune` would record it as a failed run and go on
-            return Fit(params, seed, split, fatal=error)
-
-    def before_run(self, task: Task) -> Task:
-        made = self._made.get(self._key(task)) if self._deterministic else None
-        return replace(task, arguments=(*task.arguments, made)) if made else task
-
-    def after_run(self, task: Task, evaluation: Evaluation) -> Evaluation:
-        params, seed = task.arguments[:2]
-        lost = Fit(params, seed, task.instance, error=evaluation.run.failure)  # with its worker
-        fit = replace(evaluation.returned or lost, params=params)
-        if fit.fatal is not None:
-            raise fit.fatal
-        if not self._deterministic or self._made.setdefault(self._key(task), fit) is fit:
-            self.fits.append(fit)
-        if evaluation.run.failed:
-            return replace(evaluation, run=task.failed(fit.cause, evaluation.run.duration))
-        return evaluation
-
-    @staticmethod
-    def _key(task: Task) -> tuple[Any, ...]:
-        return (params_key(task.arguments[0]), task.instance)
+    def _digest(self, fitted: Any, split: Split) -> str | None:
+        train, test = split
+        for method in ("predict_proba", "decision_function", "predict", "transform"):
+            with suppress(Exception):  # it may lack the method, or have failed to fit
+                x, _ = _safe_split(fitted, self.x, None, test[:_ROWS_IN_A_DIGEST], train)
+                predicted = np.asarray(getattr(fitted, method)(x))
+                if predicted.dtype.kind == "f":
+                    predicted = predicted.astype(np.float32)  # threads may sum in any order
+                return str(joblib.hash(predicted))[:8]
+        return None
 
 
 def params_key(params: Params) -> tuple[Any, ...]:

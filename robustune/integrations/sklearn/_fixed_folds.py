@@ -1,131 +1,61 @@
-"""A deterministic estimator on fixed splits, where a second fit on a split would teach nothing.
+"""The result of a search on fixed splits, when a new seed changes nothing.
 
-The criterion over all the splits is then an objective without noise, and nothing is left to
-confirm it with.
+Nothing fresh is then left to confirm the answer with, so no estimate is marked as confirmed.
 """
 
 from __future__ import annotations
 
-import copy
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import moocore
 import numpy as np
-import optuna
-from optuna.samplers import BaseSampler
+from optuna import Study
 from optuna.trial import FrozenTrial
-from sklearn.utils.parallel import Parallel, delayed
 
-from robustune.criteria import Mean
-from robustune.integrations.sklearn._fits import Fit, Fitter, params_key
-from robustune.integrations.sklearn._space import Params, SearchSpace
-from robustune.samplers._base import EngineSampler
+from robustune.criteria import CVaR, Quantile
+from robustune.integrations.sklearn._fits import Fit, params_key
+from robustune.integrations.sklearn._space import SearchSpace
 from robustune.study import _optuna, _records
+from robustune.study._goal import Goal
 from robustune.study._records import Run, Settings
-from robustune.study._seeds import run_seed
 from robustune.tuner._judging import measured, with_baseline
 from robustune.tuner._recommend import read_ledger, summarise
-from robustune.tuner._tune import tune
 from robustune.tuner.result._result import Result
 from robustune.tuner.result._summary import Candidate, Summary, unconfirmed
 from robustune.tuner.session._closing import finished_trial
 
-_SPARE_TRIALS = 8  # for the repeats by which a sampler learns that there is no noise
-_ADVICE = "new seeds change nothing on these splits, but cv=None confirms the answer on fresh ones"
 
+def needs_a_model(goal: Goal, n_splits: int) -> bool:
+    """Whether the criterion is a tail that so few splits cannot show.
 
-class AllSplitsObjective:
-    """The criterion's values over every split. It stays in the main process and keeps `fits`."""
-
-    def __init__(self, fitter: Fitter, settings: Settings, n_jobs: int | None) -> None:
-        self.fits: list[Fit] = []
-        self._fitter, self._settings, self._n_jobs = fitter, settings, n_jobs
-        self._n_splits = fitter.n_fixed_splits
-        self._values: dict[tuple[Any, ...], tuple[float, ...] | float] = {}
-        self._fatal: Exception | None = None
-
-    def search(
-        self, space: SearchSpace, n_runs: int, sampler: BaseSampler | None, *, progress: bool
-    ) -> Result:
-        """Try as many configurations as `n_runs` fits pay for, or all that the sampler finds."""
-        n_wanted = int(min(n_runs // self._n_splits, space.n_configurations))
-        if isinstance(sampler, EngineSampler):
-            sampler = copy.copy(sampler)
-            sampler._criteria = None  # the objective has applied it already
-
-        def watch(study: optuna.Study, trial: optuna.trial.FrozenTrial) -> None:
-            if self._fatal is not None:
-                raise self._fatal
-            if len(self._values) >= n_wanted:
-                study.stop()
-
-        storage, n_trials = optuna.storages.InMemoryStorage(), 0
-        while True:  # repeats use up trials but no fits, so the study may have to be resumed
-            n_known = len(self._values)
-            n_trials += n_wanted - n_known + _SPARE_TRIALS
-            result = tune(
-                self,
-                space,
-                n_runs=n_trials,
-                criterion=Mean(),
-                direction=self._settings.goal.value_directions,
-                sampler=sampler,
-                seed=self._settings.seed,
-                n_confirm=0,
-                n_repeats=None if sampler is None or isinstance(sampler, EngineSampler) else 1,
-                baseline=space.baseline.stored if space.baseline else None,
-                storage=storage,
-                callbacks=[watch],
-                progress=progress,
-            )
-            if len(self._values) in (n_known, n_wanted) or result.stop_reason != "n_runs":
-                return result
-
-    def __call__(self, params: Params, seed: int) -> tuple[float, ...] | float:
-        key = params_key(params)
-        if key not in self._values:
-            try:
-                self._values[key] = self._measure(params)
-            except Exception as error:  # `tune` would record it as a failed run and go on
-                self._fatal = error
-                raise
-        return self._values[key]
-
-    def _measure(self, params: Params) -> tuple[float, ...] | float:
-        seeds = (
-            run_seed(self._settings.seed or 0, len(self._values), split)
-            for split in range(self._n_splits)
-        )
-        fits = Parallel(self._n_jobs)(
-            delayed(self._fitter)(params, seed, split) for split, seed in enumerate(seeds)
-        )
-        self.fits += [replace(fit, params=params) for fit in fits]
-        scores = np.array([[fit.score] for fit in fits])
-        if np.isfinite(scores).mean() < self._settings.reliability:
-            return math.nan
-        return self._settings.goal.values(scores)
+    The 90% quantile of five folds is the worst fold, which is mostly luck.
+    """
+    criterion = goal.criteria[0]
+    return isinstance(criterion, Quantile | CVaR) and n_splits < criterion.n_runs_needed
 
 
 def result_of_fits(
-    fits: Sequence[Fit],
-    searched: Result,
+    fits: Iterable[Fit],
+    study: Study,
     space: SearchSpace,
     settings: Settings,
     n_splits: int,
+    stop_reason: str | None,
 ) -> Result:
-    """A result with a run for each fit. Configurations that met every split need no model."""
-    baseline = searched.summary.settings.baseline
+    """A result with one run for each split that a configuration of the `study` has met."""
+    baseline = _records.as_json(space.baseline.stored) if space.baseline else None
     settings = replace(settings, pooled=True, baseline=baseline, n_instances=n_splits)
-    trials = _trials_of_fits(fits, searched, space, settings)
+    trials = _trials_of_fits(fits, study, space, settings)
     ledger = read_ledger(trials, settings)
-    if any(len(configuration.runs) < n_splits for configuration in ledger.configurations):
-        modelled = summarise(ledger, "n_runs", space.meaning)
-        return Result(None, replace(modelled, advice=_ADVICE))
-    summary = Summary.of(ledger, trials, {}, [], stop_reason="n_runs")
+    is_complete = all(len(one.runs) == n_splits for one in ledger.configurations)
+    if not is_complete or needs_a_model(settings.goal, n_splits):
+        summary = summarise(ledger, stop_reason, space.meaning)
+        return Result(None, _measured_on_the_splits(summary, _shown(summary)))
+    summary = Summary.of(ledger, trials, {}, [], stop_reason=stop_reason)
     judged = {
         position: unconfirmed(measured(summary, space.params_of(trial), runs))
         for position, (trial, runs) in enumerate(summary.configurations)
@@ -135,14 +65,14 @@ def result_of_fits(
     summary = replace(summary, judged=judged, front=front, nearest_miss=nearest_miss)
     if baseline is not None:
         summary = _with_gain_on_splits(with_baseline(summary, 0))  # it was run first
-    return Result(None, replace(summary, advice=_ADVICE))
+    return Result(None, summary)
 
 
 def unconfirm_if_seeds_changed_nothing(result: Result) -> Result:
-    """An estimator may take a seed and ignore it. Its fresh runs are then old ones over again."""
+    """Seeds may matter to others and not to the answer. Its fresh runs then repeat old ones."""
     summary = result.summary
     rejudged = {}
-    for position in summary.judged.keys() & {*summary.front, summary.baseline}:
+    for position in _shown(summary):
         runs = summary.configurations[position].runs
         once = _one_on_each_split(runs)
         if len({(run.instance, run.values) for run in runs}) == len(once) < len(runs):
@@ -150,23 +80,41 @@ def unconfirm_if_seeds_changed_nothing(result: Result) -> Result:
             rejudged[position] = unconfirmed(measured(summary, params, once))
     summary = replace(summary, judged={**summary.judged, **rejudged})
     if rejudged.keys() & summary.front:
-        summary = replace(_with_gain_on_splits(summary), advice=_ADVICE)
+        summary = _with_gain_on_splits(summary)
     return Result(result.study, summary)
 
 
+def _shown(summary: Summary) -> list[int]:
+    """The front and the baseline."""
+    return [p for p in summary.judged if p in summary.front or p == summary.baseline]
+
+
+def _measured_on_the_splits(summary: Summary, positions: Sequence[int]) -> Summary:
+    """If these have met every split, their own scores take the place of the model's figures."""
+    n_splits = summary.settings.n_instances
+    runs = {position: summary.configurations[position].runs for position in positions}
+    if needs_a_model(summary.goal, n_splits) or any(len(own) < n_splits for own in runs.values()):
+        return summary
+    rejudged = {
+        position: unconfirmed(measured(summary, summary.judged[position].params, own))
+        for position, own in runs.items()
+    }
+    return _with_gain_on_splits(replace(summary, judged={**summary.judged, **rejudged}))
+
+
 def _trials_of_fits(
-    fits: Sequence[Fit], searched: Result, space: SearchSpace, settings: Settings
+    fits: Iterable[Fit], study: Study, space: SearchSpace, settings: Settings
 ) -> list[FrozenTrial]:
     """A trial for each configuration, which holds its fits."""
-    by_key = defaultdict(list)
+    by_key = defaultdict[Any, list[Run]](list)
     for fit in fits:
-        by_key[params_key(fit.params)].append(fit)
+        by_key[params_key(fit.params)].append(_as_run(fit))
     trials: list[FrozenTrial] = []
-    for original in searched.summary.first_trials:
-        if runs := list(map(_as_run, by_key.pop(params_key(space.params_of(original)), []))):
+    for original in filter(_records.recorded_runs, _optuna.all_trials(study)):
+        if runs := by_key.pop(params_key(space.params_of(original)), None):
             attrs = _records.outside_attrs(_records.outside_params(original))
             template = _optuna.running_like(original, attrs)
-            trials.append(finished_trial(len(trials), template, runs, settings))
+            trials.append(finished_trial(len(trials), template, _one_on_each_split(runs), settings))
     return trials
 
 
@@ -188,7 +136,7 @@ def _one_on_each_split(runs: Sequence[Run]) -> list[Run]:
 def _as_run(fit: Fit) -> Run:
     finished, duration = math.isfinite(fit.score), fit.fit_time + fit.score_time
     values, failure = ((fit.score,), None) if finished else (None, fit.cause)
-    return Run(values, {}, failure, fit.seed, fit.split, duration=duration)
+    return Run(values, {}, failure, fit.seed, fit.split, duration=duration, info=fit.record)
 
 
 def _front(judged: dict[int, Candidate], settings: Settings) -> list[int]:

@@ -110,7 +110,7 @@ def _question(summary: Summary) -> Iterator[str]:
     confirmed = _confirmed(summary)
     runs = summary.runs_behind(confirmed[0]) if confirmed else []
     instances = {run.instance for run in runs}
-    if not runs or None in instances:
+    if not runs or None in instances or summary.of_fits:
         return
     named = count(len(instances), "test instance" if runs[0].on_test_instance else "instance")
     if len(instances) == len(runs):
@@ -169,6 +169,8 @@ def _same_repeats(summary: Summary) -> Iterator[str]:
     is_0_and_1 = binary_span(values) and np.nanmin(values) < np.nanmax(values)
     if any(summary.outliers) or (is_0_and_1 and sum(map(len, groups)) < _MANY_REPEATS):
         return  # they may well have agreed by chance
+    if summary.of_fits:
+        return  # it hands out the seeds itself
     if groups and all(_agree(runs[0], run) for runs in groups for run in runs):
         source = "robustune.suggest_seed(trial)" if summary.is_plain else "its seed argument"
         yield (

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from robustune.tuner.result import _wording
 from robustune.tuner.result._caveats import caveats
 from robustune.tuner.result._comparison import about_baseline, comparison
+from robustune.tuner.result._fit_words import reworded
 from robustune.tuner.result._summary import Summary
 
 # The classes keep MathJax from reading users' dollar signs as formulas.
@@ -32,6 +33,11 @@ def notebook_view(summary: Summary) -> str:
 
 def opening(summary: Summary) -> list[str]:
     """The one sentence that matters most, then paragraphs."""
+    own = (reworded(summary, paragraph) for paragraph in _paragraphs(summary))
+    return [*summary.lead, *own, *summary.remarks]
+
+
+def _paragraphs(summary: Summary) -> list[str]:
     answer = [_wording.headline(summary), *_wording.evidence(summary)]
     if not summary.front:
         first, stop, rest = answer[0].partition(". ")
@@ -59,7 +65,7 @@ def candidate_table(summary: Summary, positions: Sequence[int]) -> str:
         "infeasible": [_wording.n_infeasible(own) / max(len(own), 1) for own in runs],
     }
     faults = {name: shares for name, shares in faults.items() if any(shares)}
-    header = [f"{label} (95% interval)" for label in _wording.labels(goal)]
+    header = [f"{reworded(summary, label)} (95% interval)" for label in _wording.labels(goal)]
     header = ["#", *header, "based on", *faults, *map(str, names)]
     rows = []
     for i, (position, candidate) in enumerate(zip(positions, candidates, strict=True)):
@@ -68,10 +74,11 @@ def candidate_table(summary: Summary, positions: Sequence[int]) -> str:
             value = _wording.figure(estimate.value, estimate, chance=chance)
             span = _wording.interval(estimate, chance=chance)
             row.append(value if estimate.low == estimate.high else f"{value} ({span})")
+        noun = reworded(summary, "run")
         if candidate.estimates[0].confirmed:
-            row.append(_wording.count(candidate.n_runs, "fresh run"))
+            row.append(_wording.count(candidate.n_runs, f"fresh {noun}"))
         else:
-            row.append(f"model; {_wording.count(candidate.n_runs, 'run')}")
+            row.append(f"model; {_wording.count(candidate.n_runs, noun)}")
         row += [f"{shares[i]:.0%}" for shares in faults.values()]
         params = candidate.params
         rows.append(

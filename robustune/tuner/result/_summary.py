@@ -73,6 +73,9 @@ class Summary:
     deterministic: bool = False  # the whole study shows no noise
     extensions: Sequence[int] = ()  # as in `Choice`
     n_planned: int | None = None  # runs in the study, had the confirmation been completed
+    of_fits: bool = False  # the runs are a scikit-learn search's, and the user wrote no objective
+    lead: Sequence[str] = ()  # an integration's sentences, to be printed first
+    remarks: Sequence[str] = ()  # and last
 
     @classmethod
     def of(

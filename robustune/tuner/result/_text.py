@@ -5,12 +5,18 @@ from __future__ import annotations
 from robustune.tuner.result import _wording
 from robustune.tuner.result._caveats import caveats
 from robustune.tuner.result._comparison import about_baseline, comparison
+from robustune.tuner.result._fit_words import reworded
 from robustune.tuner.result._summary import Summary
 
 _MEMBERS_PRINTED = 10
 
 
 def printed(summary: Summary) -> str:
+    lead = [*summary.lead, ""] if summary.lead else []
+    return "\n".join([*lead, reworded(summary, _body(summary)), *summary.remarks])
+
+
+def _body(summary: Summary) -> str:
     """The comparison with a baseline leads, if there is one."""
     lines = [*_answer(summary), *_baseline(summary)]
     notes = [*about_baseline(summary), *caveats(summary)]

@@ -1,4 +1,5 @@
 import pickle
+import re
 from collections import Counter
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import sklearn
 from optuna.distributions import FloatDistribution
 from scipy import sparse, stats
-from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_iris
 from sklearn.exceptions import FitFailedWarning
@@ -30,65 +31,23 @@ from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.estimator_checks import check_estimator
 
 from robustune import Mean, MeanStd, Quantile
-from robustune.integrations.sklearn import RobustSearchCV
 from robustune.integrations.sklearn._baseline import baseline_of
 from robustune.integrations.sklearn._seeding import seeded, uses_seed
 from robustune.integrations.sklearn._space import SearchSpace
 from robustune.integrations.sklearn._splits import FreshSplits
 from robustune.samplers import RobustSampler
+from tests.integrations.sklearn.support import (
+    FITS,
+    ROWS,
+    TARGET,
+    UNIT,
+    DeafSpy,
+    Gambler,
+    Spy,
+    search,
+)
 
 IRIS = load_iris(return_X_y=True)
-ROWS = np.arange(60.0)[:, None]  # each row holds its own number
-TARGET = np.zeros(60)
-UNIT = {"a": stats.uniform(0, 1)}
-FITS = []
-
-
-class Spy(RegressorMixin, BaseEstimator):
-    """Logs its fits. Its score peaks at a = 0.3, and differs a little from split to split."""
-
-    def __init__(self, a=0.5, fails_above=np.inf):
-        self.a = a
-        self.fails_above = fails_above
-
-    def fit(self, X, y, sample_weight=None):
-        seed = getattr(self, "random_state", None)
-        FITS.append({"a": self.a, "rows": tuple(X[:, 0]), "seed": seed, "weights": sample_weight})
-        if self.a > self.fails_above:
-            raise ZeroDivisionError("a is too large")
-        self.fitted_ = True
-        return self
-
-    def predict(self, X):
-        return X[:, 0]
-
-    def score(self, X, y, sample_weight=None):
-        return -((self.a - 0.3) ** 2) + 1e-4 * X.mean()
-
-
-class DeafSpy(Spy):
-    """Takes a seed and ignores it."""
-
-    def __init__(self, a=0.5, fails_above=np.inf, random_state=None):
-        super().__init__(a, fails_above)
-        self.random_state = random_state
-
-
-class Gambler(DeafSpy):
-    """The mean score rises with a, and the spread rises faster."""
-
-    def score(self, X, y, sample_weight=None):
-        return self.a + 3 * self.a**2 * np.random.default_rng(self.random_state).normal()
-
-
-@pytest.fixture(autouse=True)
-def forget_fits():
-    FITS.clear()
-
-
-def search(estimator=None, space=UNIT, **options):
-    options = {"n_runs": 24, "random_state": 0} | options
-    return RobustSearchCV(Spy() if estimator is None else estimator, space, **options)
 
 
 @pytest.mark.slow
@@ -245,7 +204,7 @@ def test_a_seed_counts_only_where_some_choice_uses_it():
 def test_default_splits_are_stratified_and_a_lone_member_trains():
     y = np.array(["a"] * 40 + ["b"] * 10 + ["c"])
     for seed in range(5):
-        train, test = FreshSplits(51, y, None, classifier=True)(seed)
+        train, test = FreshSplits(np.arange(51), y, None, classifier=True)(seed)
         assert Counter(y[test]) == {"a": 8, "b": 2}
         assert sorted([*train, *test]) == list(range(51))
 
@@ -288,6 +247,62 @@ def test_seeds_that_change_nothing_confirm_nothing():
     estimate = search(DeafSpy(), cv=3, n_runs=40).fit(ROWS, TARGET).result_.estimate
     assert (estimate.n_runs, estimate.confirmed) == (3, False)
     assert search(Gambler(), cv=3, n_runs=40).fit(ROWS, TARGET).result_.estimate.confirmed
+
+
+@pytest.mark.slow
+def test_once_seeds_have_shown_no_effect_no_fit_is_repeated():
+    fitted = search(DeafSpy(), {"a": range(12)}, cv=3, n_runs=60, refit=False).fit(ROWS, TARGET)
+    distinct = {(fit["a"], fit["rows"]) for fit in FITS}
+    assert len(FITS) - len(distinct) == 5
+    assert fitted.cv_results_["n_runs"].sum() == len(distinct)
+    assert fitted.best_params_ == {"a": 0}
+
+
+def test_scores_that_tie_do_not_hide_the_effect_of_seeds_on_predictions():
+    class Wobbly(DeafSpy):
+        def predict(self, X):
+            return X[:, 0] + self.random_state
+
+    search(Wobbly(), {"a": [0.1, 0.2]}, cv=2, refit=False).fit(ROWS, TARGET)
+    assert len(FITS) == 24
+
+
+@pytest.mark.slow
+def test_a_quantile_of_five_folds_is_not_the_worst_fold():
+    """One is ahead by 2 sds on average, and has had a single unlucky fold."""
+    scores = np.random.default_rng(0).normal(size=(12, 5))
+    scores[4] = [2.5, 2, 3, 2.5, -0.1]
+    scores[9] = [0, 0.1, 2, 0.3, 0.2]
+
+    def scoring(model, X, y):
+        return scores[int(model.a[1:]), int(X[0, 0]) // 12]
+
+    space = {"a": [f"c{i}" for i in range(12)]}
+    estimator = Spy(fails_above="z")
+    fitted = search(estimator, space, cv=5, n_runs=60, scoring=scoring).fit(ROWS, TARGET)
+    assert np.argmax(scores.min(axis=1)) != 4 and fitted.best_params_ == {"a": "c4"}
+
+
+@pytest.mark.parametrize("cv", [None, 3])
+def test_the_print_has_scikit_learns_words_and_says_what_the_intervals_are_for(cv):
+    space = {"a": ["one run", "x"]}
+    estimator = DeafSpy("z", fails_above="zz")
+    fitted = search(estimator, space, cv=cv, baseline=True, scoring=lambda m, X, y: -ord(m.a[0]))
+    result = pickle.loads(pickle.dumps(fitted.fit(ROWS, TARGET).result_))
+    for view in (str(result), result._repr_html_()):
+        assert "these rows, not for new data" in view and "holdout=" in view and " fits" in view
+        assert "one run" in view
+        assert not re.search(r"objective|instance|\bruns?\b", view.replace("one run", ""))
+
+
+@pytest.mark.parametrize(
+    ("cv", "groups"),
+    [(TimeSeriesSplit(3), None), (GroupKFold(3), np.arange(60) // 6), (3, np.arange(60) // 6)],
+)
+@pytest.mark.filterwarnings("ignore:The groups parameter is ignored")
+def test_no_advice_shuffles_time_or_groups(cv, groups):
+    fitted = search(cv=cv, n_runs=12).fit(ROWS, TARGET, groups=groups)
+    assert "cv=None" not in str(fitted.result_) and "holdout" in str(fitted.result_)
 
 
 def test_the_mean_on_fixed_folds_agrees_with_a_grid_search():
@@ -410,6 +425,14 @@ def test_failed_fits_follow_error_score(cv):
         ({"criterion": "mean"}, "criterion"),
         ({"criterion": Mean(), "sampler": RobustSampler(criterion=Quantile())}, "one place"),
         ({"cv": []}, "no splits"),
+        ({"n_runs": None}, "n_runs or timeout"),
+        ({"timeout": 0}, "timeout"),
+        ({"storage": 3}, "storage"),
+        ({"holdout": 1}, "holdout"),
+        ({"holdout": 0.999}, "holdout=0.999 does not suit"),
+        ({"holdout": 0.99, "cv": TimeSeriesSplit(3)}, "leaves no rows"),
+        ({"holdout": 0.2, "cv": [(range(50), range(50, 60))]}, "takes all the test rows"),
+        ({"holdout": 0.2, "criterion": MeanStd(), "refit": False}, "measures one configuration"),
         ({"baseline": "yes"}, "baseline"),
         ({"baseline": {"b": 1}}, "Invalid parameter 'b'"),
         ({"baseline": {"fails_above": 3}}, "baseline changes 'fails_above'"),
