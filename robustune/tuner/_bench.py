@@ -1,4 +1,4 @@
-"""Fresh runs of given configurations, outside any study: what `confirm` and `compare` stand on."""
+"""Fresh runs of given configurations, outside any study: for `confirm`, `compare` and `ablate`."""
 
 from __future__ import annotations
 
@@ -41,11 +41,11 @@ from robustune.tuner.execution._evaluation import Evaluation, FailureWatch, Task
 from robustune.tuner.execution._runner import Runner
 from robustune.tuner.fresh import _plan
 from robustune.tuner.result._summary import Summary
+from robustune.tuner.result._tables import COPY
 from robustune.tuner.session._closing import finished_trial
 from robustune.tuner.session._progress import Progress
 from robustune.tuner.space._perturb import check_perturbed, checked_perturb, jittered
 
-_COPY = "(copy)"
 _OWN_STREAM = 2**40  # keeps these seeds apart from those of `tune` under the same `seed`
 
 
@@ -93,9 +93,11 @@ class Bench:
             share_seeds=flag("share_seeds", share_seeds),
             n_instances=len(self._instances),
         )
+        goal.check_run(self.settings.failure_value)
         self.configurations = list(map(dict, configurations))
         self.interrupted = False
         self._runs: list[dict[int, Run]] = [{} for _ in configurations]  # by turn
+        self._first_turns = [0] * len(configurations)
         self._runner = Runner[int](objective, n_jobs, run_timeout)
         self._failures = FailureWatch(failures_expected=failure_value is not None)
 
@@ -103,6 +105,18 @@ class Bench:
     def n_made(self) -> list[int]:
         """The runs of each configuration so far."""
         return list(map(len, self._runs))
+
+    def runs_of(self, row: int) -> list[Run]:
+        return [self._runs[row][turn] for turn in sorted(self._runs[row])]
+
+    def enter(self, configurations: Sequence[Mapping[str, Any]]) -> range:
+        """Add configurations, and give their rows. They begin a pass, on seeds that are new."""
+        n_used = max(first + n for first, n in zip(self._first_turns, self.n_made, strict=True))
+        first_turn = n_used + -n_used % max(len(self._instances), 1)
+        self.configurations += map(dict, configurations)
+        self._runs += [{} for _ in configurations]
+        self._first_turns += [first_turn] * len(configurations)
+        return range(len(self._runs) - len(configurations), len(self._runs))
 
     @contextmanager
     def opened(self, progress: bool | None, n_runs: int, activity: str) -> Iterator[None]:
@@ -144,14 +158,14 @@ class Bench:
     def unjudged(self, stop_reason: str | None = None) -> Summary:
         """The runs and their `reader`, without the cost of any interval."""
         trials = []
-        for row, by_turn in enumerate(self._runs):
-            if not by_turn:
+        for row, template in enumerate(self._templates()):
+            if not self._runs[row]:
                 break
-            runs = [by_turn[turn] for turn in sorted(by_turn)]
-            trials.append(finished_trial(row, self._template(row), runs, self.settings))
+            trials.append(finished_trial(row, template, self.runs_of(row), self.settings))
         return Summary.of(read_ledger(trials, self.settings), trials, {}, [], None, stop_reason)
 
     def _task(self, row: int, turn: int) -> Task:
+        turn += self._first_turns[row]
         seed, instance = _plan.block(self.settings, 0, turn)
         if not self.settings.share_seeds:
             seed = run_seed(self.settings.seed or 0, row, turn)
@@ -163,32 +177,38 @@ class Bench:
 
     def _keep(self, row: int, turn: int, evaluation: Evaluation) -> None:
         run = evaluation.run
+        self.settings.goal.check_run(run.values)
         if run.instance is not None:
             run = replace(run, instance_name=name_of_instance(self._instances[run.instance]))
         self._runs[row][turn] = run
         self._bar.show(sum(self.n_made))
 
-    def _template(self, row: int) -> FrozenTrial:
-        """A configuration as a trial, with each parameter a choice among the values it is given."""
-        template = _optuna.running_like(None, {ASSIGNMENT_KEY: Assignment(phase=CONFIRM).record})
-        for name, value in self.configurations[row].items():
+    def _templates(self) -> list[FrozenTrial]:
+        """The configurations as trials, with each parameter a choice among the values it has."""
+        attrs = {ASSIGNMENT_KEY: Assignment(phase=CONFIRM).record}
+        templates = [_optuna.running_like(None, dict(attrs)) for _ in self.configurations]
+        for name in dict.fromkeys(name for params in self.configurations for name in params):
             values = _distinct(one[name] for one in self.configurations if name in one)
             choices = _as_choices(values)
-            own = next(i for i, other in enumerate(values) if _is_same(value, other))
-            template.params[str(name)] = choices[own]
-            template.distributions[str(name)] = CategoricalDistribution(choices)
-        *earlier, params = self.configurations[: row + 1]
-        if any(is_same_configuration(params, one) for one in earlier):
-            template.params[_COPY] = row  # or its runs would be pooled with its twin's
-            template.distributions[_COPY] = IntDistribution(0, len(self.configurations))
-        return template
+            for params, template in zip(self.configurations, templates, strict=True):
+                if name in params:
+                    own = next(i for i, v in enumerate(values) if is_same_value(params[name], v))
+                    template.params[str(name)] = choices[own]
+                    template.distributions[str(name)] = CategoricalDistribution(choices)
+        seen = []
+        for row, template in enumerate(templates):
+            if template.params in seen:
+                template.params[COPY] = row  # or its runs would be pooled with its twin's
+                template.distributions[COPY] = IntDistribution(0, len(templates))
+            seen.append(template.params)
+        return templates
 
 
 def is_same_configuration(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    return first.keys() == second.keys() and all(_is_same(first[k], second[k]) for k in first)
+    return first.keys() == second.keys() and all(is_same_value(first[k], second[k]) for k in first)
 
 
-def _is_same(first: Any, second: Any) -> bool:
+def is_same_value(first: Any, second: Any) -> bool:
     """1 is not 1.0, since an objective may tell a count from a share by its type."""
     alike = repr(as_json(first)) == repr(as_json(second))
     return first is second or (alike and bool(np.all(first == second)))
@@ -197,7 +217,7 @@ def _is_same(first: Any, second: Any) -> bool:
 def _distinct(values: Iterable[Any]) -> list[Any]:
     kept: list[Any] = []
     for value in values:
-        if not any(_is_same(value, other) for other in kept):
+        if not any(is_same_value(value, other) for other in kept):
             kept.append(value)
     return kept
 

@@ -22,6 +22,7 @@ from robustune.study._goal import for_optuna
 from robustune.study._records import all_params, info_as_json, run_values
 from robustune.tuner.result._summary import Summary
 
+COPY = "(copy)"  # a parameter that only keeps two equal configurations apart
 _PASSED_OVER = "looks better than the answer, but is less certain or less reliable"
 
 Columns = dict[str, NDArray[Any]]
@@ -51,7 +52,7 @@ def run_columns(summary: Summary) -> Columns:
     for name in dict.fromkeys(name for run in runs for name in run.info):
         columns[f"info_{name}"] = _info_column([info_as_json(run.info.get(name)) for run in runs])
     params = [all_params(trial) for trial in summary.first_trials]
-    for name in dict.fromkeys(name for one in params for name in one):
+    for name in dict.fromkeys(name for one in params for name in one if name != COPY):
         by_configuration = _column([one.get(name) for one in params])
         columns[f"param_{name}"] = by_configuration[columns["configuration"]]
     return columns
