@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -30,10 +32,13 @@ _SUBCOMMANDS = {
     "tell": "store what came of runs that you were asked to make",
     "status": "print the jobs that are out and the answer so far, as JSON",
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
+    if argv is None:  # this is the process's own command, not a call from other code
+        _collect_garbage_rarely()
     words = sys.argv[1:] if argv is None else list(argv)
     if words[:1] == ["tell"]:  # argparse takes -1e-3 for an option, unless a space is in it
         words = [f" {word}" if re.match(r"-(\.?\d|inf$|nan$)", word) else word for word in words]
@@ -60,6 +65,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             what = f"{error.filename}: {error.strerror}"
         say(_console.one_line(what, arguments.file))
         return _console.MISTAKE
+
+
+def _collect_garbage_rarely() -> None:
+    """Imports make many objects and little garbage, so searching them only slows a command."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # the collections at exit then skip them
 
 
 def _parser(chosen: Collection[str] = _SUBCOMMANDS) -> argparse.ArgumentParser:
