@@ -11,7 +11,7 @@ from robustune import _checks
 from robustune.criteria import CriterionArgument
 from robustune.study._goal import DirectionArgument
 from robustune.tuner._bench import Bench
-from robustune.tuner.fresh._race import Schedule, Standing, next_quotas
+from robustune.tuner.fresh._race import LookSchedule, Standing, next_quotas
 from robustune.tuner.result._race import Comparison, Entry, Race
 from robustune.tuner.result._summary import Summary
 
@@ -85,7 +85,7 @@ def compare(
             f"compare needs a criterion with one value, but this has {len(labels)}: "
             f"{list(labels)}. Compare by one at a time, or combine them, as MeanPlusStd does."
         )
-    schedule = Schedule.of(bench.settings, len(configurations), n_runs)
+    schedule = LookSchedule.of(bench.settings, len(configurations), n_runs)
 
     looks: list[tuple[list[int], Standing]] = []
     contenders = list(range(len(configurations)))
@@ -124,7 +124,7 @@ def _check_configurations(configurations: object) -> None:
         )
 
 
-def _standing(summary: Summary, n_configurations: int, schedule: Schedule) -> Standing:
+def _standing(summary: Summary, n_configurations: int, schedule: LookSchedule) -> Standing:
     runs = [summary.counted(own) for _, own in summary.configurations]
     runs += [[] for _ in range(n_configurations - len(runs))]  # Ctrl-C came before their first
     return Standing(summary.settings, summary.reader, runs, schedule.tail)

@@ -9,7 +9,7 @@ import robustune
 from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Outcome, Quantile, ThresholdProbability
 from robustune.study._goal import Goal
 from robustune.study._records import Settings
-from robustune.tuner.fresh._race import Schedule
+from robustune.tuner.fresh._race import LookSchedule
 
 
 def normal(*keys):
@@ -55,7 +55,7 @@ def test_every_criterion_finds_the_best_in_both_directions(criterion):
 
 def test_a_lead_holds_the_paired_t_interval_at_its_share_of_the_error():
     comparison = compare()
-    schedule = Schedule.of(Settings(Goal.of(("minimize",), (Mean(),))), 2, 400)
+    schedule = LookSchedule.of(Settings(Goal.of(("minimize",), (Mean(),))), 2, 400)
     assert schedule.tail <= 0.025 / (len(schedule.sizes) + 1)
     test = stats.ttest_rel(*comparison.runs["value"].reshape(2, 5))
     low, high = test.confidence_interval(1 - 2 * schedule.tail)

@@ -24,7 +24,6 @@ from robustune.integrations.sklearn._fits import Fitter
 from robustune.integrations.sklearn._splits import FreshSplits
 
 _MOST_BLOCKS = 100  # each costs a call of the scorer
-_BLOCKS_IN_TIME = 10  # few and long, since neighbours in time err alike
 _FEW_BLOCKS = 30
 
 
@@ -73,7 +72,8 @@ class Holdout:
         if first - gap < 2:
             raise ValueError(f"holdout={share} leaves no rows to search on. Hold out fewer.")
         held = np.arange(first, n_rows)
-        n_blocks = min(len(held), _BLOCKS_IN_TIME)
+        # Neighbours in time err alike, so the blocks are as long as they are many.
+        n_blocks = min(math.isqrt(len(held)), _MOST_BLOCKS)
         blocks = np.arange(len(held)) * n_blocks // len(held)
         in_words = f"the last {len(held):,} rows, which were held out"
         return cls(np.arange(first - gap), held, blocks, n_blocks, in_words)

@@ -24,7 +24,7 @@ _RUNS_TO_SEE_RARE_ONES = 29
 
 
 @dataclass(frozen=True)
-class Schedule:
+class LookSchedule:
     """The looks of a race.
 
     Attributes:
@@ -37,7 +37,7 @@ class Schedule:
     tail: float
 
     @classmethod
-    def of(cls, settings: Settings, n_configurations: int, n_runs: int) -> Schedule:
+    def of(cls, settings: Settings, n_configurations: int, n_runs: int) -> LookSchedule:
         criterion = settings.goal.criteria[0]
         n_each = n_runs // n_configurations
         first_wanted = _FIRST_LOOK if settings.failure_value is None else _RUNS_TO_SEE_RARE_ONES
