@@ -49,7 +49,14 @@ class Mean(Criterion):
     def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
         finished = sample.finished
         within = _intervals.stratified_interval(finished, finished.runs) if len(finished) else None
-        return (within,) if within else super()._intervals(sample)
+        if within:
+            return (within,)
+        if span := _two_outcomes(finished.runs):
+            n = finished.effective_size
+            share = min(max(self._estimated_losses(finished)[0] - span[0], 0.0), 1.0)
+            low, high = _intervals.binomial_interval(share * n, n, sample.tail)
+            return ((span[0] + low, span[0] + high),)
+        return super()._intervals(sample)
 
     def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
         halves = answer.runs / 2, baseline.runs / 2  # whose sum and difference cannot overflow
@@ -57,6 +64,8 @@ class Mean(Criterion):
             gains = replace(answer, runs=halves[1] - halves[0])
             if within := _intervals.stratified_interval(gains, sizes):
                 return 2 * within[0], 2 * within[1]
+            if _two_outcomes(np.r_[answer.runs, baseline.runs]):
+                return _gains.of_chance(baseline.runs, answer.runs, answer)
         return super()._gain_interval(answer, baseline)
 
 
@@ -352,6 +361,13 @@ def _is_pooled(criterion: Criterion, sample: Sample) -> bool:
 def _check_flag(within_instances: object) -> None:
     if not isinstance(within_instances, bool):
         raise TypeError(f"within_instances must be True or False, got {within_instances!r}.")
+
+
+def _two_outcomes(runs: Array) -> Interval | None:
+    """The outcomes, if both 0 and 1 occur and nothing else. A bootstrap of these is far too wide
+    where one is rare, since many resamples then have no spread.
+    """
+    return _extremes.binary_span(runs) if len(np.unique(runs)) == 2 else None
 
 
 def _or_better(direction: str) -> str:

@@ -29,12 +29,13 @@ def scripted(change, usual=bowl(), **options):  # noqa: B008
 
 
 @pytest.mark.parametrize("n_hits", [0, 1, 6, 11, 12])
-def test_the_mean_of_0_1_runs_holds_the_exact_binomial_interval(n_hits):
+def test_the_mean_of_0_1_runs_has_the_exact_binomial_interval(n_hits):
     runs = [1] * n_hits + [0] * (12 - n_hits)
     low, high = stats.binomtest(n_hits, 12).proportion_ci()
     for direction in ("minimize", "maximize"):
         (estimate,) = Mean().estimates(runs, direction)
-        assert estimate.low <= low + 0.02 and high - 0.02 <= estimate.high
+        # Zeros alone do not tell whether the other outcome is 1 or -1.
+        assert (max(estimate.low, 0), estimate.high) == pytest.approx((low, high), abs=0.02)
 
 
 def test_successes_in_a_row_are_no_point_and_no_fixed_seed():

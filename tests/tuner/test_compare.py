@@ -6,7 +6,17 @@ import pytest
 from scipy import stats
 
 import robustune
-from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Outcome, Quantile, ThresholdProbability
+from robustune import (
+    CVaR,
+    GeometricMean,
+    Mean,
+    MeanPlusStd,
+    MeanRank,
+    MeanStd,
+    Outcome,
+    Quantile,
+    ThresholdProbability,
+)
 from robustune.study._goal import Goal
 from robustune.study._records import Settings
 from robustune.tuner.fresh._race import LookSchedule
@@ -51,6 +61,18 @@ def test_every_criterion_finds_the_best_in_both_directions(criterion):
     assert lower.contenders == higher.contenders == ["b"]
     assert higher.leads["a"].value == pytest.approx(lower.leads["a"].value)
     assert len(lower.runs["value"]) < 200
+
+
+@pytest.mark.parametrize("criterion", [GeometricMean(), MeanRank()])
+def test_the_criteria_for_unlike_scales_find_the_best_and_name_a_leader(criterion):
+    def cost(params, seed, scale):
+        return scale * math.exp(noisy(params, seed))
+
+    options = {"criterion": criterion, "instances": [1, 1e3, 1e6]}
+    assert compare(cost, (6, 0, 6), **options).contenders == ["b"]
+    assert compare(cost, (0, 6), direction="maximize", **options).contenders == ["b"]
+    unfinished = compare(cost, (9, 0), n_runs=4, **options)
+    assert unfinished.best == "b" and "unknown" not in str(unfinished)
 
 
 def test_a_lead_holds_the_paired_t_interval_at_its_share_of_the_error():
