@@ -9,6 +9,8 @@ _SHELL_WORDS = {
         "for fresh runs, let `robustune run` finish, with n_confirm above 0"
     ),
     r"more in `front`": "more in `robustune run --json`",
+    r"raise n_runs, or name a tolerance": "raise --n-runs, or name a --tolerance",
+    r"or compare by Mean\(\)": "or use --criterion mean",
     r"pass failure_value": "set failure_value",
     r"If the objective has a fixed seed or random_state, pass its seed argument there instead": (
         "If the program has a fixed seed, give it {seed} in its command instead"

@@ -26,6 +26,7 @@ from robustune.integrations.cli._text import FileError
 _SUBCOMMANDS = {
     "init": "write a commented tuning file that runs as it is",
     "run": "tune the program of a tuning file, or resume",
+    "compare": "find the best of some configurations, in as few runs as that takes",
     "export": "write the stored runs as CSV",
     "report": "write the answer and its plots as one HTML page",
     "ask": "print a run for you to make, as a line of JSON",

@@ -62,7 +62,7 @@ class FileSpace:
         for name, parameter in self.parameters.items():
             if parameter.is_active(params):
                 params[name] = self._default(parameter, params)
-        self._check_allowed("default values", params)
+        self.check_allowed("default values", params)
         return params
 
     def configuration(self, where: str, given: Any) -> Params:
@@ -71,14 +71,14 @@ class FileSpace:
             raise TypeError(f"{where} must be a table such as {{ x = 1 }}, got {given!r:.200}.")
         for name, value in given.items():
             _checks.one_of(f"each key of {where}", name, self.parameters)
-            _check_kind(f"{where}.{name}", self.parameters[name], value)
+            check_kind(f"{where}.{name}", self.parameters[name], value)
         for name, value in given.items():
             parameter = self.parameters[name]
             if all(other in given for other in parameter.bounded_by):
                 one = parameter.range_at(given)
                 if one is None or not _optuna.contains(one, value):
                     raise ValueError(f"{where}.{name} is {value!r}, which {name} cannot be.")
-        self._check_allowed(where, given)
+        self.check_allowed(where, given)
         return given
 
     def _default(self, parameter: Parameter, params: Params) -> Any:
@@ -92,7 +92,7 @@ class FileSpace:
             )
         return one.choices[0] if isinstance(one, CategoricalDistribution) else vars(one)["low"]
 
-    def _check_allowed(self, what: str, params: Params) -> None:
+    def check_allowed(self, what: str, params: Params) -> None:
         for text, rule in self.forbidden:
             if expressions.evaluate(rule, params):
                 raise ValueError(f"{what} cannot be run: {text!r:.200} forbids that.")
@@ -114,7 +114,7 @@ def read_space(given: Any, forbidden: Any = ()) -> FileSpace:
             when = _parameter.read_condition(f"{where}.when", entry["when"], parameters, domains)
             parameters[name] = replace(parameters[name], when=when)
         if "default" in entry:
-            _check_kind(f"{where}.default", parameters[name], entry["default"])
+            check_kind(f"{where}.default", parameters[name], entry["default"])
     rules = []
     texts = forbidden if isinstance(forbidden, list | tuple) else [forbidden]
     for position, text in enumerate(texts):
@@ -137,7 +137,7 @@ def _in_order(parameters: Mapping[str, Parameter]) -> list[str]:
         ) from None
 
 
-def _check_kind(where: str, parameter: Parameter, value: Any) -> None:
+def check_kind(where: str, parameter: Parameter, value: Any) -> None:
     """A number may lie outside the range, as what is in use today can."""
     if isinstance(parameter.distribution, CategoricalDistribution):
         _checks.one_of(where, value, parameter.distribution.choices)

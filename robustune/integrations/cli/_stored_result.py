@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from optuna import Study
+
 from robustune.integrations.cli import _program, _tuning_file
 from robustune.integrations.cli._storage import Location
 from robustune.tuner._recommend import build_result, stated_settings
@@ -27,15 +29,20 @@ def stored_result(source: str, study_name: str | None, output: str) -> Iterator[
     if Path(output).resolve() in [Path(one).resolve() for one in (source, location.file) if one]:
         raise ValueError(f"the output would overwrite {output}. Name another file.")
     with location.stored_study(study_name) as study:
-        digits = _program.digits(study)
-
-        def as_run(params: dict[str, Any]) -> dict[str, Any]:
-            return params | {k: round(params[k], digits[k]) for k in params.keys() & digits.keys()}
-
-        result = build_result(study, stated_settings(study, None), resolve=as_run)
+        result = result_of(study)
         if not result.summary.log:
             raise ValueError(f"no run has finished in {location} yet.")
         yield result
+
+
+def result_of(study: Study) -> Result:
+    """The study's result, with each parameter rounded as the program got it."""
+    digits = _program.digits(study)
+
+    def as_run(params: dict[str, Any]) -> dict[str, Any]:
+        return params | {k: round(params[k], digits[k]) for k in params.keys() & digits.keys()}
+
+    return build_result(study, stated_settings(study, None), resolve=as_run)
 
 
 def _is_sqlite(path: Path) -> bool:
