@@ -33,8 +33,11 @@ if TYPE_CHECKING:
     from robustune.tuner._repeat import repeat as repeat
     from robustune.tuner._tune import tune as tune
     from robustune.tuner._tuner import Tuner as Tuner
+    from robustune.tuner.ablation._ablate import ablate as ablate
     from robustune.tuner.execution._evaluation import Outcome as Outcome
     from robustune.tuner.execution._worker_index import worker_index as worker_index
+    from robustune.tuner.result._ablation import Ablation as Ablation
+    from robustune.tuner.result._ablation import Step as Step
     from robustune.tuner.result._race import Comparison as Comparison
     from robustune.tuner.result._result import Result as Result
     from robustune.tuner.result._summary import Candidate as Candidate
@@ -43,6 +46,7 @@ else:
     __all__, __getattr__, __dir__ = _lazy.export(
         submodules=["diagnostics", "plot", "samplers"],
         homes={
+            "Ablation": "tuner.result._ablation",
             "CVaR": "criteria",
             "Candidate": "tuner.result._summary",
             "Comparison": "tuner.result._race",
@@ -57,9 +61,11 @@ else:
             "Outcome": "tuner.execution._evaluation",
             "Quantile": "criteria",
             "Result": "tuner.result._result",
+            "Step": "tuner.result._ablation",
             "StoredStudyError": "study._records",
             "ThresholdProbability": "criteria",
             "Tuner": "tuner._tuner",
+            "ablate": "tuner.ablation._ablate",
             "compare": "tuner._compare",
             "confirm": "tuner._confirm",
             "confirm_study": "tuner._confirm_study",

@@ -12,13 +12,24 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from robustune import _checks
+from robustune.tuner.result._ablation import Ablation
 from robustune.tuner.result._race import Comparison
 from robustune.tuner.result._result import Result, summary_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
-__all__ = ["effects", "front", "leave_one_out", "pairs", "progress", "race", "runs"]
+__all__ = [
+    "ablation",
+    "by_instance",
+    "effects",
+    "front",
+    "leave_one_out",
+    "pairs",
+    "progress",
+    "race",
+    "runs",
+]
 
 
 def front(result: Result, *, figure: Figure | SubFigure | None = None) -> Figure:
@@ -36,6 +47,27 @@ def pairs(result: Result, *, figure: Figure | SubFigure | None = None) -> Figure
     from robustune.integrations.plots import _pairs
 
     return _drawn(_pairs.draw, result, figure)
+
+
+def by_instance(result: Result, *, figure: Figure | SubFigure | None = None) -> Figure:
+    """The mean of the answer's and the baseline's fresh runs on each instance, and the gain."""
+    from robustune.integrations.plots import _instances
+
+    return _drawn(_instances.draw, result, figure)
+
+
+def ablation(ablation: Ablation, *, figure: Figure | SubFigure | None = None) -> Figure:
+    """What `ablate` found: the gain over the baseline after each change."""
+    from robustune.integrations.plots import _ablation
+    from robustune.integrations.plots._canvas import Canvas
+
+    if not isinstance(ablation, Ablation):
+        raise TypeError(
+            f"ablation must be what robustune.ablate returns, got {type(ablation).__name__}."
+        )
+    canvas = Canvas(figure)
+    _ablation.draw(canvas, ablation)
+    return canvas.root
 
 
 def race(comparison: Comparison, *, figure: Figure | SubFigure | None = None) -> Figure:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
 
-from robustune.problems._functions import BRANIN, Function
+from robustune.problems._functions import BRANIN, Function, as_function
 
 __all__ = ["SANN"]
 
@@ -22,6 +22,8 @@ class SANN:
     `temp` is the first temperature and `tmax` the steps made at each. The steps shrink as it
     cools, whatever `temp` is, and ignore the function's box. After Zaefferer et al.,
     "Multi-Criteria Optimization for Hard Problems under Limited Budgets".
+
+    With `instances=FUNCTIONS`, or some of them, each run is on its instance and not on `function`.
     """
 
     function: Function = BRANIN
@@ -37,15 +39,18 @@ class SANN:
         """R's defaults."""
         return {"temp": 10.0, "tmax": 10}
 
-    def __call__(self, params: Mapping[str, Any], seed: int) -> float:
+    def __call__(
+        self, params: Mapping[str, Any], seed: int, instance: Function | str | None = None
+    ) -> float:
+        function = self.function if instance is None else as_function(instance)
         rng, tmax = np.random.default_rng(seed), params["tmax"]
         steps = rng.standard_normal((self.n_evaluations - 1, 2)).tolist()
         allowances = rng.exponential(size=self.n_evaluations - 1).tolist()
-        x, y = self.function.start
-        best = value = self.function(x, y)
+        x, y = function.start
+        best = value = function(x, y)
         for i, ((dx, dy), allowance) in enumerate(zip(steps, allowances, strict=True)):
             cooling = 1 / math.log(i // tmax * tmax + math.e)
-            proposed = self.function(x + cooling * dx, y + cooling * dy)
+            proposed = function(x + cooling * dx, y + cooling * dy)
             # Metropolis: an exponential draw exceeds rise / T with probability exp(-rise / T).
             if proposed - value <= allowance * params["temp"] * cooling:
                 x, y, value = x + cooling * dx, y + cooling * dy, proposed

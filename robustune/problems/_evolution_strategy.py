@@ -10,7 +10,7 @@ import numpy as np
 from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
 from scipy.stats import qmc
 
-from robustune.problems._functions import BRANIN, Function
+from robustune.problems._functions import BRANIN, Function, as_function
 
 __all__ = ["ES"]
 
@@ -22,6 +22,8 @@ class ES:
     `mu` parents have `round(mu * nu)` offspring a generation, and `tau` is the learning rate of
     the step size. The run ends with the generation that passes `n_evaluations` offspring. After
     Zaefferer et al., "Multi-Criteria Optimization for Hard Problems under Limited Budgets".
+
+    With `instances=FUNCTIONS`, or some of them, each run is on its instance and not on `function`.
     """
 
     function: Function = BRANIN
@@ -41,19 +43,23 @@ class ES:
         """A textbook setting: seven offspring a parent."""
         return {"mu": 10, "nu": 7.0, "tau": 1.0}
 
-    def __call__(self, params: Mapping[str, Any], seed: int) -> float:
+    def __call__(
+        self, params: Mapping[str, Any], seed: int, instance: Function | str | None = None
+    ) -> float:
+        function = self.function if instance is None else as_function(instance)
         rng, mu = np.random.default_rng(seed), params["mu"]
         n_offspring = max(round(mu * params["nu"]), 1)
-        x = qmc.scale(qmc.LatinHypercube(2, rng=rng).random(mu), *self.function.box)
-        step, value = np.ones(mu), self._evaluate(x)
+        x = qmc.scale(qmc.LatinHypercube(2, rng=rng).random(mu), *function.box)
+        step, value = np.ones(mu), _evaluate(function, x)
         for _ in range(self.n_evaluations // n_offspring + 1):
             parents = rng.integers(mu, size=(2, n_offspring))
             new_step = step[parents].mean(axis=0) * rng.lognormal(0, params["tau"], n_offspring)
             new_x = rng.normal(x[parents].mean(axis=0), new_step[:, None])
-            value = np.r_[value, self._evaluate(new_x)]
+            value = np.r_[value, _evaluate(function, new_x)]
             kept = np.argsort(value, kind="stable")[:mu]
             x, step, value = np.vstack([x, new_x])[kept], np.r_[step, new_step][kept], value[kept]
         return float(value[0])
 
-    def _evaluate(self, points: Any) -> Any:
-        return np.array([self.function(x, y) for x, y in points.tolist()])
+
+def _evaluate(function: Function, points: Any) -> Any:
+    return np.array([function(x, y) for x, y in points.tolist()])

@@ -59,3 +59,14 @@ MEXICAN_HAT = Function("mexican_hat", _mexican_hat, ((-8, -8), (8, 8)), (0.5, -1
 SPHERE = Function("sphere", _sphere, ((-5, -5), (5, 5)), (4, 3), 0)
 
 FUNCTIONS = {f.name: f for f in (BRANIN, SIX_HUMP, RASTRIGIN, ROSENBROCK, MEXICAN_HAT, SPHERE)}
+
+
+def as_function(instance: Function | str) -> Function:
+    """An instance of a suite: a function, or its name in `FUNCTIONS`."""
+    function = FUNCTIONS.get(instance) if isinstance(instance, str) else instance
+    if not isinstance(function, Function):
+        raise ValueError(
+            f"An instance must be one of FUNCTIONS or its name, {list(FUNCTIONS)}; "
+            f"got {instance!r:.200}."
+        )
+    return function

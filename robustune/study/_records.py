@@ -156,7 +156,10 @@ def name_of_instance(instance: Any) -> str | None:
         names = list(map(name_of_instance, instance))
         return None if None in names else name_of_instance(" ".join(map(str, names)))
     if not isinstance(instance, str | os.PathLike | numbers.Number):
-        return None
+        own = getattr(instance, "name", None) if callable(instance) else None
+        instance = own or getattr(instance, "__name__", None)  # a function of a suite
+        if not isinstance(instance, str) or instance == "<lambda>":
+            return None
     name = str(instance)
     return name if len(name) <= _LONGEST_NAME else f"...{name[3 - _LONGEST_NAME :]}"
 

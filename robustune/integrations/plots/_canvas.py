@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
@@ -11,6 +12,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure, SubFigure
 from numpy.typing import ArrayLike
 
@@ -127,9 +129,9 @@ def fit_scale(
         limits = (max(limits[0], -0.03), min(limits[1], 1.03))
     elif low > 0 and _WIDE * low < high < 1e150 and high > 8 * np.median(everything):
         getattr(axes, f"set_{side}scale")("log")
-        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
         label += ", log scale"
         limits = tuple(np.exp(_padded(np.log(low), np.log(high))))
+        log_ticks(axis, limits[0], limits[1], most=6)
     else:
         near, far = np.quantile(everything, [0.1, 0.9])
         if reach := _FAR * (far - near):
@@ -139,6 +141,23 @@ def fit_scale(
     getattr(axes, f"set_{side}lim")(limits)
     axis.set_label_text(label, fontsize=9.5)
     return limits
+
+
+def log_ticks(axis: Axis, low: float, high: float, most: int) -> None:
+    """Label at most so many round values of a log scale, and none of the ticks between them."""
+    decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    for multiples in ([1, 2, 5], [1, 3], [1]):
+        ticks = np.outer(decades, multiples).ravel()
+        ticks = ticks[(ticks >= low * (1 - 1e-9)) & (ticks <= high * (1 + 1e-9))]
+        if len(ticks) <= most:
+            break
+    if len(ticks) < 2:  # so narrow a range is all but linear
+        ticks = np.asarray(ticker.MaxNLocator(most - 1).tick_values(low, high))
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+    ticks = ticks[:: math.ceil(len(ticks) / most) or 1]
+    axis.set_major_locator(ticker.FixedLocator(ticks.tolist()))
+    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def pinned(axes: Axes, x: Array, y: Array, colour: str, label: str, **style: Any) -> None:

@@ -29,6 +29,7 @@ from robustune.integrations.plots._canvas import (
     NothingToDraw,
     dots,
     fit_scale,
+    log_ticks,
 )
 from robustune.tuner.result import _wording
 from robustune.tuner.result._summary import Summary
@@ -161,9 +162,7 @@ def _panel(axes: Axes, one: Slice, moment: int, held: str, anchor: int, seen: fl
         x, at = np.arange(len(kept)), float(np.searchsorted(one.values[kept], one.at))
         axes.vlines(x, low[kept], high[kept], color=MODEL, alpha=0.3, linewidth=7)
         axes.plot(x, middle[kept], "o", color=MODEL, label="model's estimate, with 95% interval")
-        choices = [
-            _wording.value_in_words(distribution.choices[int(i)], 14) for i in one.values[kept]
-        ]
+        choices = _wording.told_apart([distribution.choices[int(i)] for i in one.values[kept]], 14)
         slant: dict[str, Any] = (
             {"rotation": 45, "ha": "right"} if len("  ".join(choices)) > 18 else {}
         )
@@ -179,9 +178,7 @@ def _panel(axes: Axes, one: Slice, moment: int, held: str, anchor: int, seen: fl
         dots(axes, one.tried, np.full(len(one.tried), 0.04), INK, "values tried", **rug)
         if one.axis.log:
             axes.set_xscale("log")
-            axes.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-            if one.axis.high >= 20 * one.axis.low:
-                axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+            log_ticks(axes.xaxis, one.values.min(), one.values.max(), most=3)
             label += "\n(log scale)"
         else:
             whole = one.axis.step is not None and float(one.axis.step).is_integer()

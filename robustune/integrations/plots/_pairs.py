@@ -24,6 +24,9 @@ from robustune.tuner.fresh._pairing import in_common
 from robustune.tuner.result import _comparison, _wording
 from robustune.tuner.result._summary import Summary
 
+_FEW_OUTCOMES = 3  # their dots get room for their numbers
+_MOST_COUNTS = 25  # that are written beside dots of one colour
+
 
 def draw(canvas: Canvas, summary: Summary) -> None:
     _reading.run_values(summary, 0)
@@ -47,6 +50,8 @@ def draw(canvas: Canvas, summary: Summary) -> None:
 def scatter(axes: Axes, summary: Summary, ours: Array, theirs: Array, gains: Array) -> None:
     threshold, better = _reading.threshold_of(summary, 0), _reading.better(summary, 0)
     both, needed = np.r_[ours, theirs], [] if threshold is None else [threshold]
+    if len(outcomes := np.unique(both[~np.isnan(both)])) <= _FEW_OUTCOMES and len(outcomes):
+        needed += list(outcomes[[0, -1]] + np.ptp(outcomes) * np.array([-0.15, 0.15]))
     limits = fit_scale(axes, "x", f"the baseline's run ({better})", both, needed)
     fit_scale(axes, "y", "the answer's run", both, needed)
     axes.plot(limits, limits, color=INK, linewidth=1, label="no difference")
@@ -60,11 +65,23 @@ def scatter(axes: Axes, summary: Summary, ours: Array, theirs: Array, gains: Arr
         (gains < 0, BAD, "the baseline did better"),
         (gains == 0, SEARCH, "a tie"),
     ):
-        pinned(axes, theirs[group & whole], ours[group & whole], colour, label, s=24)
+        _counted_dots(axes, theirs[group & whole], ours[group & whole], colour, label)
     worst = limits[1] if summary.goal.signs[0] > 0 else limits[0]
     x, y = (np.clip(np.nan_to_num(runs[~whole], nan=worst), *limits) for runs in (theirs, ours))
     label = "one has no value (drawn at its bad end)"
     dots(axes, x, y, INK, label, marker="x", linewidths=1, clip_on=False)
+
+
+def _counted_dots(axes: Axes, x: Array, y: Array, colour: str, label: str) -> None:
+    """Pairs that coincide, as those of 0/1 runs do, are one larger dot with their number."""
+    pinned(axes, x, y, colour, label, s=24)
+    points, counts = np.unique(np.column_stack([x, y]), axis=0, return_counts=True)
+    for row in np.argsort(-counts)[:_MOST_COUNTS]:
+        if counts[row] > 1:
+            size = 24 * min(counts[row], 16)
+            axes.scatter(*points[row], s=size, color=colour, alpha=0.4, linewidths=0)
+            offset = 3 + np.sqrt(size) / 2
+            axes.annotate(str(counts[row]), points[row], (offset, -3), textcoords="offset points")
 
 
 def _gain(axes: Axes, summary: Summary) -> None:
@@ -72,7 +89,7 @@ def _gain(axes: Axes, summary: Summary) -> None:
     assert gained is not None
     scale, unit = (100, "percentage points; ") if goal.is_probability[0] else (1, "")
     value, low, high = (scale * v for v in (gained.value, gained.low, gained.high))
-    label = f"gain in the {_wording.labels(goal)[0]}\n({unit}above zero is better)"
+    label = f"{_wording.gain_label(goal)}\n({unit}above zero is better)"
     fit_scale(axes, "y", label, [], [0, value, low, high])
     axes.set(xlim=(-1, 1), xticks=[])
     axes.axhline(0, color=INK, linewidth=1)

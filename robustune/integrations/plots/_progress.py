@@ -62,7 +62,8 @@ def _best_so_far(summary: Summary) -> tuple[Array, Array]:
         ledger = _reading.ledger_of(summary, int(last) + 1)
         assessment = assess_ledger(ledger)
         if assessment is not None and len(assessment.front):
-            table = np.stack([assessment.loss, assessment.low, assessment.high], axis=-1)
+            losses = (assessment.loss, assessment.low, assessment.high)
+            table = np.stack(list(map(summary.goal.from_search_scale, losses)), axis=-1)
             table = table[assessment.front]
             spent.append(len(ledger.log))
             best.append(table[table[..., 0].argmin(axis=0), range(len(signs))] * signs[:, None])

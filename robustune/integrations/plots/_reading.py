@@ -14,7 +14,7 @@ from robustune.integrations.plots._canvas import NothingToDraw
 from robustune.study import _records
 from robustune.study._ledger import Ledger
 from robustune.tuner._recommend import read_ledger
-from robustune.tuner.result import _html, _wording
+from robustune.tuner.result import _html, _rivals, _wording
 from robustune.tuner.result._summary import Summary
 
 
@@ -54,16 +54,10 @@ def leaders(summary: Summary, n: int) -> list[int]:
     chosen = summary.members(n)
     if not chosen and summary.nearest_miss is not None:
         chosen = [summary.nearest_miss]
-    sign = summary.goal.value_signs[0]
-
-    def rank(position: int) -> tuple[bool, float]:
-        estimate = summary.judged[position].estimates[0]
-        # About a standard error worse than it looks: a hardly tried one is no close rival.
-        error = min(estimate.value - estimate.low, estimate.high - estimate.value) / 2
-        cautious = np.nan_to_num(sign * estimate.value + error, nan=np.inf)
-        return summary.is_unreliable(position), cautious
-
-    rivals = sorted((position for position in summary.judged if position not in chosen), key=rank)
+    distinct = _rivals.runners_up(summary)
+    rivals = [
+        position for position in [*distinct, *_rivals.ranked(summary)] if position not in chosen
+    ]
     return _html.with_baseline_row(summary, [*chosen, *rivals])[:n]
 
 

@@ -22,7 +22,7 @@ from robustune.integrations.plots._canvas import (
     pinned,
 )
 from robustune.study._records import CONFIRM, all_params
-from robustune.tuner.result import _wording
+from robustune.tuner.result import _rivals, _wording
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._tables import run_columns
 
@@ -41,10 +41,11 @@ def draw(
     own_threshold = _reading.threshold_of(summary, objective)
     threshold = own_threshold if threshold is None else threshold
     index = _reading.value_indices(summary, objective)[0]
+    has_own_units = own_threshold is not None or summary.goal.criteria[objective]._needs_rivals
     estimates = {
         row: summary.judged[position].estimates[index]
         for row, position in enumerate(positions)
-        if position in summary.judged and own_threshold is None  # a chance is on another scale
+        if position in summary.judged and not has_own_units
     }
 
     title = "Every run of the " + ("leading configurations" if positions[1:] else "configuration")
@@ -82,33 +83,27 @@ def draw(
     if threshold is not None:
         axes.axvline(threshold, color=BAD, linestyle="--", label=f"threshold, {threshold:g}")
 
-    _label_rows(axes, summary, positions, index if own_threshold is not None else None)
+    _label_rows(axes, summary, positions, index if has_own_units else None)
     canvas.legend()
 
 
-def _label_rows(axes: Axes, summary: Summary, positions: list[int], chance: int | None) -> None:
+def _label_rows(axes: Axes, summary: Summary, positions: list[int], written: int | None) -> None:
+    """`written` is a value that cannot be drawn on the runs' scale: a chance or a rank."""
     labels = []
     for position in positions:
-        configuration = summary.configurations[position]
-        runs, params = (
-            configuration.runs,
-            all_params(configuration.trial),
-        )
+        runs = summary.configurations[position].runs
         facts = [_wording.count(len(runs), "run")]
         if n_failed := sum(run.failed for run in runs):
             facts.append(f"{n_failed} failed")
         if n_broken := _wording.n_infeasible(runs):
             facts.append(f"{n_broken} infeasible")
-        if chance is not None and position in summary.judged:
-            estimate = summary.judged[position].estimates[chance]
-            facts.append(f"chance {'' if estimate.confirmed else '~'}{estimate.value:.0%}")
-        pairs = (
-            f"{_wording.shortened(name, 18)}="
-            + (f"{value:.3g}" if isinstance(value, float) else _wording.value_in_words(value, 16))
-            for name, value in params.items()
-        )
+        if written is not None and position in summary.judged:
+            facts += _in_writing(summary, position, written)
         lines = textwrap.wrap(
-            ", ".join(pairs), _LABEL_WIDTH, max_lines=_LABEL_LINES, placeholder="…"
+            ", ".join(_identifying(summary, position, positions)),
+            _LABEL_WIDTH,
+            max_lines=_LABEL_LINES,
+            placeholder="…",
         )
         labels.append(
             "\n".join([f"#{position}{_role(summary, position)}: {', '.join(facts)}", *lines])
@@ -120,6 +115,26 @@ def _label_rows(axes: Axes, summary: Summary, positions: list[int], chance: int 
         axes.axhline(row + 0.5, color="#d5d8dc", linewidth=0.8)
         if position in summary.front:
             axes.get_yticklabels()[row].set_fontweight("bold")
+
+
+def _in_writing(summary: Summary, position: int, index: int) -> list[str]:
+    estimate = summary.judged[position].estimates[index]
+    about = "" if estimate.confirmed else "~"
+    if summary.goal.is_probability[index]:
+        return [f"chance {about}{estimate.value:.0%}"]
+    return [] if np.isnan(estimate.value) else [f"rank {about}{estimate.value:.2f}"]
+
+
+def _identifying(summary: Summary, position: int, positions: list[int]) -> list[str]:
+    """A rival's differences from the first row, and the first row's from the second, go first."""
+    if len(positions) == 1:
+        params = all_params(summary.first_trials[position])
+        return [
+            f"{_wording.shortened(k, 24)}={_wording.told_apart([v], 20)[0]}"
+            for k, v in params.items()
+        ]
+    other = positions[position == positions[0]]
+    return _rivals.differences_in_words(summary, position, other, among=positions)
 
 
 def _role(summary: Summary, position: int) -> str:

@@ -13,12 +13,21 @@ from numbers import Real
 from typing import Any
 
 from robustune._version import __version__
-from robustune.integrations.plots import _effects, _front, _leave_one_out, _pairs, _progress, _runs
+from robustune.integrations.plots import (
+    _effects,
+    _front,
+    _instances,
+    _leave_one_out,
+    _pairs,
+    _progress,
+    _runs,
+)
 from robustune.integrations.plots._canvas import NothingToDraw, as_svg
 from robustune.integrations.plots._reading import leaders
 from robustune.study._records import CONFIRM, Run
 from robustune.tuner.result import _html, _wording
 from robustune.tuner.result._html import element
+from robustune.tuner.result._instances import instance_columns
 from robustune.tuner.result._summary import Summary
 
 _MOST_ROWS, _N_LEADERS, _MOST_CAUSES, _MOST_OBJECTIVES = 40, 6, 10, 4
@@ -29,6 +38,11 @@ _SECTIONS: dict[Draw, tuple[str, str]] = {
         "Better than the baseline?",
         "Each dot is a pair of fresh runs, one of each; blue dots are pairs that the answer won. "
         "On the right is the gain. If its bar crosses zero, the difference may be luck.",
+    ),
+    _instances.draw: (
+        "On which instances?",
+        "A mean of a few runs is rough, so trust a pattern over several instances more than one "
+        "row.",
     ),
     _runs.draw: (
         "How the runs vary",
@@ -147,15 +161,14 @@ def _typical(runs: Sequence[Run], name: str) -> str:
 def _plots(summary: Summary) -> Iterator[str]:
     plots = list(_SECTIONS) if len(summary.configurations) > 1 else [_runs.draw]
     if all(run.phase == CONFIRM for run in summary.runs):  # there was no search to show
-        plots = [_pairs.draw, _runs.draw]
+        plots = [_pairs.draw, _instances.draw, _runs.draw]
     if len(summary.front) > 1:
         plots.sort(key=lambda draw: draw is not _front.draw)
     objectives = range(min(len(summary.goal.directions), _MOST_OBJECTIVES))
     for draw in plots:
         heading, caption = _SECTIONS[draw]
-        options = (
-            [{}] if draw in (_front.draw, _pairs.draw) else [{"objective": i} for i in objectives]
-        )
+        is_of_all = draw in (_front.draw, _instances.draw, _pairs.draw)
+        options = [{}] if is_of_all else [{"objective": i} for i in objectives]
         try:
             images = [_image(summary, draw, one) for one in options]
         except NothingToDraw:
@@ -165,8 +178,29 @@ def _plots(summary: Summary) -> Iterator[str]:
             element("h2", heading),
             element("p", caption),
             *images,
+            *(_instance_table(summary) if draw is _instances.draw else ()),
             "</section>",
         )
+
+
+def _instance_table(summary: Summary) -> Iterator[str]:
+    columns = instance_columns(summary)
+    names = ["instance_name", "n_runs", "n_failed", "mean"]
+    if summary.baseline is not None and summary.baseline not in summary.front:
+        names += ["baseline_n_runs", "baseline_n_failed", "baseline_mean", "gain"]
+    names = [name for name in names if not name.endswith("n_failed") or columns[name].any()]
+    header = [name.replace("n_", "").replace("_name", "").replace("_", "'s ") for name in names]
+    cells = (columns[name][:_MOST_ROWS].tolist() for name in names)
+    rows = [list(map(_instance_cell, row)) for row in zip(*cells, strict=True)]
+    yield _wide(_html.table(header, rows))
+    if (n_more := len(columns["instance"]) - len(rows)) > 0:
+        yield element("p", f"... and {n_more} more in `by_instance`.")
+
+
+def _instance_cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "none" if math.isnan(value) else f"{value:.5g}"
+    return _wording.value_in_words(value)
 
 
 def _image(summary: Summary, draw: Draw, options: dict[str, Any]) -> str:

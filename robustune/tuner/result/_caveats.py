@@ -11,6 +11,11 @@ import numpy as np
 from robustune.criteria import Mean
 from robustune.criteria._extremes import binary_span
 from robustune.study._records import Run, run_values
+from robustune.tuner.result._instances import (
+    ruling_instances,
+    spread_of_instances,
+    unrepeated_instances,
+)
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._ties import blind_quantile, blind_threshold
 from robustune.tuner.result._wording import EARLY_ENDS, count, instances_of, interval, listed
@@ -26,7 +31,8 @@ def caveats(summary: Summary) -> list[str]:
 
 def about_runs(summary: Summary) -> list[str]:
     """The caveats that hold whichever configuration is chosen."""
-    parts = (_ties, _unsolved, _priced_failures, _same_repeats)
+    of_suite = (ruling_instances, spread_of_instances, unrepeated_instances)
+    parts = (_ties, *of_suite, _unsolved, _priced_failures, _same_repeats)
     return [sentence for part in parts for sentence in part(summary)]
 
 

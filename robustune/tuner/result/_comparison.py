@@ -8,18 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustune.criteria import Estimate, Mean
+from robustune.criteria import Estimate, GeometricMean, Mean
 from robustune.engines.core.arrays import Array
 from robustune.study import _optuna
 from robustune.study._goal import Goal
 from robustune.study._records import Run, outside_params, run_values
 from robustune.tuner.fresh._pairing import in_common
 from robustune.tuner.fresh._sittings import tail_of_look
+from robustune.tuner.result._instances import instances_won
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._wording import (
     count,
     faults,
     figure,
+    gain_label,
     interval,
     is_point,
     listed,
@@ -77,10 +79,13 @@ def pair_gains(summary: Summary, paired: list[tuple[Run, Run]]) -> Array:
 def _verdict(summary: Summary, gained: Estimate) -> Iterator[str]:
     assert summary.baseline is not None
     answer, baseline = summary.front[0], summary.baseline
+    if summary.goal.needs_rivals and not gained.confirmed:
+        yield "A gain over the baseline is not confirmed: by ranks it takes pairs of fresh runs."
+        return
     if not math.isfinite(gained.value):
         yield _without_figure(summary, gained, (answer, baseline))
         return
-    change = change_in_words(summary.goal, gained)
+    change = change_in_words(summary.goal, gained) + _as_ratio(summary, gained)
     if not gained.confirmed:
         yield f"A gain over the baseline is not confirmed: before any fresh run, {change}."
     elif gained.low > 0:
@@ -96,6 +101,31 @@ def _verdict(summary: Summary, gained: Estimate) -> Iterator[str]:
             yield "The interval includes zero, so the difference may be luck."
 
 
+def _as_ratio(summary: Summary, gained: Estimate) -> str:
+    """A geometric mean's gain as a clause like ", that is 31% lower (22 to 39)"; else nothing."""
+    criterion = summary.goal.minimising_criteria[0]
+    if not (isinstance(criterion, GeometricMean) and paired_runs(summary) and gained.value):
+        return ""
+    assert summary.baseline is not None
+    fresh = summary.side_by_side(summary.front[0], summary.baseline)
+    ours, theirs = (
+        summary.reader.samples(runs, tail_of_look(fresh.n_looks))[0]
+        for runs in zip(*fresh.pairs, strict=True)
+    )
+    ratio = criterion._ratio(ours, theirs, paired=True)
+    sign = 1 if ratio.value > 1 else -1
+    value, *ends = (100 * sign * (one - 1) for one in (ratio.value, ratio.low, ratio.high))
+    if not math.isfinite(value):
+        return ""
+    width = abs(ends[1] - ends[0])
+    finest = min(width / 10, 100 * ratio.low)  # so that no fall reads as one of 100%
+    decimals = min(math.ceil(-math.log10(finest)), 4) if 1e-7 < finest < 1 else 0
+    low, high = (f"{end:.{decimals}f}" for end in sorted(ends))
+    span = f" ({low} to {high})" if 1e-6 < width < math.inf else ""
+    basis = ", counting the shift" if criterion.shift else ""
+    return f", that is {value:.{decimals}f}% {'higher' if sign > 0 else 'lower'}{span}{basis}"
+
+
 def _without_figure(summary: Summary, gained: Estimate, compared: tuple[int, int]) -> str:
     lacking = [summary.role(p) for p in compared if not math.isfinite(summary.judged[p].values[0])]
     who = f"the {lacking[0]} fails" if len(lacking) == 1 else "the answer and the baseline fail"
@@ -109,6 +139,8 @@ def _on_average(summary: Summary, gained: Estimate) -> str | None:
     """The verdict by the mean, where the criterion has too few pairs or ties and the mean tells."""
     goal = summary.goal
     if summary.baseline is None or not paired_runs(summary) or goal.criteria == (Mean(),):
+        return None
+    if goal.is_rescaled:  # it was chosen because the mean misleads
         return None
     fresh = summary.side_by_side(summary.front[0], summary.baseline)
     mean = Goal(goal.directions, (Mean(),))
@@ -146,6 +178,9 @@ def _faults_in(runs: list[Run]) -> str:
 
 def change_in_words(goal: Goal, gained: Estimate) -> str:
     """A gain as a clause, with its interval, which is turned round for a loss."""
+    if goal.needs_rivals:
+        size = figure(gained.value, gained)
+        return f"the {gain_label(goal)} is {size} (95% interval {interval(gained)})"
     sign = 1 if gained.value >= 0 else -1
     scale, unit = (100, " percentage points") if goal.is_probability[0] else (1, "")
     low, high = sorted(sign * scale * bound + 0.0 for bound in (gained.low, gained.high))
@@ -171,6 +206,7 @@ def _support(summary: Summary, gained: Estimate) -> Iterator[str]:
             f"In {count(n_pairs, 'pair')} of fresh runs on the same {listed(shared)}, the answer "
             f"did better in {(gains > 0).sum():,} and worse in {(gains < 0).sum():,}."
         )
+    yield from instances_won(summary)
     if is_point(gained) or not math.isfinite(gained.value):
         return
     assert summary.baseline is not None

@@ -14,6 +14,7 @@ from robustune.tuner.result import _caveats, _html, _state, _wording
 from robustune.tuner.result._comparison import change_in_words
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._tables import Columns, run_columns
+from robustune.tuner.result._text import aligned
 from robustune.tuner.result._wording import count, listed, shortened
 
 _PICKLE_FORMAT = 1
@@ -74,9 +75,7 @@ class Comparison:
         return {"name": names[columns["configuration"]], **columns}
 
     def __repr__(self) -> str:
-        table = list(_rows(self._summary, self._race))
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        lines = aligned(list(_rows(self._summary, self._race)))
         notes = _notes(self._summary, self._race)
         return "\n".join([verdict(self._summary, self._race), "", *lines, "", *notes])
 

@@ -13,9 +13,10 @@ from optuna.trial import FrozenTrial, TrialState
 
 from robustune import _pickles
 from robustune.criteria import Estimate
-from robustune.tuner.result import _state
+from robustune.tuner.result import _rivals, _state
 from robustune.tuner.result._choosing import chosen
 from robustune.tuner.result._html import notebook_view
+from robustune.tuner.result._instances import instance_columns
 from robustune.tuner.result._study import study_of_trials
 from robustune.tuner.result._summary import Candidate, Summary
 from robustune.tuner.result._tables import Columns, run_columns, study_of_configurations
@@ -100,6 +101,25 @@ class Result:
         With several objectives `value` holds tuples, and `value_0`, `value_1`, ... their parts.
         """
         return run_columns(self.summary)
+
+    @cached_property
+    def by_instance(self) -> Columns:
+        """The fresh runs of the answer and the baseline, as columns with a row an instance.
+
+        The columns are `instance`, `instance_name`, the answer's `n_runs`, `n_failed` and `mean`,
+        the same three with `baseline_` before them, and `gain`, the difference of the means,
+        positive where the answer is better. There are no rows without instances or for a front.
+        """
+        return instance_columns(self.summary)
+
+    @cached_property
+    def runners_up(self) -> list[Candidate]:
+        """Up to five reliable configurations after the answer, best first; none for a front.
+
+        Each differs from the answer and from the others in some parameter by over a twentieth of
+        its range. Their figures are predictions: pass their `params` to `compare` to be sure.
+        """
+        return [self.summary.judged[position] for position in _rivals.runners_up(self.summary)]
 
     def choose(self, limits: Sequence[float | None] | None = None, *, by: int = 0) -> Candidate:
         """The member of the front that is best in value `by`, of those within the `limits`.

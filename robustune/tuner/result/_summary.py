@@ -162,6 +162,9 @@ class Summary:
             return runs
         return [run for run in runs if run.phase == CONFIRM][-candidate.n_runs :]
 
+    def n_fresh_runs(self, position: int) -> int:
+        return sum(run.phase == CONFIRM for run in self.configurations[position].runs)
+
     def side_by_side(self, answer: int, baseline: int) -> SideBySide:
         """Two confirmed configurations' fresh runs, of the sittings in which both were run.
 

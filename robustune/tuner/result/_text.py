@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from robustune.tuner.result import _wording
+from collections.abc import Sequence
+
+from robustune.tuner.result import _rivals, _wording
 from robustune.tuner.result._caveats import caveats
 from robustune.tuner.result._comparison import about_baseline, comparison
 from robustune.tuner.result._fit_words import reworded
@@ -18,11 +20,17 @@ def printed(summary: Summary) -> str:
 
 def _body(summary: Summary) -> str:
     """The comparison with a baseline leads, if there is one."""
-    lines = [*_answer(summary), *_baseline(summary)]
+    lines = [*_answer(summary), *_baseline(summary), *_rivals.printed(summary)]
     notes = [*about_baseline(summary), *caveats(summary)]
     if verdict := comparison(summary):
         return "\n".join([*verdict, "", *lines, "", _counts(summary), *notes])
     return "\n".join([_counts(summary), *lines, *notes])
+
+
+def aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    """A line for each row, with the columns padded."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
 
 
 def _counts(summary: Summary) -> str:
@@ -59,5 +67,7 @@ def _described(summary: Summary, position: int, title: str) -> list[str]:
     lines = [title + _wording.params_in_words(summary, candidate.params)]
     if candidate.failure_rate < 1 or summary.settings.failure_value:
         pairs = zip(summary.goal.labels, candidate.estimates, strict=True)
-        lines += [f"  {label}: {estimate}" for label, estimate in pairs]
+        for label, estimate in pairs:
+            is_unranked = _wording.has_nothing_to_rank_against(summary.goal, estimate)
+            lines.append(f"  {label}: {f'none; {_wording.NO_RIVALS}' if is_unranked else estimate}")
     return lines + [f"  {clause}" for clause in _wording.fault_rates(summary, position)]

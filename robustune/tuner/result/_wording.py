@@ -16,6 +16,7 @@ from robustune.study._records import Run
 from robustune.tuner.result._summary import Summary
 
 _PARAMS_IN_A_SENTENCE, _INSTANCES_NAMED = 8, 10
+NO_RIVALS = "no search has run on their instances"
 EARLY_ENDS = {
     "exhausted": "The search ended early: every configuration has been run, and none shows noise.",
     "forbidden": (
@@ -48,6 +49,8 @@ def headline(summary: Summary) -> str:
         subject = listed(
             [f"{name} = {param_in_words(summary, name, v)}" for name, v in params.items()]
         )
+    if len(estimates) == 1 and has_nothing_to_rank_against(goal, estimates[0]):
+        return f"With {subject}, the fresh runs have no rank: {NO_RIVALS}."
     opening = f"With {subject}," + ("" if estimates[0].confirmed else " a model predicts that")
     if len(estimates) == 1:
         value = figure(estimates[0].value, estimates[0], chance=goal.is_probability[0])
@@ -69,7 +72,7 @@ def evidence(summary: Summary) -> list[str]:
     elif confirmed:
         rest = "" if confirmed == front else " The others' figures are a model's predictions."
         sentences.append(f"After the choice, fresh runs measured {len(confirmed)} of them.{rest}")
-    if len(front) == 1 and len(goal.labels) == 1:
+    if len(front) == 1 and len(goal.labels) == 1 and not math.isnan(front[0].values[0]):
         span = interval(front[0].estimates[0], chance=goal.is_probability[0])
         sentences.append(f"The 95% interval of the true figure: {span}.")
     if len(front) == 1:
@@ -137,13 +140,25 @@ def n_infeasible(runs: Iterable[Run]) -> int:
 
 def instances_of(runs: Iterable[Run]) -> str:
     """Such as "2 instances: a and b"."""
-    names = {
-        (run.on_test_instance, run.instance or 0): run.instance_name or f"#{run.instance}"
-        for run in runs
-    }
+    names = {(run.on_test_instance, run.instance or 0): instance_name(run) for run in runs}
     shown = [shortened(names[key], 60) for key in sorted(names)[:_INSTANCES_NAMED]]
     shown += [f"{len(names) - len(shown)} more"] if len(names) > len(shown) else []
     return f"{count(len(names), 'instance')}: {listed(shown)}"
+
+
+def instance_name(run: Run) -> str:
+    return run.instance_name or f"#{run.instance}"
+
+
+def gain_label(goal: Goal) -> str:
+    """What the gain in the only value is."""
+    if goal.needs_rivals:
+        return "share of pairs won less the share lost"
+    return f"gain in the {labels(goal)[0]}"
+
+
+def has_nothing_to_rank_against(goal: Goal, estimate: Estimate) -> bool:
+    return goal.needs_rivals and math.isnan(estimate.value)
 
 
 def labels(goal: Goal) -> list[str]:
@@ -196,6 +211,24 @@ def value_in_words(value: Any, longest: int = 80) -> str:
     return shortened(str(value) or "''", longest)
 
 
+def told_apart(values: Sequence[Any], longest: int = 40) -> list[str]:
+    """The values in few characters, but never so few that two different ones read the same."""
+    n_distinct = len({str(value) for value in values})
+    for digits in range(3, 18):
+        texts = [_rounded(v, digits) if isinstance(v, float) else str(v) or "''" for v in values]
+        if len(set(texts)) >= n_distinct:
+            break
+    short = [shortened(text, longest) for text in texts]
+    if len(set(short)) == len(set(texts)):
+        return short
+    # Each is shown from just before where it parts from the one that is most like it.
+    starts = [max(_n_shared(text, other) for other in set(texts) - {text}) for text in texts]
+    return [
+        shortened(text if start < longest // 2 else f"…{text[start - 3 :]}", longest)
+        for text, start in zip(texts, starts, strict=True)
+    ]
+
+
 def param_in_words(summary: Summary, name: str, value: Any) -> str:
     """A parameter's value; a float has the digits that place it within its range."""
     if not isinstance(value, float):
@@ -227,6 +260,12 @@ def shortened(text: str, longest: int) -> str:
 
 def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def _n_shared(first: str, second: str) -> int:
+    """The length of the beginning that two texts share."""
+    pairs = enumerate(zip(first, second, strict=False))
+    return next((i for i, (a, b) in pairs if a != b), min(len(first), len(second)))
 
 
 def _rounded(value: float, digits: int) -> str:

@@ -51,7 +51,7 @@ _REFUSED = {
     "testInstances": "is R data. Use a testInstancesFile.",
 }
 # The criterion for each testType. The F-test goes by the ranks within an instance.
-_CRITERIA = {"F-test": "mean", "t-test": "mean"}
+_CRITERIA = {"F-test": "mean_rank", "t-test": "mean"}
 _DIGITS, _ACLIB_DIGITS = 4, 15
 _CALL = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 _ACLIB_CALL = "--instance {instance} --seed {seed} --config {targetRunnerArgs}"
@@ -73,7 +73,8 @@ def fill(draft: Draft, settings: Settings) -> None:
     cwd = _path(draft, settings, "execDir") or settings.folder
     capping = _is_capping(settings)
     draft.set(protocol="aclib" if aclib else "irace", cwd=cwd)
-    draft.set(criterion=_CRITERIA[_test_type(settings, capping=capping)], share_seeds=True)
+    by_test = _CRITERIA[_test_type(settings, capping=capping)]
+    draft.set(criterion="mean" if capping else by_test, share_seeds=True)  # caps bound a mean
     _add_instances(draft, settings, cwd)
     _add_budget(draft, settings)
     bound = _add_bound(draft, settings, capping=capping)
@@ -82,7 +83,6 @@ def fill(draft: Draft, settings: Settings) -> None:
     if (n_jobs := settings.positive("parallel") or 1) > 1:
         draft.set(n_jobs=n_jobs)
     _add_parameters(draft, settings, cwd, aclib=aclib)
-    settings.drop(["testType"], "the mean over the instances is minimised", draft.notes.append)
     if settings.flag("deterministic"):
         draft.set(deterministic=True)
     for why, keys in _DROPPED.items():

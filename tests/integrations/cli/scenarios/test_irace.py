@@ -72,7 +72,7 @@ def test_the_runner_is_called_as_irace_calls_it(cli, convert):
     cli.runner("target-runner", "test -f .keep && echo 1.5")
     ran = cli("run", None, "--json", "-q")
     assert (ran.code, ran.err, len(cli.calls())) == (0, "", 60)
-    assert json.loads(ran.out)["labels"] == ["mean"]
+    assert json.loads(ran.out)["labels"] == ["mean rank"]
     ids, switches = {}, []
     for configuration, instance_id, seed, instance, *rest in cli.calls():
         assert instance == f"{cli.folder}/in/{'ab'[int(instance_id) - 1]}.tsp" and seed.isdigit()
