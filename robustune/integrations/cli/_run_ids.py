@@ -9,7 +9,7 @@ from optuna import Study
 
 from robustune.integrations.cli import _program
 from robustune.integrations.cli._tuning_file import TuningFile
-from robustune.integrations.command._command_line import _runs_own, configuration_id
+from robustune.integrations.command._command_line import built_in_placeholders, configuration_id
 from robustune.study._records import Run, Settings
 from robustune.tuner.result._result import Result
 from robustune.tuner.space._perturb import jittered
@@ -55,5 +55,5 @@ def _instance_id(run: Run, settings: Settings, program: dict[str, Any]) -> int |
     if isinstance(listed, list) and run.instance < len(listed):
         instance = listed[run.instance]
         if not isinstance(instance, str):
-            return _runs_own({}, 0, instance, None, None)["instance_id"]
+            return built_in_placeholders({}, 0, instance, None, None)["instance_id"]
     return 1 + run.instance + (settings.n_instances if run.on_test_instance else 0)

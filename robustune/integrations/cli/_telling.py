@@ -186,7 +186,7 @@ def _measured(
 
 def _typed(report: Report, measurement: Measurement) -> Reading | None:
     """None, if the duration is all that is measured."""
-    if report.value is None and not measurement.by_the_program:
+    if report.value is None and not measurement.reads_output:
         return None
     if report.value is None:
         raise ValueError("tell needs a value, or one of --stdout, --failure, --pruned, --give-up.")

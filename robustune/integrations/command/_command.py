@@ -115,7 +115,8 @@ class Command:
         self._cwd = Path(cwd or "").absolute()  # a reused worker may stand in another folder
         if not self._cwd.is_dir():
             raise ValueError(f"cwd must be a folder, but there is none at {str(self._cwd)!r}.")
-        if "{" not in (program := self._line.texts[0]):
+        program = self._line.texts[0]
+        if "{" not in program:
             self._locate(program, self._line.env)
 
     def __call__(
@@ -136,11 +137,13 @@ class Command:
         self, params: Mapping[str, Any], seed: int, instance: Any, cap: float | None
     ) -> float | tuple[float, ...] | Outcome:
         measurement = self._measurement
-        limit, timeout = measurement.limit(cap), measurement.timeout
+        limit = measurement.limit(cap)
+        timeout = measurement.timeout
         (program, *arguments), env = self._line.filled(params, seed, instance, limit or timeout)
         # The clock on the wall must not cut short a program that counts its CPU time.
-        stops_itself = measurement.by_the_program and self._line.tells_cap(params)
-        by_clock = None if stops_itself or (timeout and limit and timeout < limit) else limit
+        stops_itself = measurement.reads_output and self._line.tells_cap(params)
+        times_out_first = timeout and limit and timeout < limit
+        enforced_limit = None if stops_itself or times_out_first else limit
         stdout, stderr = measurement.tails()
         exit_code = None
         duration = None
@@ -150,30 +153,33 @@ class Command:
                 [self._locate(program, env), *arguments],
                 cwd=self._cwd,
                 env=os.environ | env,
-                timeout=by_clock or timeout,
+                timeout=enforced_limit or timeout,
                 stdout=stdout.write,
                 stderr=stderr.write,
             )
-            exit_code, duration = ending.exit_code, ending.duration
-            if exit_code is None and by_clock:
-                return measurement.at_limit(by_clock, duration)
+            exit_code = ending.exit_code
+            duration = ending.duration
+            if exit_code is None and enforced_limit:
+                return measurement.at_limit(enforced_limit, duration)
             is_overruled = exit_code is not None and measurement.has_result_line(stdout, stderr)
             if exit_code not in self._exit_codes and not is_overruled:
-                raise ValueError(self._in_words(exit_code))
+                raise ValueError(self._describe_exit(exit_code))
             reading = measurement.read(stdout, stderr, limit)
             if cap is not None:
                 measurement.check_caps_apply(reading)
             duration = duration if reading.duration is None else reading.duration
             return measurement.returned(reading, duration, limit, cap)
         except OSError as error:
-            what = f"could not start ({error.strerror or error})"
+            cause = f"could not start ({error.strerror or error})"
         except ValueError as error:
-            what = str(error)
+            cause = str(error)
             if isinstance(error, AbortRequested):
                 kind_of_error = AbortError
         masked = masking([program, *arguments], env)
         end = masked(stderr.text.strip())[-_STDERR_KEPT:]
-        message = masked(f"{program} {what}") + (f". Its stderr ends: {end}" if end else "")
+        message = masked(f"{program} {cause}")
+        if end:
+            message += f". Its stderr ends: {end}"
         raise kind_of_error(message, exit_code, end, duration)
 
     def arguments(self, params: Mapping[str, Any]) -> list[str]:
@@ -197,14 +203,18 @@ class Command:
         self._measurement = Measurement(**measuring)
 
     def _locate(self, program: str, env: Mapping[str, str]) -> str:
-        here, shown = self._cwd / program, quoted(program)
+        """The full path of the program, or an error that says why it cannot be started."""
+        here = self._cwd / program
+        shown = quoted(program)
         if not os.path.dirname(program):
-            if found := shutil.which(program, path=env.get("PATH")):
+            found = shutil.which(program, path=env.get("PATH"))
+            if found:
                 return os.path.abspath(found)
             hint = f" Write './{program}' for the file of that name." if here.is_file() else ""
             hint += " Give each argument as an item of its own." if " " in program else ""
             raise FileNotFoundError(f"command: there is no program {shown} on the PATH.{hint}")
-        if found := shutil.which(here):
+        found = shutil.which(here)
+        if found:
             return str(found)
         if here.is_file():
             raise PermissionError(
@@ -212,7 +222,8 @@ class Command:
             )
         raise FileNotFoundError(f"command: there is no program {shown} in {self._cwd}.")
 
-    def _in_words(self, exit_code: int | None) -> str:
+    def _describe_exit(self, exit_code: int | None) -> str:
+        """How an unsuccessful run ended, in words that follow the program's name."""
         if exit_code is None:
             return f"timed out (the timeout is {self._measurement.timeout:g} s)"
         if exit_code < 0:
@@ -221,6 +232,7 @@ class Command:
 
 
 def _from_version_0_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Convert the attributes that release 0.1.0 pickled to today's."""
     rest = dict(state)
     line = {name: rest.pop(f"_{name}") for name in ("env", "conditional")}
     line["command"] = rest.pop("_groups")

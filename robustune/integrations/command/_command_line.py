@@ -18,9 +18,10 @@ NO_INSTANCE: Any = ...
 
 
 class CommandLine:
-    """A command with placeholders, which it fills for each run.
+    """A command with placeholders such as `{seed}`, which it fills for each run.
 
-    A parameter called "cap" or "worker" keeps its name; only "seed" and "instance" are taken.
+    A parameter may be called "cap" or "worker", and then takes that placeholder over. It may not be
+    called "seed" or "instance".
     """
 
     def __init__(
@@ -36,7 +37,8 @@ class CommandLine:
         self._conditional = [conditional] if isinstance(conditional, str) else list(conditional)
         self._protocol = protocol
         self._known_as_empty: set[str] = set()
-        if pair := next(_template.doubtful_pairs(command, self._conditional), None):
+        pair = next(_template.doubtful_pairs(command, self._conditional), None)
+        if pair:
             option, argument = redacted_arguments(list(pair))
             warnings.warn(
                 f'Where "{argument}" is left out, "{option}" before it goes too. To keep it, write '
@@ -52,18 +54,23 @@ class CommandLine:
     def filled(
         self, params: Mapping[str, Any], seed: int, instance: Any, cap: float | None
     ) -> tuple[list[str], dict[str, str]]:
-        own = _runs_own(params, seed, instance, cap, self._protocol)
-        if clash := own.keys() & params.keys() & {"seed", "instance"}:
+        """The arguments and the added environment variables for one run."""
+        own = built_in_placeholders(params, seed, instance, cap, self._protocol)
+        clash = own.keys() & params.keys() & {"seed", "instance"}
+        if clash:
             raise ValueError(f"{{{clash.pop()}}} is the run's own. Rename that parameter.")
         absent = {name for name in self._conditional if name not in params}
         values = {k: v for k, v in own.items() if k not in absent} | self._as_passed(params)
         self._checked([*values, *absent])
         self.warn_of_empty(name for name, v in params.items() if isinstance(v, str) and not v)
-        arguments = [text for g in self._groups for text in _template.fill(g, values, absent)]
+        arguments = []
+        for group in self._groups:
+            arguments += _template.fill(group, values, absent)
         words = {name: _template.fill([text], values, absent) for name, text in self.env.items()}
         return arguments, {name: " ".join(texts) for name, texts in words.items() if texts}
 
     def switches(self, params: Mapping[str, Any]) -> list[str]:
+        """The arguments that hold a parameter, filled with this configuration."""
         absent = [name for name in self._conditional if name not in params]
         values = self._as_passed(params)
         groups = [g for g in self._groups if params.keys() & _template.placeholders(g, params)]
@@ -71,10 +78,13 @@ class CommandLine:
 
     def checked_names(self, parameters: Collection[str], *, instance: bool, cap: bool) -> list[str]:
         """The names of the placeholders in use. Raises if one is not known."""
-        own = _runs_own({}, 0, "" if instance else NO_INSTANCE, float(cap), self._protocol)
+        own = built_in_placeholders(
+            {}, 0, "" if instance else NO_INSTANCE, float(cap), self._protocol
+        )
         return self._checked([*parameters, *own])
 
     def tells_cap(self, parameters: Collection[str]) -> bool:
+        """Whether the program is told its time limit, through `{cap}`."""
         return "cap" not in [*parameters, *self._conditional] and "cap" in self._names(())
 
     def warn_of_empty(self, names: Iterable[str]) -> None:
@@ -89,8 +99,10 @@ class CommandLine:
                 )
 
     def _checked(self, known: Collection[str]) -> list[str]:
+        """The names of the placeholders in use. Raises for one that is not in `known`."""
         names = self._names(known)
-        if unknown := [name for name in names if name not in known]:
+        unknown = [name for name in names if name not in known]
+        if unknown:
             shown = redacted_arguments([*self.texts, *map("=".join, self.env.items())])
             if unknown[0] not in _template.placeholders(shown, known):
                 raise ValueError("command has braces in a password. Double them, as in {{this}}.")
@@ -101,6 +113,7 @@ class CommandLine:
         return list(_template.placeholders([*self.texts, *self.env.values()], known))
 
     def _as_passed(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """The parameters as the program gets them. irace writes floats without an exponent."""
         if self._protocol not in CALLED_BY_IRACE:
             return dict(params)
         floats = {name: value for name, value in params.items() if isinstance(value, float)}
@@ -108,33 +121,35 @@ class CommandLine:
 
 
 def configuration_id(params: Mapping[str, Any], seed: int, protocol: str | None) -> int:
-    """The number that a program gets for `{configuration_id}`.
+    """The number that a program gets for `{configuration_id}`: a hash of the parameters.
 
-    irace never has two runs of a configuration on an instance in flight, and its runners name
-    scratch files by the ids. We do have, on any number of machines, so there the seed counts too.
+    Under irace's protocols the seed is hashed too. Its runners name their scratch files by the ids
+    of the configuration and the instance, and we may make several runs of that pair at once.
     """
     text = repr(sorted(map(repr, params.items())))
-    return _number_for(f"{text} {seed}" if protocol in CALLED_BY_IRACE else text)
+    return _stable_hash(f"{text} {seed}" if protocol in CALLED_BY_IRACE else text)
 
 
-def _runs_own(
+def built_in_placeholders(
     params: Mapping[str, Any], seed: int, instance: Any, cap: float | None, protocol: str | None
 ) -> dict[str, Any]:
-    """The values of the placeholders that are not parameters."""
+    """The values of the placeholders that are not parameters, such as `{seed}` and `{worker}`."""
     own: dict[str, Any] = {"seed": seed, "worker": worker_index()}
     own["configuration_id"] = configuration_id(params, seed, protocol)
     if cap:
         own["cap"] = _template.without_exponent(cap)
     if instance is not NO_INSTANCE:
-        listed, text = isinstance(instance, Instance), _template.as_text(instance)
+        listed = isinstance(instance, Instance)
+        text = _template.as_text(instance)
         name, *specifics = instance.words if listed else [text]
-        own["instance"], own["instance_name"] = instance, name
+        own["instance"] = instance
+        own["instance_name"] = name
         own["instance_specifics"] = " ".join(specifics) or "0"  # SMAC's word for none
-        own["instance_id"] = instance.number if listed else _number_for(text)
+        own["instance_id"] = instance.number if listed else _stable_hash(text)
     return own
 
 
-def _number_for(text: str) -> int:
+def _stable_hash(text: str) -> int:
     """A positive 31-bit hash that is the same in every process."""
     return 1 + zlib.crc32(text.encode(errors="backslashreplace")) % (2**31 - 1)
 

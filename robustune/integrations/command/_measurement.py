@@ -20,13 +20,14 @@ from robustune.tuner.execution._evaluation import Outcome, UncappedOutcome
 Returned = float | tuple[float, ...] | Outcome
 
 _MEASURES = ("output", "duration")
-_LONGEST_PATTERN, _MOST_REPETITIONS = 10_000, 100_000
+_LONGEST_PATTERN = 10_000
+_MOST_REPETITIONS = 100_000
 _MOST_CAP_DIGITS = 9
 _ROUNDING_OF_A_TIME = 0.1  # seconds
 
 
 class _Values(tuple[float, ...]):
-    """Several values, with the advice for `tune` to give if it expects another number of them."""
+    """A run's values. `advice` goes into the error if `tune` expects another number of them."""
 
     advice = ""
 
@@ -82,20 +83,21 @@ class Measurement:
         }
 
     @property
-    def by_the_program(self) -> bool:
-        """Whether the program gives the value, or the clock does."""
+    def reads_output(self) -> bool:
+        """Whether the program's output is read. If not, the value is the wall time alone."""
         return self.protocol is not None or "output" in self._measures
 
     @property
     def needs_clock(self) -> bool:
+        """Whether the wall time is one of the values."""
         return self.protocol is None and "duration" in self._measures
 
     def tails(self) -> tuple[Tail, Tail]:
-        """For the stdout and stderr of a run that starts now."""
+        """New buffers for the stdout and the stderr of a run that starts now."""
         return Tail(self._pattern, self.timeout), Tail()
 
     def limit(self, cap: float | None) -> float | None:
-        """The time at which a run is over: its cap, rounded up, or the cutoff."""
+        """The seconds that a run may take: its cap, rounded up, but at most the cutoff."""
         if cap is None or self._ignores_caps:
             return self.cutoff
         scale = 10**self._cap_digits
@@ -107,8 +109,9 @@ class Measurement:
         return uses_one and result_line(stdout.text, stderr.text) is not None
 
     def read(self, stdout: Tail, stderr: Tail, limit: float | None) -> Reading:
+        """Parse a finished run's output, by the protocol, the pattern or the last line."""
         if self.protocol is None:
-            reading = _values.read(stdout) if self.by_the_program else Reading([])
+            reading = _values.read(stdout) if self.reads_output else Reading([])
         else:
             reading = PROTOCOLS[self.protocol](stdout.text, stderr.text)
             if reading.duration is None and "duration" in self._measures and not reading.failure:
@@ -116,8 +119,9 @@ class Measurement:
         return self.timed(reading, limit)
 
     def timed(self, reading: Reading, limit: float | None) -> Reading:
-        """Under a cutoff, the value of a run that reports no time is taken for its time."""
-        if self.cutoff and reading.duration is None and reading.values[:1] >= [0]:
+        """Fill in a missing duration: under a cutoff, the value is taken to be the time."""
+        may_be_a_time = bool(reading.values) and reading.values[0] >= 0
+        if self.cutoff and reading.duration is None and may_be_a_time:
             # At its limit a program may print a penalty in place of its time.
             return replace(reading, duration=min(reading.values[0], limit or self.cutoff))
         return reading
@@ -125,7 +129,11 @@ class Measurement:
     def returned(
         self, reading: Reading, elapsed: float, limit: float | None, cap: float | None
     ) -> Returned:
-        """What the objective returns for a run that the tuner has given `cap`, and we `limit`."""
+        """What the objective returns for a run, or a ValueError if the run has failed.
+
+        `elapsed` is the wall time. `cap` is what the tuner asked for, and `limit` what the run was
+        allowed.
+        """
         if reading.failure:
             raise ValueError(reading.failure)
         duration = elapsed if reading.duration is None else reading.duration
@@ -148,7 +156,11 @@ class Measurement:
         return value
 
     def check_caps_apply(self, reading: Reading) -> None:
-        """Ignore caps once a cost is far below its time: a cap is set by costs, but limits time."""
+        """Switch capping off, with a warning, if a run's cost is far below its time.
+
+        A cap is computed from costs but limits time, so it makes sense only if the two are the
+        same.
+        """
         if not (self._reports_time(reading) and reading.values) or reading.failure:
             return
         cost = reading.values[0] if "output" in self._measures else math.inf
@@ -173,25 +185,28 @@ class Measurement:
         return len(values) == 1 and values[0] >= limit
 
     def at_limit(self, limit: float, duration: float | None) -> Outcome:
-        """A run at the cutoff has failed; one at a lower cap is only known to take that long."""
+        """The outcome of a run that has used all of its time.
+
+        At the cutoff it has failed. At a lower cap its value is the cap, as a lower bound.
+        """
         if limit == self.cutoff:
             raise ValueError(f"timed out (the cutoff is {limit:g} s)")
         return Outcome(limit, duration=duration)
 
 
 def _compiled(pattern: str | None) -> regex.Pattern | None:
-    """`regex` takes the patterns of `re`, and can end a search at a deadline."""
+    """Compile a user's pattern with `regex`, which unlike `re` can end a search at a deadline."""
     if pattern is None:
         return None
     if not isinstance(pattern, str) or not pattern:
         raise TypeError(f"pattern must be a regular expression, as text; got {pattern!r:.200}.")
     if len(pattern) > _LONGEST_PATTERN:
         raise ValueError(f"pattern is longer than the limit of {_LONGEST_PATTERN:,} characters.")
-    # Unlike `re`, it writes out each repetition that must be there.
+    # `regex` expands a counted repetition as it compiles, so a huge count would exhaust memory.
     counts = regex.findall(r"\{(\d+)[,}]", pattern)
-    if math.prod(max(int(count[:9]), 1) for count in counts) > _MOST_REPETITIONS and (
-        regex.search(r"\)\{\d|\{\d{6}", pattern)
-    ):
+    n_repetitions = math.prod(max(int(count[:9]), 1) for count in counts)
+    is_nested_or_huge = regex.search(r"\)\{\d|\{\d{6}", pattern)
+    if n_repetitions > _MOST_REPETITIONS and is_nested_or_huge:
         raise ValueError(f"pattern demands more than {_MOST_REPETITIONS:,} repetitions.")
     try:
         return regex.compile(pattern, regex.MULTILINE | regex.VERSION0)

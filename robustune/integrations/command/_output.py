@@ -8,8 +8,9 @@ from collections import deque
 
 import regex
 
-_KEPT = 2**20  # bytes
-_BRIEF_SEARCH, _LONGEST_SEARCH = 0.05, 10.0  # seconds
+_KEPT = 2**20  # bytes at the end of a stream
+_BRIEF_SEARCH = 0.05
+_LONGEST_SEARCH = 10.0  # seconds
 _FILLER = re.compile(r"[^\d\n]{200,}")  # such as progress dots: no value stands in it
 _FILLER_KEPT = 60  # characters at each end
 
@@ -25,7 +26,7 @@ _CONTROL = re.compile(
 
 
 class Tail:
-    """The end of a stream, and the last match of a pattern anywhere in it."""
+    """A bounded buffer for a stream: it keeps the end, and the last match of a pattern."""
 
     def __init__(self, pattern: regex.Pattern | None = None, timeout: float | None = None) -> None:
         self.pattern = pattern
@@ -46,13 +47,14 @@ class Tail:
         return _as_shown(self._buffer.decode("utf-8-sig", errors="replace"))
 
     def last_match(self) -> regex.Match | None:
-        """Raises a TimeoutError if the pattern has taken too long."""
+        """The pattern's last match so far. Raises a TimeoutError if the search took too long."""
         self._search()
         if self._too_slow:
             raise TimeoutError
         return self._match
 
     def _search(self) -> None:
+        """Update the last match. A slow search is tried again with long fillers cut short."""
         if self.pattern is None or self._too_slow:
             return
         text = self.text
@@ -74,7 +76,7 @@ class Tail:
 
 
 def _as_shown(text: str) -> str:
-    """Without control sequences. What overwrites a line becomes a line of its own."""
+    """The text without terminal control sequences. An overwritten line stays, as its own line."""
     text = _TO_LINE_START.sub("\n", text)
     text = _TO_THE_LEFT.sub(lambda move: "\b" * min(int(move[1] or 1), 200), text)
     text = _CONTROL.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
@@ -82,6 +84,7 @@ def _as_shown(text: str) -> str:
 
 
 def _backspaced(line: str) -> str:
+    """The line after each backspace has erased the character before it."""
     kept: list[str] = []
     for character in line.rstrip("\b"):
         if character != "\b":

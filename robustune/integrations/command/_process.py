@@ -26,6 +26,8 @@ Sink = Callable[[bytes], None]
 
 @dataclass(frozen=True)
 class Ending:
+    """How a program ended, and after how many seconds."""
+
     exit_code: int | None  # None after a time-out; minus the signal if one ended it
     duration: float
 
@@ -83,7 +85,10 @@ class _Program:
         self.error: Exception | None = None  # why it could not start
 
     def start_and_wait(self, stdout: Sink, stderr: Sink) -> None:
-        """`Popen.wait` polls when it has a time-out, which would blur the duration."""
+        """Start the program and wait for its exit. It runs in a thread of its own.
+
+        `Popen.wait` is given no time-out, since it would then poll, which blurs the duration.
+        """
         try:
             with _sessions.lock:
                 if not (self._is_wanted and _sessions.prepare()):
@@ -100,6 +105,7 @@ class _Program:
             self.started.set()
 
     def end(self) -> None:
+        """Ask the program to stop if it still runs, and then kill its whole session."""
         self._is_wanted = False
         try:
             with _sessions.lock:  # a start that is under way finishes first
@@ -133,6 +139,7 @@ class _Program:
 
 
 def _stop(leader: int, *, politely: bool) -> None:
+    """Send SIGTERM (`politely`) or SIGKILL to the session that the process `leader` leads."""
     if sys.platform != "win32":
         _reaper.signal_session(leader, signal.SIGTERM if politely else signal.SIGKILL)
     elif politely:  # Windows can find a tree only while its root lives, so the first try is all
@@ -140,7 +147,7 @@ def _stop(leader: int, *, politely: bool) -> None:
 
 
 def _encodable(text: str) -> str:
-    """What an ASCII locale cannot encode is passed as UTF-8."""
+    """The text in a form that the OS accepts: as UTF-8, if the locale cannot encode it."""
     try:
         os.fsencode(text)
     except UnicodeEncodeError:
@@ -149,6 +156,7 @@ def _encodable(text: str) -> str:
 
 
 def _pump(descriptor: int, sink: Sink) -> None:
+    """Copy a pipe's bytes to the sink until the pipe is closed."""
     with open(descriptor, "rb", buffering=0) as pipe:
         while chunk := pipe.read(_CHUNK):
             sink(chunk)
@@ -161,7 +169,10 @@ def _thread(target: Callable[..., None], *arguments: object) -> threading.Thread
 
 
 class _Sessions:
-    """The programs that this process has running, shared with its reaper."""
+    """The POSIX sessions of the running programs, each known by its leader's process id.
+
+    Every change is also sent to the reaper, a helper process that kills them if this one dies.
+    """
 
     def __init__(self) -> None:
         self.leaders: set[int] = set()
@@ -187,13 +198,13 @@ class _Sessions:
         return True
 
     def close(self) -> None:
-        """At exit, when a worker thread may be about to start one more program."""
+        """Kill all programs at exit, and let no worker thread start another."""
         self._is_closed = True
         end_all()
 
     @contextmanager
     def announced(self, output: int) -> Iterator[None]:
-        """Within it, the reaper knows a starting program by this pipe."""
+        """While a program starts and has no process id, tell the reaper of its output pipe."""
         name = f"pipe:[{os.fstat(output).st_ino}]"
         self._tell(f"+{name}")
         try:
@@ -210,7 +221,7 @@ class _Sessions:
         self._tell(f"-{leader}")
 
     def after_fork(self) -> None:
-        """A copy of the pipe in a child would hide the parent's death."""
+        """Reset a forked child. Its copy of the pipe would hide the parent's death."""
         if self._pipe is not None:
             os.close(self._pipe)
         self.leaders = set()

@@ -24,7 +24,7 @@ class AbortRequested(ValueError):
 
 
 def _irace(stdout: str, stderr: str) -> Reading:
-    """`cost` or `cost time`, split at any white space. Unlike irace, it allows a log before it."""
+    """Read `cost` or `cost time`, split at any white space. Unlike irace, allow a log before."""
     whole = _numbers(f"{stdout}\n{stderr}")
     for numbers in (whole, _closing_numbers(stdout), _closing_numbers(stderr)):
         if len(numbers) in (1, 2):
@@ -37,7 +37,8 @@ def _irace(stdout: str, stderr: str) -> Reading:
 
 def _closing_numbers(text: str) -> list[float]:
     """The numbers that end a stream; none if the last one might be either a cost or a time."""
-    if len(whole := _numbers(text)) in (1, 2):
+    whole = _numbers(text)
+    if len(whole) in (1, 2):
         return whole
     before, _, last = text.rstrip().rpartition("\n")
     numbers = _numbers(last)
@@ -46,7 +47,7 @@ def _closing_numbers(text: str) -> list[float]:
 
 
 def _numbers(text: str) -> list[float]:
-    """Empty unless every word is a number. R also reads hexadecimal ones."""
+    """The words of a text as numbers, hexadecimal ones too, as in R. Empty if a word is none."""
     try:
         return [float.fromhex(w) if "0x" in w.lower() else number(w) for w in text.split()]
     except (OverflowError, ValueError):
@@ -60,7 +61,7 @@ def result_line(stdout: str, stderr: str) -> str | None:
 
 
 def _smac(stdout: str, stderr: str) -> Reading:
-    """`status, runtime, runlength, quality, seed`, or the same as JSON."""
+    """Read a result line: `status, runtime, runlength, quality, seed`, or the same as JSON."""
     answer = result_line(stdout, stderr)
     if answer is None:
         raise ValueError("printed no line that begins `Result of this algorithm run:`")
@@ -69,11 +70,13 @@ def _smac(stdout: str, stderr: str) -> Reading:
     try:
         if answer.startswith("{"):
             record = json.loads(answer)
-            status, runtime = record["status"], record.get("runtime")
+            status = record["status"]
+            runtime = record.get("runtime")
             quality = record.get("cost", record.get("quality"))
         else:
             status, runtime, _, quality, *_ = answer.split(",")
-        status, cost = status.strip().upper(), number(quality)
+        status = status.strip().upper()
+        cost = number(quality)
         duration = None if runtime is None else _time(number(runtime))
     except (AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError):
         raise ValueError(
@@ -86,12 +89,13 @@ def _smac(stdout: str, stderr: str) -> Reading:
 
 
 def _time(seconds: float) -> float:
+    """Check a reported running time."""
     if not 0 <= seconds < math.inf:
         raise ValueError(f"reported a time of {seconds:g} s")
     return seconds
 
 
-# Each raises a ValueError whose message goes on from the program's name.
+# The reader for each protocol. Its ValueError's message is to follow the program's name.
 PROTOCOLS: dict[str, Callable[[str, str], Reading]] = {
     "irace": _irace,
     "smac": _smac,

@@ -12,8 +12,9 @@ _OPTION = re.compile(r"(?is)(--?[\w.-]{0,40}(?:password|passwd|pwd))(=.*)?")
 
 
 def redacted_arguments(arguments: Sequence[str]) -> list[str]:
-    """An option's value is masked whole, whatever it holds: an argument's end is known."""
-    masked, after_option = [], False
+    """The arguments with each password masked: in a URL, or as the value of an option."""
+    masked = []
+    after_option = False
     for argument in arguments:
         option = _OPTION.fullmatch(argument)
         if after_option and not argument.startswith("--"):
@@ -25,12 +26,13 @@ def redacted_arguments(arguments: Sequence[str]) -> list[str]:
 
 
 def masking(arguments: Sequence[str], env: Mapping[str, str]) -> Callable[[str], str]:
-    """A program may echo its password bare, where only the command line shows what it is."""
+    """A function that masks this run's passwords in any text, such as the program's stderr."""
     given = [*arguments, *(f"{name}={value}" for name, value in env.items())]
     secrets = set()
     for text, masked in zip(given, redacted_arguments(given), strict=True):
         if text != masked:
-            before, after = masked.partition(_MASK)[0], masked.rpartition(_MASK)[2]
+            before = masked.partition(_MASK)[0]
+            after = masked.rpartition(_MASK)[2]
             secrets.add(text.removeprefix(before).removesuffix(after))
 
     def mask(text: str) -> str:

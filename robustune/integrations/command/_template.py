@@ -23,7 +23,7 @@ _OPTION = re.compile(r"--?\w[^={}\s]*")
 
 
 class Instance(str):
-    """An instance's name, with the arguments that stand for it and its place among the others."""
+    """An instance's name, with its arguments (`words`) and its position from 1 (`number`)."""
 
     words: Sequence[str]
     number: int
@@ -31,12 +31,17 @@ class Instance(str):
     @classmethod
     def of(cls, name: str, words: Sequence[str], number: int) -> Instance:
         instance = cls(name)
-        instance.words, instance.number = words, number
+        instance.words = words
+        instance.number = number
         return instance
 
 
 def grouped(command: Arguments) -> list[list[str]]:
-    """The arguments, in groups that stand or fall together."""
+    """Group each option with its value, as in `["--depth", "{depth}"]`.
+
+    A group is left out as a whole where its parameter is inactive. An inner list is a group as it
+    stands.
+    """
     if not isinstance(command, list | tuple) or not command:
         raise TypeError(
             'command must be a list of arguments such as ["./solver", "--seed", "{seed}"], since '
@@ -61,7 +66,10 @@ def grouped(command: Arguments) -> list[list[str]]:
 
 
 def doubtful_pairs(command: Arguments, conditional: Collection[str]) -> Iterator[tuple[str, str]]:
-    """An option and the argument after it that may take it away, though it is not named for it."""
+    """The guessed groups that may be wrong, such as `"--quiet", "{depth}"`.
+
+    Their option is not named for the conditional parameter with which it would be left out.
+    """
     listed = [list(map(_argument, item)) for item in command if isinstance(item, list | tuple)]
     for group in grouped(command):
         if len(group) == 2 and group not in listed:
@@ -72,11 +80,12 @@ def doubtful_pairs(command: Arguments, conditional: Collection[str]) -> Iterator
 
 
 def _parts(name: str) -> list[str]:
+    """The words of a name in any style: `maxDepth` and `--max-depth` give max and depth."""
     return [part.lower() for part in re.findall(r"[A-Z]?[^\W_A-Z]+|[A-Z]+", name)]
 
 
 def placeholders(texts: Iterable[str], known: Collection[str]) -> Iterator[str]:
-    """Braces around anything but a name, as in JSON or awk, are ordinary text."""
+    """The names of the placeholders in these texts. Other braces, as in JSON, are plain text."""
     for text in texts:
         for _, name in _BRACES.findall(text):
             if name and (name in known or _NAME.fullmatch(name)):
@@ -86,6 +95,7 @@ def placeholders(texts: Iterable[str], known: Collection[str]) -> Iterator[str]:
 
 
 def unknown_name(name: str, known: Collection[str]) -> ValueError:
+    """The error for a placeholder that has no value, with the likely remedy."""
     if name in OF_AN_INSTANCE:
         return ValueError(f"command has {{{name}}}, but no instances are given. List them.")
     if name == "cap":
@@ -97,30 +107,32 @@ def unknown_name(name: str, known: Collection[str]) -> ValueError:
 
 
 def fill(group: Sequence[str], values: Mapping[str, Any], absent: Collection[str]) -> list[str]:
-    """Nothing, if the group needs an absent parameter. A value is never searched for braces."""
+    """A group's arguments with the values put in; empty if it needs an absent parameter."""
     if any(name in absent for name in placeholders(group, absent)):
         return []
     return [argument for text in group for argument in _filled(text, values)]
 
 
 def _filled(text: str, values: Mapping[str, Any]) -> list[str]:
-    """Of a value with several words the first takes the placeholder's place; the rest follow."""
+    """Fill one argument. A value of several words gives further arguments after it."""
     following: list[str] = []
     wordless = False
 
     def replacement(match: re.Match[str]) -> str:
         nonlocal wordless
-        if escaped := match[1]:
-            return (
-                escaped if escaped[1:-1] in values or _NAME.fullmatch(escaped[1:-1]) else match[0]
-            )
-        name = match[2]
-        starred = name not in values and name.startswith("*")
-        if name[starred:] not in values:
+        escaped = match[1]
+        if escaped:  # {{name}} gives {name}
+            inner = escaped[1:-1]
+            return escaped if inner in values or _NAME.fullmatch(inner) else match[0]
+        is_starred = match[2] not in values and match[2].startswith("*")
+        name = match[2][1:] if is_starred else match[2]
+        if name not in values:
             return match[0]
-        value = values[name[starred:]]
-        words = split(as_text(value)) if starred else [as_text(value)]
-        words = list(value.words) if isinstance(value, Instance) else words
+        value = values[name]
+        if isinstance(value, Instance):
+            words = list(value.words)
+        else:
+            words = split(as_text(value)) if is_starred else [as_text(value)]
         following.extend(words[1:])
         wordless |= not words
         return words[0] if words else ""
@@ -130,9 +142,11 @@ def _filled(text: str, values: Mapping[str, Any]) -> list[str]:
 
 
 def split(text: str) -> list[str]:
-    """At white space outside quotes. A backslash is a character, as in a path on Windows."""
+    """Split at white space outside quotes. A backslash is plain, as in a path on Windows."""
     lexer = shlex.shlex(text, posix=True)
-    lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""
+    lexer.whitespace_split = True
+    lexer.commenters = ""
+    lexer.escape = ""
     try:
         return list(lexer)
     except ValueError:  # a lone quote, as in o'brien.cnf
@@ -140,11 +154,12 @@ def split(text: str) -> list[str]:
 
 
 def without_exponent(number: float) -> str:
-    """As irace passes a number: 15 significant digits at most, and 2.0 as 2."""
+    """A number as irace passes it: no exponent, at most 15 significant digits, and 2.0 as 2."""
     return f"{Decimal(f'{number + 0.0:.15g}'):f}"
 
 
 def as_text(value: Any) -> str:
+    """A value as an argument. A boolean is `true` or `false`."""
     if isinstance(value, bool):
         return str(value).lower()
     return os.fsdecode(value) if isinstance(value, os.PathLike) else str(value)

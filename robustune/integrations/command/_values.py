@@ -21,19 +21,25 @@ _LINES_SEARCHED = 5
 
 @dataclass(frozen=True)
 class Reading:
+    """What a program's output says of its run."""
+
     values: list[float]
     constraints: dict[str, float] = field(default_factory=dict)
     info: dict[str, Any] = field(default_factory=dict)
     duration: float | None = None  # as the program reports it
-    failure: str | None = None  # likewise; it goes on from the program's name
+    failure: str | None = None  # why it has failed, in words that follow the program's name
     timed_out: bool = False
     advice: str = ""  # for a user who expects another number of values
 
 
 def read(stdout: Tail) -> Reading:
-    """Raises a ValueError whose message goes on from the program's name."""
+    """Read the pattern's last match, or else the last line.
+
+    If that holds no value, it raises a ValueError whose message is to follow the program's name.
+    """
     lines = stdout.text.rstrip().rsplit("\n", _LINES_SEARCHED)[-_LINES_SEARCHED:]
-    text, source = lines[-1].strip(), "ended its stdout with"
+    text = lines[-1].strip()
+    source = "ended its stdout with"
     try:
         match = stdout.last_match()
     except TimeoutError:
@@ -45,13 +51,15 @@ def read(stdout: Tail) -> Reading:
         raise ValueError("printed nothing on stdout")
     if match:
         groups = [group for group in match.groups() if group is not None] or [match[0]]
-        text, source = " ".join(groups).strip(), "printed, where the pattern matches,"
+        text = " ".join(groups).strip()
+        source = "printed, where the pattern matches,"
     elif stdout.pattern:
         raise ValueError(
             f"printed nothing that matches the pattern {stdout.pattern.pattern!r}; its last line "
             f"was {quoted(text)}"
         )
-    if (reading := parsed(text, with_pattern=bool(match))) is None:
+    reading = parsed(text, with_pattern=bool(match))
+    if reading is None:
         raise ValueError(
             f"{source} {quoted(text)}, which is not a number, several numbers or JSON like "
             f'{{"value": 1.5}}{"" if match else _advice_on(lines)}'
@@ -60,7 +68,7 @@ def read(stdout: Tail) -> Reading:
 
 
 def parsed(text: str, *, with_pattern: bool = False) -> Reading | None:
-    """None, unless it is a number, several, or JSON with a value."""
+    """Parse a number, several numbers or JSON like `{"value": 1.5}`. None for any other text."""
     try:
         if not text.startswith(("{", "[")):
             values = [number(word) for word in _SEPARATOR.split(" ".join(text.split()))]
@@ -69,7 +77,8 @@ def parsed(text: str, *, with_pattern: bool = False) -> Reading | None:
         data = json.loads(text)
         record = data if isinstance(data, dict) else {"value": data}
         value = record["value"] if "value" in record else record["values"]
-        values = [number(one) for one in (value if value and isinstance(value, list) else [value])]
+        listed = value if value and isinstance(value, list) else [value]
+        values = [number(one) for one in listed]
         constraints = {name: number(g) for name, g in record.get("constraints", {}).items()}
     except (AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError):
         return None
@@ -78,6 +87,7 @@ def parsed(text: str, *, with_pattern: bool = False) -> Reading | None:
 
 
 def number(value: Any) -> float:
+    """A float from JSON or from text, which may have Fortran's exponent or a Unicode minus."""
     if isinstance(value, str):
         return float(_FORTRAN_EXPONENT.sub("e", value.replace("\u2212", "-")))
     return float("nan" if value is None else value)  # JSON writes NaN as null
@@ -88,13 +98,16 @@ def _advice_on(lines: Sequence[str]) -> str:
     for line in reversed(lines):
         if len(line) <= _LONGEST_ADVISED and redacted(line) == line:
             line = line.strip()
-            if advice := _comma_advice(line) or _pattern_advice(line):
+            advice = _comma_advice(line) or _pattern_advice(line)
+            if advice:
                 return f". {advice}"
     return ""
 
 
 def _advice_on_several(line: str, with_pattern: bool) -> str:
-    if (comma := _comma_advice(line)) or with_pattern:
+    """Advice for a line with several numbers, in case the user expects only one."""
+    comma = _comma_advice(line)
+    if comma or with_pattern:
         return comma
     directions = ["minimize"] * len(_NUMBER.findall(line))
     return (
@@ -104,7 +117,9 @@ def _advice_on_several(line: str, with_pattern: bool) -> str:
 
 
 def _comma_advice(line: str) -> str:
-    if not (found := _COMMA_IN_NUMBER.search(line)):
+    """Advice for a line with a number like 1,5; empty if it has none."""
+    found = _COMMA_IN_NUMBER.search(line)
+    if not found:
         return ""
     return (
         f"The comma in {found[0]!r} separates two values. Have the program print a decimal point "
@@ -113,6 +128,7 @@ def _comma_advice(line: str) -> str:
 
 
 def _pattern_advice(line: str) -> str:
+    """A pattern, ready to paste, that reads the line's first number; empty if it has none."""
     parts = _NUMBER.split(line)  # the numbers are at the odd places
     places = range(1, len(parts), 2)
     if not places:
@@ -130,5 +146,5 @@ def _pattern_advice(line: str) -> str:
 
 
 def _as_literal(text: str) -> str:
-    """It must fit between the single quotes of a tuning file."""
+    """A pattern that matches just this text, and can stand in single quotes in TOML."""
     return r"\s+".join(re.escape(word).replace("'", r"\x27") for word in re.split(r"\s+", text))

@@ -28,7 +28,7 @@ COMPARE: dict[str, Callable[[Any, Any], bool]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
-# On floats, so that no result grows without bound and 1 / 0 is infinite.
+# These are applied to floats, so that no result grows without bound and 1 / 0 is infinite.
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -57,13 +57,14 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {  # each with its most a
 
 
 def evaluate(node: Node, params: Mapping[str, Any]) -> Any:
-    """For a node that has been `checked`."""
+    """The value of a `checked` tree for these parameters; None if it is unknown."""
     if isinstance(node, Constant):
         return node.value
     if isinstance(node, Name):
         return params.get(node.name)
     if node.operator in ("and", "or"):
-        decisive, unknown = node.operator == "or", False
+        decisive = node.operator == "or"  # the value of an operand that settles the whole
+        unknown = False
         for operand in node.operands:
             value = evaluate(operand, params)
             if value is not None and bool(value) == decisive:

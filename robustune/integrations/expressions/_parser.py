@@ -56,7 +56,10 @@ class _Token:
 
 
 def parse(text: str, known: Collection[str]) -> Node:
-    """`known` are the parameters' names. Raises a ValueError that says what is wrong, and where."""
+    """Parse an expression over the parameters named in `known`.
+
+    A mistake raises a ValueError that says what is wrong, and where.
+    """
     if len(text) > MAX_LENGTH:
         raise ValueError(f"it has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
     parser = _Parser(_tokens(text, known), known)
@@ -66,29 +69,37 @@ def parse(text: str, known: Collection[str]) -> Node:
 
 
 def _tokens(text: str, known: Collection[str]) -> list[_Token]:
-    tokens, position = [], 0
+    tokens = []
+    position = 0
     while found := _TOKEN.match(text, position):
         kind = str(found.lastgroup)
-        word, start, position = found[kind], found.start(kind), found.end()
-        if kind == "word" and (longer := _HYPHENATED.match(text, start)):
+        word = found[kind]
+        start = found.start(kind)
+        position = found.end()
+        longer = _HYPHENATED.match(text, start) if kind == "word" else None
+        if longer:
             name = longer[0]  # "max-depth" is that parameter if there is one, else a difference
             while name not in known and "-" in name:
                 name = name.rpartition("-")[0]
             if name in known:
-                word, position = name, start + len(name)
+                word = name
+                position = start + len(name)
         tokens.append(_Token(kind, word, start + 1))
     return [*tokens, _Token("end", "", len(text) + 1)]
 
 
 class _Parser:
-    """Precedence climbing."""
+    """A parser by precedence climbing. It holds the tokens in reverse, so the next one is last."""
 
     def __init__(self, tokens: list[_Token], known: Collection[str]) -> None:
-        self._tokens, self._known = tokens[::-1], known
+        self._tokens = tokens[::-1]
+        self._known = known
         self._nesting = 0
-        self._depths: dict[int, tuple[Node, int]] = {}  # by id; holding the node keeps that unique
+        # Each operation's depth, by its id. The node is kept too, so that no id is used again.
+        self._depths: dict[int, tuple[Node, int]] = {}
 
     def expression(self, tighter_than: int) -> Node:
+        """Parse operands, and the operators that bind more tightly than the given precedence."""
         self._nesting += 1
         _check_depth(self._nesting)
         node = self._operand()
@@ -99,16 +110,18 @@ class _Parser:
                 while self._next_precedence() == level:
                     self._take_operator()
                     operands.append(self.expression(level))
-                node = self._made(operator, *operands)
+                node = self._operation(operator, *operands)
             elif operator in ("in", "not"):
                 if operator == "not":
                     self.expect("in")
-                node = self._made("in", node, *self._list())
-                node = self._made("not", node) if operator == "not" else node
+                node = self._operation("in", node, *self._list())
+                node = self._operation("not", node) if operator == "not" else node
             elif operator in COMPARISONS:
                 node = self._comparisons(node, operator)
             else:
-                node = self._made(operator, node, self.expression(level - (operator == "**")))
+                groups_from_right = operator == "**"
+                right = self.expression(level - 1 if groups_from_right else level)
+                node = self._operation(operator, node, right)
         self._nesting -= 1
         return node
 
@@ -117,16 +130,17 @@ class _Parser:
             raise self._unexpected(self._tokens[-1], repr(text) if text else "an operator")
 
     def _comparisons(self, left: Node, operator: str) -> Node:
-        """`a < b < c` is `a < b and b < c`."""
+        """Parse a chain of comparisons: `a < b < c` means `a < b and b < c`."""
         links = []
         while True:
             right = self.expression(PRECEDENCE[operator])
-            links.append(self._made(operator, left, right))
+            links.append(self._operation(operator, left, right))
             if self._next_symbol() not in COMPARISONS:
-                return links[0] if len(links) == 1 else self._made("and", *links)
+                return links[0] if len(links) == 1 else self._operation("and", *links)
             if isinstance(right, Operation):  # nested, it would double the tree at every level
                 raise ValueError("join its comparisons with `and`.")
-            left, operator = right, self._take_operator()
+            left = right
+            operator = self._take_operator()
 
     def _operand(self) -> Node:
         token = self._tokens[-1]
@@ -144,7 +158,7 @@ class _Parser:
         if token.kind == "quoted_name" or (is_word and text in self._known):
             return self._name(text)
         if text in ("not", "!"):
-            return self._made("not", self.expression(PRECEDENCE["not"]))
+            return self._operation("not", self.expression(PRECEDENCE["not"]))
         if is_word:
             return Constant(_TRUTHS[text.lower()]) if text.lower() in _TRUTHS else self._name(text)
         if text in ("-", "+"):
@@ -160,7 +174,7 @@ class _Parser:
             return node
         if isinstance(node, Constant) and not isinstance(node.value, str | bool):
             return Constant(-node.value)
-        return self._made("negative", node)
+        return self._operation("negative", node)
 
     def _name(self, name: str) -> Node:
         if name not in self._known:
@@ -169,18 +183,20 @@ class _Parser:
         return Name(name)
 
     def _call(self, function: str) -> Node:
+        """Parse a function's arguments, and translate R's functions into ours."""
         arguments = self._items(")")
         if function == "is.na":
-            return self._made("not", self._made("active", *arguments))
+            return self._operation("not", self._operation("active", *arguments))
         if function == "as.integer":
-            return self._made("trunc", self._made("number", *arguments))
+            return self._operation("trunc", self._operation("number", *arguments))
         if function == "c" and len(arguments) == 1:
             return arguments[0]
         if function in PRECEDENCE:
             raise ValueError(f"{function!r} is not a function.")
-        return self._made(_R_FUNCTIONS.get(function, function), *arguments)
+        return self._operation(_R_FUNCTIONS.get(function, function), *arguments)
 
     def _list(self) -> list[Node]:
+        """Parse what follows `in`: `[1, 2]`, `c(1, 2)`, `1:5` or one value."""
         self._take("c")
         opening = self._next_symbol()
         if opening not in _CLOSING:
@@ -226,10 +242,14 @@ class _Parser:
         return _R_OPERATORS.get(symbol) or _SPELLINGS.get(symbol, symbol)
 
     def _take(self, text: str) -> bool:
-        return self._next_symbol() == text and bool(self._tokens.pop())
+        """Consume the next token if it is this symbol or word, and say whether it was."""
+        if self._next_symbol() != text:
+            return False
+        self._tokens.pop()
+        return True
 
-    def _made(self, operator: str, *operands: Node) -> Node:
-        """A long sum is deep without any bracket, so the tree's own depth is limited too."""
+    def _operation(self, operator: str, *operands: Node) -> Node:
+        """A new node. Its depth is checked, since a long sum is deep without any bracket."""
         node = Operation(operator, operands)
         below = [self._depths[id(one)][1] for one in operands if isinstance(one, Operation)]
         self._depths[id(node)] = node, 1 + max(below, default=0)

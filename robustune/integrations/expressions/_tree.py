@@ -49,14 +49,17 @@ _ATOM = 10
 
 
 def names(node: Node) -> list[str]:
-    """The parameters that it mentions, each once."""
+    """The names of the parameters in a tree, each once."""
     if isinstance(node, Operation):
         return list(dict.fromkeys(name for operand in node.operands for name in names(operand)))
     return [node.name] if isinstance(node, Name) else []
 
 
 def written(node: Node, at_least: int = 0) -> str:
-    """A text that parses to the same; in brackets if it binds less tightly than `at_least`."""
+    """A tree as text that parses to the same tree.
+
+    It stands in brackets if its operator's precedence is below `at_least`.
+    """
     text, precedence = _text_and_precedence(node)
     return f"({text})" if precedence < at_least else text
 
@@ -68,7 +71,8 @@ def _text_and_precedence(node: Node) -> tuple[str, int]:
     if isinstance(node, Constant):
         text = _literal(node.value)
         return text, PRECEDENCE["negative"] if text.startswith("-") else _ATOM
-    operator, (first, *rest) = node.operator, node.operands
+    operator = node.operator
+    (first, *rest) = node.operands
     level = PRECEDENCE.get(operator, _ATOM)
     if level == _ATOM:
         return f"{operator}({', '.join(map(written, node.operands))})", level
@@ -76,8 +80,9 @@ def _text_and_precedence(node: Node) -> tuple[str, int]:
         return f"{written(first, level + 1)} in [{', '.join(map(written, rest))}]", level
     if not rest:
         return ("not " if operator == "not" else "-") + written(first, level), level
-    from_left = operator not in (*COMPARISONS, "**", "and", "or")
-    parts = [written(first, level + (not from_left)), *(written(one, level + 1) for one in rest)]
+    groups_from_left = operator not in (*COMPARISONS, "**", "and", "or")
+    parts = [written(first, level if groups_from_left else level + 1)]
+    parts += [written(one, level + 1) for one in rest]
     return f" {operator} ".join(parts), level
 
 

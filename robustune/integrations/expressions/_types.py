@@ -23,7 +23,7 @@ _IN_WORDS = {
 
 @dataclass(frozen=True)
 class Domain:
-    """The values of a parameter; with no choices, numbers."""
+    """The values that a parameter can take: its choices, or numbers if it has none."""
 
     choices: tuple[Value, ...] = ()
     ordered: bool = False
@@ -39,7 +39,10 @@ class Domain:
 
 
 def checked(node: Node, domains: Mapping[str, Domain], wanted: Kind) -> Node:
-    """The node, ready to evaluate. Raises a ValueError that names the part that makes no sense."""
+    """Type-check a tree, and return it ready to evaluate.
+
+    It raises a ValueError that names the part that makes no sense.
+    """
     node, kind = _typed(node, domains)
     if kind != wanted:
         hint = " Compare it with something." if wanted == "condition" else ""
@@ -50,11 +53,13 @@ def checked(node: Node, domains: Mapping[str, Domain], wanted: Kind) -> Node:
 
 
 def _typed(node: Node, domains: Mapping[str, Domain]) -> tuple[Node, Kind]:
+    """The node, with comparisons of ordered choices rewritten, and the kind of its value."""
     if isinstance(node, Constant):
         return node, _kind_of(node.value)
     if isinstance(node, Name):
         return node, domains[node.name].kind
-    operator, operands = node.operator, node.operands
+    operator = node.operator
+    operands = node.operands
 
     def of_all(kind: Kind) -> Node:
         return Operation(operator, tuple(checked(one, domains, kind) for one in operands))
@@ -75,11 +80,15 @@ def _typed(node: Node, domains: Mapping[str, Domain]) -> tuple[Node, Kind]:
         return node, "condition"
     if not 1 <= len(operands) <= FUNCTIONS[operator][1]:
         raise ValueError(f"{operator}() does not take {len(operands)} arguments.")
-    return node if operator == "number" and of_a_name else of_all("number"), "number"
+    if operator == "number" and of_a_name:  # its choices may be texts
+        return node, "number"
+    return of_all("number"), "number"
 
 
 def _equality(node: Operation, domains: Mapping[str, Domain]) -> Node:
-    (first, kind), *others = typed = [_typed(one, domains) for one in node.operands]
+    """Check that the sides of `==`, `!=` or `in` can ever be equal."""
+    typed = [_typed(one, domains) for one in node.operands]
+    (first, kind), *others = typed
     for other, other_kind in others:
         _check_is_choice(first, other, domains)
         _check_is_choice(other, first, domains)
@@ -92,12 +101,13 @@ def _equality(node: Operation, domains: Mapping[str, Domain]) -> Node:
 
 
 def _by_rank(node: Operation, domains: Mapping[str, Domain]) -> Node | None:
-    """`effort > "low"` as the list of choices for which it holds. Numbers need no such help."""
+    """Rewrite `effort > "low"` as `effort in [...]`. None if both sides are numbers."""
     compare = COMPARE[node.operator]
-    for side in (1, -1):
+    for side in (1, -1):  # the parameter may stand on the left or on the right
         name, other = node.operands[::side]
-        if not isinstance(name, Name) or (domain := domains[name.name]).kind == "number":
+        if not isinstance(name, Name) or domains[name.name].kind == "number":
             continue
+        domain = domains[name.name]
         if not domain.ordered:
             raise ValueError(
                 f"the choices of {name.name} have no order. Give it ordered = true, or use `in`."
@@ -112,6 +122,7 @@ def _by_rank(node: Operation, domains: Mapping[str, Domain]) -> Node | None:
 
 
 def _check_is_choice(name: Node, value: Node, domains: Mapping[str, Domain]) -> None:
+    """Refuse a constant that is compared with a parameter but is none of its choices."""
     if isinstance(name, Name) and isinstance(value, Constant):
         domain = domains[name.name]
         if domain.choices and value.value not in domain.ranks:
@@ -122,6 +133,6 @@ def _check_is_choice(name: Node, value: Node, domains: Mapping[str, Domain]) -> 
 
 
 def _kind_of(value: Value) -> Kind:
-    return (
-        "condition" if isinstance(value, bool) else "text" if isinstance(value, str) else "number"
-    )
+    if isinstance(value, bool):
+        return "condition"
+    return "text" if isinstance(value, str) else "number"

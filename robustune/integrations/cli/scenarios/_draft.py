@@ -51,8 +51,8 @@ class Draft:
     forbidden: list[str] = field(default_factory=list)
     initial: list[dict[str, Any]] = field(default_factory=list)
     sources: dict[str, Source] = field(default_factory=dict)  # by key, such as "space.x"
-    notes: list[str] = field(default_factory=list)  # these head the file too
-    missing: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # printed, and written at the file's top
+    missing: list[Path] = field(default_factory=list)  # named by the scenario, but not there
 
     def set(self, **settings: Any) -> None:
         """Add the settings that have a value. A path is made relative to the tuning file."""
@@ -80,7 +80,8 @@ class Draft:
     def add_parameter(self, name: str, entry: dict[str, Any], source: Source) -> None:
         if name in self.space:
             raise ValueError(f"the parameter {name} is there twice.")
-        self.space[name], self.sources[f"space.{name}"] = entry, source
+        self.space[name] = entry
+        self.sources[f"space.{name}"] = source
 
     def forbid(self, expression: str, source: Source) -> None:
         self.sources[f"forbidden[{len(self.forbidden)}]"] = source
@@ -144,11 +145,9 @@ def relative(path: Path, start: Path) -> str:
     path = Path(os.path.abspath(path))
     start = start.resolve()
     near = path.parent.resolve() / path.name
-    return (
-        Path(os.path.relpath(near, start)).as_posix()
-        if near.parts[:2] == start.parts[:2]
-        else str(path)
-    )
+    if near.parts[:2] != start.parts[:2]:
+        return str(path)
+    return Path(os.path.relpath(near, start)).as_posix()
 
 
 def literal(text: str) -> str:

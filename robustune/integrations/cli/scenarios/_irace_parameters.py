@@ -44,7 +44,8 @@ class Parameters:
         self._domains: dict[str, Domain] = {}  # by irace's names
         sections = _sections(path)
         for number, line in sections["global"]:
-            if not (found := re.fullmatch(r"digits\s*(?:=|<-)\s*(\d{1,2})L?", line)):
+            found = re.fullmatch(r"digits\s*(?:=|<-)\s*(\d{1,2})L?", line)
+            if not found:
                 raise FileError(path, number, "[global] takes only digits = N, from 1 to 15.")
             digits = int(found[1])
         if not sections[""]:
@@ -119,7 +120,8 @@ class Parameters:
         return entry
 
     def _range(self, kind: str, domain: str, digits: int) -> dict[str, Any]:
-        whole, bounds = kind.startswith("i"), _items(domain)
+        whole = kind.startswith("i")
+        bounds = _items(domain)
         if len(bounds) != 2:
             raise ValueError(f"the domain of a number must be (low, high), got ({domain:.99}).")
         low, high = (self._bound(text, whole=whole) for text in bounds)
@@ -166,7 +168,8 @@ class Parameters:
         return params
 
     def _value(self, name: str, word: str) -> Any:
-        if choices := self._domains[name].choices:
+        choices = self._domains[name].choices
+        if choices:
             return choice_written_as(name, word, choices)
         try:
             number = _checks.finite_number(name, float(word))
@@ -195,9 +198,11 @@ def _sections(path: Path) -> dict[str, list[tuple[int, str]]]:
 
 def _parts(line: str) -> tuple[str, str, str, str, str | None]:
     """The name, switch, type, domain and condition."""
-    parts, position = [], 0
+    parts = []
+    position = 0
     for pattern, fault in _PARTS:
-        if not (found := re.compile(pattern).match(line, position)):
+        found = re.compile(pattern).match(line, position)
+        if not found:
             curly = " Replace the curly quotes." if re.search("[\u201c\u201d]", line) else ""
             raise ValueError(fault + curly)
         parts.append(found[1])

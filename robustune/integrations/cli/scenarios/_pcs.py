@@ -35,7 +35,8 @@ _LONGEST_COMPARISON = 1000  # characters
 
 
 def fill(draft: Draft, path: Path) -> None:
-    rules, conditions = [], dict[str, list[Node]]()
+    rules = []
+    conditions = dict[str, list[Node]]()
     for number, line in _text.lines(path):
         line = line.replace('"', "").replace("'", "")
         if line.startswith("{") or _CONDITION.fullmatch(line):
@@ -47,7 +48,8 @@ def fill(draft: Draft, path: Path) -> None:
         raise FileError(path, None, "it holds no parameter.")
     for number, line in rules:
         with _text.at(path, number):
-            if found := _CONDITION.fullmatch(line):
+            found = _CONDITION.fullmatch(line)
+            if found:
                 _entry(draft, found[1])
                 conditions.setdefault(own_name(found[1]), []).append(_either(draft, found[2]))
             elif not line.endswith("}"):
@@ -67,13 +69,15 @@ def add_parameter(draft: Draft, name: str, entry: dict[str, Any], source: Source
 
 def _parameter(line: str) -> tuple[str, dict[str, Any]]:
     entry: dict[str, Any]
-    if found := _CHOICES.fullmatch(line):
+    found = _CHOICES.fullmatch(line)
+    if found:
         name, kind, listed, default = found.groups()
         if not all(texts := [text.strip() for text in listed.split(",")]):
             raise ValueError(f"{name} has an empty choice.")
         entry = {"choices": as_choices(texts)} | ({"ordered": True} if kind == "ordinal" else {})
         return name, entry | {"default": _value(name, entry, default)}
-    if not (found := _RANGE.fullmatch(line)):
+    found = _RANGE.fullmatch(line)
+    if not found:
         raise ValueError(
             "this is no parameter such as `x [0, 1] [0.5]` or `y {a, b} [a]`, no condition such as "
             "`x | y in {a}` and no forbidden clause such as `{x=1, y=b}`."
@@ -107,11 +111,14 @@ def _either(draft: Draft, text: str) -> Node:
 
 
 def _test(draft: Draft, text: str) -> Node:
-    if found := _MEMBERSHIP.fullmatch(text):
+    found = _MEMBERSHIP.fullmatch(text)
+    if found:
         return membership(draft, found[1], found[2].split(","))
     if len(text) > _LONGEST_COMPARISON or not (found := _COMPARISON.fullmatch(text)):
         raise ValueError(f"{text!r:.99} is no test such as `a == 1` or `a in {{1, 2}}`.")
-    name, operator, right = found[1], "==" if found[2] == "=" else found[2], found[3]
+    name = found[1]
+    operator = "==" if found[2] == "=" else found[2]
+    right = found[3]
     choices = _entry(draft, name).get("choices", ())
     if own_name(right) in draft.space and right not in map(str, choices):
         return Operation(operator, (Name(own_name(name)), Name(own_name(right))))
@@ -127,7 +134,8 @@ def comparison(draft: Draft, name: str, operator: str, text: str) -> Node:
     entry = _entry(draft, name)
     value = _value(name, entry, text)
     if entry.get("ordered") and operator not in ("==", "!="):
-        pivot, ranked = entry["choices"].index(value), enumerate(entry["choices"])
+        pivot = entry["choices"].index(value)
+        ranked = enumerate(entry["choices"])
         return _among(name, [choice for rank, choice in ranked if COMPARE[operator](rank, pivot)])
     return Operation(operator, (Name(own_name(name)), Constant(value)))
 

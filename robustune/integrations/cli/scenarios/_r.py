@@ -49,7 +49,8 @@ def _on_choices(node: Operation, domains: Mapping[str, Domain]) -> Operation | N
     chosen = [one for one in operands if isinstance(one, Name) and domains[one.name].choices]
     if not chosen:
         return _number_with_texts(operator, operands, domains)
-    name, domain = Name(own_name(chosen[0].name)), domains[chosen[0].name]
+    name = Name(own_name(chosen[0].name))
+    domain = domains[chosen[0].name]
     others = [one for one in operands if one is not chosen[0]]
     if operator not in ("==", "!=", "in"):
         _check_order(chosen[0].name, others[0], domains)

@@ -28,12 +28,14 @@ class Settings:
     """A scenario's settings. It notes which were asked for, so that none is dropped unnamed."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.folder = path, path.absolute().parent
+        self.path = path
+        self.folder = path.absolute().parent
         self._entries: dict[str, tuple[str, str, int]] = {}  # the key as written, value and line
         self._taken: dict[str, str] = {}
         for number, line in enumerate(_text.read(path, any_comments=True).split("\n"), 1):
             for statement in _STATEMENT.findall(line.replace("\xa0", " ")):
-                if (statement := statement.strip()) and not statement.startswith("#"):
+                statement = statement.strip()
+                if statement and not statement.startswith("#"):
                     self._add(statement, number)
         if not self._entries:
             raise FileError(path, None, "it holds no setting such as maxExperiments = 1000.")
@@ -53,7 +55,8 @@ class Settings:
         if key not in self:
             return None
         value = self._entries[_folded(key)][1]
-        if found := _QUOTED.fullmatch(value):
+        found = _QUOTED.fullmatch(value)
+        if found:
             return re.sub(r"""\\([\\"'])""", r"\1", found[1] or found[2])
         if quoted:
             raise self.error(key, f"must be one text in quotes, not R code; got {value:.99}.")
@@ -65,7 +68,8 @@ class Settings:
 
     def number(self, key: str) -> int | float | None:
         """A number of 0 or more. Arithmetic such as 10 * 3600 is worked out."""
-        if (text := self.text(key, quoted=False)) is None:
+        text = self.text(key, quoted=False)
+        if text is None:
             return None
         try:
             node = expressions.checked(expressions.parse(text, ()), {}, "number")
@@ -88,7 +92,8 @@ class Settings:
 
     def drop(self, keys: Collection[str], why: str, note: Callable[[str], None]) -> None:
         self._taken |= {_folded(key): key for key in keys}
-        if given := [self._entries[_folded(key)][0] for key in keys if key in self]:
+        given = [self._entries[_folded(key)][0] for key in keys if key in self]
+        if given:
             note(f"Dropped {', '.join(given)}: {why}.")
 
     def others(self) -> list[str]:

@@ -127,12 +127,14 @@ def _add_determinism(draft: Draft, settings: Settings) -> bool:
 
 def _add_objective(draft: Draft, settings: Settings, cutoff: float | None) -> str:
     """Returns what the wrapper is told as its cutoff."""
-    run_key, overall_key = _key(settings, "run_obj"), _key(settings, "overall_obj")
+    run_key = _key(settings, "run_obj")
+    overall_key = _key(settings, "overall_obj")
     objective = str(settings.text(run_key, quoted=False)).lower()
     if objective not in ("runtime", "quality"):
         raise settings.error(run_key, f"must be runtime or quality, got {objective:.99}.")
     overall = settings.text(overall_key, quoted=False) or "mean10"
-    if not (mean := re.fullmatch(r"(?:mean|par)(\d{0,6})", overall.lower())):
+    mean = re.fullmatch(r"(?:mean|par)(\d{0,6})", overall.lower())
+    if not mean:
         raise settings.error(overall_key, f"must be a mean, as in mean10; got {overall:.99}.")
     if objective == "quality":
         draft.set(failure_value=settings.number("cost_for_crash"))
