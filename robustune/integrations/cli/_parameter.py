@@ -19,7 +19,7 @@ from optuna.distributions import (
 from robustune import _checks
 from robustune.integrations import expressions
 from robustune.integrations.cli import _toml
-from robustune.integrations.expressions import Constant, Domain, Name, Node, Operation
+from robustune.integrations.expressions import Constant, Name, Node, Operation, ValueSet
 from robustune.samplers._suggest import suggest_ordered
 from robustune.study import _optuna
 
@@ -88,7 +88,7 @@ class Parameter:
         return type(kind)(low, high, log=kind.log)
 
 
-def domain_of(where: str, entry: Mapping[str, Any]) -> Domain:
+def domain_of(where: str, entry: Mapping[str, Any]) -> ValueSet:
     """Checks which keys the entry has, and its choices."""
     if "type" not in entry and "choices" not in entry:
         raise ValueError(f'{where} needs type = "float" or "int" with low and high, or choices.')
@@ -101,12 +101,14 @@ def domain_of(where: str, entry: Mapping[str, Any]) -> Domain:
         if key not in entry:
             raise ValueError(f"{where}.{key} is missing.")
     if kind != "categorical":
-        return Domain()
+        return ValueSet()
     ordered = _toml.flag(f"{where}.ordered", entry.get("ordered", False))
-    return Domain(_choices(f"{where}.choices", entry["choices"]), ordered)
+    return ValueSet(_choices(f"{where}.choices", entry["choices"]), ordered)
 
 
-def read_parameter(name: str, entry: Mapping[str, Any], domains: Mapping[str, Domain]) -> Parameter:
+def read_parameter(
+    name: str, entry: Mapping[str, Any], domains: Mapping[str, ValueSet]
+) -> Parameter:
     """All but its `when`, which is checked against the other parameters' distributions."""
     where, domain = f"space.{name}", domains[name]
     if domain.choices:
@@ -127,7 +129,7 @@ def read_parameter(name: str, entry: Mapping[str, Any], domains: Mapping[str, Do
 
 
 def read_condition(
-    where: str, given: Any, parameters: Mapping[str, Parameter], domains: Mapping[str, Domain]
+    where: str, given: Any, parameters: Mapping[str, Parameter], domains: Mapping[str, ValueSet]
 ) -> Node:
     if isinstance(given, str):
         return expression(where, given, domains, "condition")
@@ -157,7 +159,7 @@ def read_condition(
 
 
 def expression(
-    where: str, text: str, domains: Mapping[str, Domain], wanted: expressions.Kind
+    where: str, text: str, domains: Mapping[str, ValueSet], wanted: expressions.Kind
 ) -> Node:
     try:
         return expressions.checked(expressions.parse(text, domains), domains, wanted)
@@ -165,7 +167,7 @@ def expression(
         raise ValueError(f"{where} is {text!r:.120}, but {error}") from None
 
 
-def _bound(where: str, given: Any, domains: Mapping[str, Domain]) -> Node:
+def _bound(where: str, given: Any, domains: Mapping[str, ValueSet]) -> Node:
     if isinstance(given, str):
         node = expression(where, given, domains, "number")
         if expressions.names(node):

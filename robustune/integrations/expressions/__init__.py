@@ -11,17 +11,17 @@ from robustune.integrations.expressions._tree import (
     names,
     written,
 )
-from robustune.integrations.expressions._types import Domain, Kind, checked
+from robustune.integrations.expressions._types import Kind, ValueSet, checked
 
 __all__ = [
     "COMPARE",
     "Constant",
-    "Domain",
     "Kind",
     "Name",
     "Node",
     "Operation",
     "RInteger",
+    "ValueSet",
     "checked",
     "evaluate",
     "names",

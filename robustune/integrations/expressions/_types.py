@@ -22,7 +22,7 @@ _IN_WORDS = {
 
 
 @dataclass(frozen=True)
-class Domain:
+class ValueSet:
     """The values that a parameter can take: its choices, or numbers if it has none."""
 
     choices: tuple[Value, ...] = ()
@@ -38,7 +38,7 @@ class Domain:
         return {choice: rank for rank, choice in enumerate(self.choices)}
 
 
-def checked(node: Node, domains: Mapping[str, Domain], wanted: Kind) -> Node:
+def checked(node: Node, domains: Mapping[str, ValueSet], wanted: Kind) -> Node:
     """Type-check a tree, and return it ready to evaluate.
 
     It raises a ValueError that names the part that makes no sense.
@@ -52,7 +52,7 @@ def checked(node: Node, domains: Mapping[str, Domain], wanted: Kind) -> Node:
     return node
 
 
-def _typed(node: Node, domains: Mapping[str, Domain]) -> tuple[Node, Kind]:
+def _typed(node: Node, domains: Mapping[str, ValueSet]) -> tuple[Node, Kind]:
     """The node, with comparisons of ordered choices rewritten, and the kind of its value."""
     if isinstance(node, Constant):
         return node, _kind_of(node.value)
@@ -85,7 +85,7 @@ def _typed(node: Node, domains: Mapping[str, Domain]) -> tuple[Node, Kind]:
     return of_all("number"), "number"
 
 
-def _equality(node: Operation, domains: Mapping[str, Domain]) -> Node:
+def _equality(node: Operation, domains: Mapping[str, ValueSet]) -> Node:
     """Check that the sides of `==`, `!=` or `in` can ever be equal."""
     typed = [_typed(one, domains) for one in node.operands]
     (first, kind), *others = typed
@@ -100,7 +100,7 @@ def _equality(node: Operation, domains: Mapping[str, Domain]) -> Node:
     return Operation(node.operator, tuple(one for one, _ in typed))
 
 
-def _by_rank(node: Operation, domains: Mapping[str, Domain]) -> Node | None:
+def _by_rank(node: Operation, domains: Mapping[str, ValueSet]) -> Node | None:
     """Rewrite `effort > "low"` as `effort in [...]`. None if both sides are numbers."""
     compare = COMPARE[node.operator]
     for side in (1, -1):  # the parameter may stand on the left or on the right
@@ -121,7 +121,7 @@ def _by_rank(node: Operation, domains: Mapping[str, Domain]) -> Node | None:
     return None
 
 
-def _check_is_choice(name: Node, value: Node, domains: Mapping[str, Domain]) -> None:
+def _check_is_choice(name: Node, value: Node, domains: Mapping[str, ValueSet]) -> None:
     """Refuse a constant that is compared with a parameter but is none of its choices."""
     if isinstance(name, Name) and isinstance(value, Constant):
         domain = domains[name.name]

@@ -5,18 +5,18 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from robustune.integrations.expressions import Domain, checked, evaluate, parse, written
+from robustune.integrations.expressions import ValueSet, checked, evaluate, parse, written
 
 DOMAINS = {
-    "a": Domain(),
-    "b": Domain(),
-    "gone": Domain(),
-    "max-depth": Domain(),
-    "@1:x": Domain(),
-    "mode": Domain(("fast", "exact", 'say "hi"')),
-    "effort": Domain(("low", "medium", "high"), ordered=True),
-    "size": Domain(("0.10", "1e3", "none")),
-    "on": Domain((True, False)),
+    "a": ValueSet(),
+    "b": ValueSet(),
+    "gone": ValueSet(),
+    "max-depth": ValueSet(),
+    "@1:x": ValueSet(),
+    "mode": ValueSet(("fast", "exact", 'say "hi"')),
+    "effort": ValueSet(("low", "medium", "high"), ordered=True),
+    "size": ValueSet(("0.10", "1e3", "none")),
+    "on": ValueSet((True, False)),
 }
 PARAMS = {"a": 7, "b": 2.5, "max-depth": 3, "@1:x": 1, "mode": "fast", "effort": "medium"}
 PARAMS |= {"size": "1e3", "on": True}

@@ -13,6 +13,7 @@ def converted(scenario: Path, target: Path) -> tuple[str, list[str]]:
     """The text for the tuning file at `target`, and notes on what differs from the scenario."""
     settings = Settings(scenario)
     draft = Draft(scenario, target)
-    (_smac if _smac.is_its(settings) else _irace).fill(draft, settings)
+    reader = _smac if _smac.is_smac_scenario(settings) else _irace
+    reader.fill(draft, settings)
     missing = [f"The scenario needs {path}, which is not there yet." for path in draft.missing]
     return draft.text(), [*draft.notes, *dict.fromkeys(missing)]

@@ -19,6 +19,7 @@ _OPERATORS = {"EQ": "==", "EQUALS": "==", "NEQ": "!=", "LT": "<", "LE": "<=", "G
 
 
 def fill(draft: Draft, path: Path) -> None:
+    """Add the file's parameters, conditions and forbidden clauses to the draft."""
     with _text.at(path):
         space = _serialized(path)
         for one in space["hyperparameters"]:
@@ -49,6 +50,7 @@ def _serialized(path: Path) -> dict[str, Any]:
 
 
 def _entry(one: dict[str, Any]) -> dict[str, Any]:
+    """A serialized hyperparameter as an entry under [space]."""
     if "lower" in one:
         kind = "int" if one["type"].endswith("int") else "float"
         entry = {"type": kind, "low": one["lower"], "high": one["upper"]}
@@ -61,7 +63,7 @@ def _entry(one: dict[str, Any]) -> dict[str, Any]:
 
 
 def _node(draft: Draft, rule: dict[str, Any], children: Collection[str]) -> Node:
-    """A condition or a forbidden clause. `children` are the parameters that can be inactive."""
+    """Translate a condition or a forbidden clause. `children` may be inactive."""
     kind = rule["type"].rpartition("_")[2]
     if kind in ("AND", "OR"):
         parts = rule.get("conditions") or rule["clauses"]

@@ -42,6 +42,8 @@ _COMMENTS = {
 
 @dataclass
 class Draft:
+    """The tuning file that a conversion builds up, with the source of each part."""
+
     scenario: Path
     target: Path
     command: list[Any] = field(default_factory=list)  # the program and the run's own arguments
@@ -65,7 +67,7 @@ class Draft:
                 self.settings[key] = value
 
     def path(self, start: Path, text: str) -> Path:
-        """A path of the scenario. One on a drive of Windows stays as written, with a warning."""
+        """Resolve a path from the scenario. One on a drive of Windows stays, with a warning."""
         if is_foreign(text):
             self.warn_of_windows(text)
             return Path(text)
@@ -88,7 +90,7 @@ class Draft:
         self.forbidden.append(expression)
 
     def text(self) -> str:
-        """The tuning file. It is read back, so that a mistake is told at its place in theirs."""
+        """The tuning file's text. It is checked, and a mistake is told at its line in the scenario."""
         text = "\n".join(self._lines()) + "\n"
         try:
             if len(text.encode()) > _text.MAX_BYTES:
@@ -129,12 +131,12 @@ class Draft:
 
 
 def is_foreign(path: str | Path) -> bool:
-    """Whether it lies on a drive of Windows, and this is another system."""
+    """Whether the path is on a drive of Windows, while this is another system."""
     return os.name != "nt" and bool(_ON_WINDOWS.match(str(path)))
 
 
 def is_foreign_program(name: str | Path) -> bool:
-    """Whether its suffix is for Windows, and this is another system."""
+    """Whether the name ends like a program for Windows, while this is another system."""
     return os.name != "nt" and str(name).lower().endswith(_WINDOWS_PROGRAMS)
 
 
@@ -156,12 +158,12 @@ def literal(text: str) -> str:
 
 
 def own_name(name: str) -> str:
-    """A parameter's name, changed if it is that of one of a run's own placeholders."""
+    """A parameter's name in the tuning file: with a `_` if it clashes with, say, `{seed}`."""
     return f"{name}_" if name in _TAKEN else name
 
 
 def as_choices(texts: list[str]) -> list[Any]:
-    """The texts as numbers, if each would then reach the program just as it is written."""
+    """The texts as numbers, if each would still reach the program as written; else unchanged."""
     try:
         numbers = [int(text) if text.lstrip("-").isdigit() else float(text) for text in texts]
         same = all(
@@ -173,6 +175,7 @@ def as_choices(texts: list[str]) -> list[Any]:
 
 
 def choice_written_as(name: str, text: str, choices: Iterable[Any]) -> Any:
+    """The choice of parameter `name` that is spelt like this text."""
     by_text = {str(choice): choice for choice in choices}
     _checks.one_of(name, text, by_text)
     return by_text[text]
@@ -183,10 +186,12 @@ def _list(key: str, rows: list[str]) -> list[str]:
 
 
 def _key(name: str) -> str:
+    """A key written as TOML."""
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
 
 
 def _value(value: Any) -> str:
+    """A value written as TOML."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_key(k)} = {_value(one)}" for k, one in value.items()) + " }"
     if isinstance(value, list):

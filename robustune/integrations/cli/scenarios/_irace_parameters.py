@@ -21,7 +21,7 @@ from robustune.integrations.cli.scenarios._draft import (
 from robustune.integrations.cli.scenarios._r import from_r, spelling_traps
 from robustune.integrations.cli.scenarios._shell import refuse_shell_syntax
 from robustune.integrations.command._template import split
-from robustune.integrations.expressions import Domain, Node, Operation
+from robustune.integrations.expressions import Node, Operation, ValueSet
 from robustune.study._ledger import check_n_parameters
 
 _PARTS = (  # of a line, in order, each with what to say if it is not there
@@ -35,13 +35,13 @@ _INACTIVE = ("NA", "<NA>")
 
 
 class Parameters:
-    """Reads the parameter file into the draft."""
+    """Reads irace's parameter file into the draft, and then the files that refer to it."""
 
     def __init__(self, draft: Draft, path: Path, digits: int, cwd: Path, *, aclib: bool) -> None:
         self._draft = draft
         self._cwd = cwd
         self._aclib = aclib
-        self._domains: dict[str, Domain] = {}  # by irace's names
+        self._domains: dict[str, ValueSet] = {}  # by irace's names
         sections = _sections(path)
         for number, line in sections["global"]:
             found = re.fullmatch(r"digits\s*(?:=|<-)\s*(\d{1,2})L?", line)
@@ -72,7 +72,7 @@ class Parameters:
             self._draft.forbid(self._condition(text, source), source)
 
     def start_from(self, path: Path) -> None:
-        """The first configuration becomes the defaults, and the others are tried after it."""
+        """Read initial configurations. The first becomes the baseline, and the rest `initial`."""
         lines = list(_text.lines(path))
         names = split(lines[0][1]) if lines else []
         for name in names:
@@ -101,6 +101,7 @@ class Parameters:
     def _add(
         self, name: str, switch: str, kind: str, domain: str, source: Source
     ) -> dict[str, Any]:
+        """Add a parameter and its switch. Returns its entry, still without range and condition."""
         texts = _items(domain) if kind in "co" else []
         if self._aclib:  # the switch is then a name, without its dash
             switch = f"-{switch or name} "
@@ -109,7 +110,7 @@ class Parameters:
         entry: dict[str, Any] = {"choices": as_choices(texts)} if texts else {}
         entry |= {"ordered": True} if kind == "o" else {}
         self._draft.add_parameter(own_name(name), entry, source)
-        self._domains[name] = Domain(tuple(entry.get("choices", ())), kind == "o")
+        self._domains[name] = ValueSet(tuple(entry.get("choices", ())), kind == "o")
         # irace joins the switch and the value, and a shell splits them into words.
         star = "*" if any(split(text) != [text] for text in texts) else ""
         words = [
@@ -134,6 +135,7 @@ class Parameters:
         return entry | ({"log": True} if kind.endswith("log") else {})
 
     def _bound(self, text: str, *, whole: bool) -> str | int | float:
+        """A bound as a number, or as an expression if it follows another parameter."""
         node = self._parsed(text, "number")
         if not expressions.names(node):
             value = _checks.finite_number("a bound", expressions.evaluate(node, {}))
@@ -184,6 +186,7 @@ class Parameters:
 
 
 def _sections(path: Path) -> dict[str, list[tuple[int, str]]]:
+    """The numbered lines of each section. The parameters are under ""."""
     sections: dict[str, list[tuple[int, str]]] = {"": [], "forbidden": [], "global": []}
     current = ""
     for number, line in _text.lines(path):
@@ -197,7 +200,7 @@ def _sections(path: Path) -> dict[str, list[tuple[int, str]]]:
 
 
 def _parts(line: str) -> tuple[str, str, str, str, str | None]:
-    """The name, switch, type, domain and condition."""
+    """Split a parameter's line into its name, switch, type, domain and condition."""
     parts = []
     position = 0
     for pattern, fault in _PARTS:
@@ -208,7 +211,8 @@ def _parts(line: str) -> tuple[str, str, str, str, str | None]:
         parts.append(found[1])
         position = found.end()
     name, switch, kind, domain = parts
-    return name, switch, kind, domain, line[position + 1 :].strip() if line[position:] else None
+    condition = line[position + 1 :].strip() if line[position:] else None
+    return name, switch, kind, domain, condition
 
 
 def _items(domain: str) -> list[str]:

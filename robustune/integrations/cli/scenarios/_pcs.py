@@ -35,6 +35,7 @@ _LONGEST_COMPARISON = 1000  # characters
 
 
 def fill(draft: Draft, path: Path) -> None:
+    """Add a PCS file's parameters, conditions and forbidden clauses to the draft."""
     rules = []
     conditions = dict[str, list[Node]]()
     for number, line in _text.lines(path):
@@ -51,28 +52,30 @@ def fill(draft: Draft, path: Path) -> None:
             found = _CONDITION.fullmatch(line)
             if found:
                 _entry(draft, found[1])
-                conditions.setdefault(own_name(found[1]), []).append(_either(draft, found[2]))
+                conditions.setdefault(own_name(found[1]), []).append(_condition(draft, found[2]))
             elif not line.endswith("}"):
                 raise ValueError("a forbidden clause must stand in braces, as in {a=1, b=x}.")
             else:
                 clause = re.sub(r"(\{[^{}]*+\})|,", lambda m: m[1] or "&&", line[1:-1])
-                draft.forbid(written(_either(draft, clause)), (path, number))
+                draft.forbid(written(_condition(draft, clause)), (path, number))
     for name, nodes in conditions.items():
         draft.space[name]["when"] = written(joined("and", nodes))
 
 
 def add_parameter(draft: Draft, name: str, entry: dict[str, Any], source: Source) -> None:
-    """SMAC passes each as `-name value`."""
+    """Add a parameter, which SMAC passes as `-name value`."""
     draft.add_parameter(own_name(name), entry, source)
     draft.switches.append([literal(f"-{name}"), f"{{{own_name(name)}}}"])
 
 
 def _parameter(line: str) -> tuple[str, dict[str, Any]]:
+    """Parse a parameter's line into its name and its entry under [space]."""
     entry: dict[str, Any]
     found = _CHOICES.fullmatch(line)
     if found:
         name, kind, listed, default = found.groups()
-        if not all(texts := [text.strip() for text in listed.split(",")]):
+        texts = [text.strip() for text in listed.split(",")]
+        if not all(texts):
             raise ValueError(f"{name} has an empty choice.")
         entry = {"choices": as_choices(texts)} | ({"ordered": True} if kind == "ordinal" else {})
         return name, entry | {"default": _value(name, entry, default)}
@@ -104,17 +107,19 @@ def _value(name: str, entry: dict[str, Any], text: str) -> Any:
     return int(text) if text.isdigit() else int(number)
 
 
-def _either(draft: Draft, text: str) -> Node:
-    """&& binds tighter than ||, and there are no brackets."""
+def _condition(draft: Draft, text: str) -> Node:
+    """Parse tests joined by && and ||. The first binds tighter, and there are no brackets."""
     terms = [[_test(draft, test.strip()) for test in term.split("&&")] for term in text.split("||")]
     return joined("or", [joined("and", tests) for tests in terms])
 
 
 def _test(draft: Draft, text: str) -> Node:
+    """Parse one test, such as `a == 1` or `a in {1, 2}`."""
     found = _MEMBERSHIP.fullmatch(text)
     if found:
         return membership(draft, found[1], found[2].split(","))
-    if len(text) > _LONGEST_COMPARISON or not (found := _COMPARISON.fullmatch(text)):
+    found = _COMPARISON.fullmatch(text) if len(text) <= _LONGEST_COMPARISON else None
+    if not found:
         raise ValueError(f"{text!r:.99} is no test such as `a == 1` or `a in {{1, 2}}`.")
     name = found[1]
     operator = "==" if found[2] == "=" else found[2]
@@ -130,7 +135,7 @@ def membership(draft: Draft, name: str, texts: list[str]) -> Node:
 
 
 def comparison(draft: Draft, name: str, operator: str, text: str) -> Node:
-    """An ordinal is compared by rank, even if its choices are numbers."""
+    """Compare a parameter with a value. An ordinal goes by rank, even if it holds numbers."""
     entry = _entry(draft, name)
     value = _value(name, entry, text)
     if entry.get("ordered") and operator not in ("==", "!="):
@@ -146,10 +151,12 @@ def _among(name: str, values: list[Any]) -> Node:
 
 
 def joined(operator: str, nodes: list[Node]) -> Node:
+    """The nodes joined by "and" or "or"."""
     return nodes[0] if len(nodes) == 1 else Operation(operator, tuple(nodes))
 
 
 def _entry(draft: Draft, name: str) -> dict[str, Any]:
+    """A parameter's entry under [space], or an error if there is none."""
     if own_name(name) not in draft.space:
         raise ValueError(f"{name!r:.99} is not a parameter.{_checks.near_miss(name, draft.space)}")
     return draft.space[own_name(name)]

@@ -17,33 +17,38 @@ from robustune.integrations.command._template import without_exponent
 from robustune.integrations.expressions import (
     COMPARE,
     Constant,
-    Domain,
     Name,
     Node,
     Operation,
     RInteger,
+    ValueSet,
 )
 
 
-def from_r(node: Node, domains: Mapping[str, Domain], *, negated: bool = False) -> Node:
+def from_r(node: Node, domains: Mapping[str, ValueSet], *, negated: bool = False) -> Node:
+    """Rewrite a tree so that it means here what it means in R.
+
+    `negated` says whether an odd number of `not`s stand above the node.
+    """
     if isinstance(node, Name):
         return Name(own_name(node.name))
     if isinstance(node, Constant):
         return node
     operator = node.operator
-    if operator not in ("and", "or"):
-        negated = not negated if operator == "not" else negated
+    if operator == "not":
+        negated = not negated
     result = _on_choices(node, domains) if operator in (*COMPARE, "in") else None
     if result is None:
         operands = tuple(from_r(one, domains, negated=negated) for one in node.operands)
         result = Operation(operator, operands)
-    if operator == "in" and negated and isinstance(subject := result.operands[0], Name):
-        return Operation("and", (Operation("active", (subject,)), result))
+    if operator == "in" and negated and isinstance(result.operands[0], Name):
+        is_active = Operation("active", (result.operands[0],))
+        return Operation("and", (is_active, result))
     return result
 
 
-def _on_choices(node: Operation, domains: Mapping[str, Domain]) -> Operation | None:
-    """A comparison that R makes between texts, rewritten; None if it can stand as it is."""
+def _on_choices(node: Operation, domains: Mapping[str, ValueSet]) -> Operation | None:
+    """Rewrite a comparison of choices, which R makes as texts. None if it can stay."""
     operator = node.operator
     operands = tuple(map(_worked_out, node.operands))
     chosen = [one for one in operands if isinstance(one, Name) and domains[one.name].choices]
@@ -65,9 +70,12 @@ def _on_choices(node: Operation, domains: Mapping[str, Domain]) -> Operation | N
 
 
 def _number_with_texts(
-    operator: str, operands: tuple[Node, ...], domains: Mapping[str, Domain]
+    operator: str, operands: tuple[Node, ...], domains: Mapping[str, ValueSet]
 ) -> Operation | None:
-    """R spells the number, so that n == "3" can hold and n == "3.0" cannot."""
+    """Rewrite a comparison of a number with texts. None if the comparison is of another kind.
+
+    R turns the number into a text, so `n == "3"` can hold and `n == "3.0"` cannot.
+    """
     values = [one.value for one in operands if isinstance(one, Constant)]
     subjects = [one for one in operands if not isinstance(one, Constant)]
     if len(subjects) != 1 or not any(isinstance(value, str) for value in values):
@@ -91,7 +99,7 @@ def _among(operator: str, subject: Node, values: list[Any]) -> Operation:
     return Operation("not", (listed,)) if operator == "!=" else listed
 
 
-def spelling_traps(node: Node, domains: Mapping[str, Domain]) -> Iterator[str]:
+def spelling_traps(node: Node, domains: Mapping[str, ValueSet]) -> Iterator[str]:
     """A sentence for each number that equals a choice, but that R spells otherwise."""
     if not isinstance(node, Operation):
         return
@@ -102,7 +110,8 @@ def spelling_traps(node: Node, domains: Mapping[str, Domain]) -> Iterator[str]:
     names = [one.name for one in node.operands if isinstance(one, Name)]
     choices = [str(choice) for name in names for choice in domains[name].choices]
     for operand in node.operands:
-        if isinstance(operand, Constant) and (text := _as_text(operand.value)) not in choices:
+        if isinstance(operand, Constant) and _as_text(operand.value) not in choices:
+            text = _as_text(operand.value)
             for choice in choices:
                 if _as_number(choice) == operand.value:
                     yield (
@@ -111,8 +120,8 @@ def spelling_traps(node: Node, domains: Mapping[str, Domain]) -> Iterator[str]:
                     )
 
 
-def _check_order(name: str, other: Node, domains: Mapping[str, Domain]) -> None:
-    """Where the alphabet and the evident order differ, neither can be assumed to be meant."""
+def _check_order(name: str, other: Node, domains: Mapping[str, ValueSet]) -> None:
+    """Refuse `<` or `>` on choices that R would rank otherwise than the user likely means."""
     domain = domains[name]
     if isinstance(other, Constant):
         pivots = [_as_text(other.value)]
@@ -131,7 +140,7 @@ def _check_order(name: str, other: Node, domains: Mapping[str, Domain]) -> None:
 
 
 def _worked_out(node: Node) -> Node:
-    """Arithmetic on constants, such as 10^-3, as its result."""
+    """Replace arithmetic on constants, such as 10^-3, by its result."""
     if isinstance(node, Operation) and not expressions.names(node):
         value = expressions.evaluate(expressions.checked(node, {}, "number"), {})
         return node if value is None or not math.isfinite(value) else Constant(value)
@@ -139,7 +148,7 @@ def _worked_out(node: Node) -> Node:
 
 
 def _as_text(value: Any) -> str:
-    """As R spells it: 15 significant digits, with an exponent only where that is shorter."""
+    """A value as R spells it: 15 significant digits, and an exponent only if that is shorter."""
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, str | RInteger):
@@ -150,12 +159,12 @@ def _as_text(value: Any) -> str:
 
 
 def _spells(text: str, number: float) -> bool:
-    """A whole number may be one of R's integers or one of its reals."""
+    """Whether R may spell the number so, as a real (1e+05) or as an integer (100000)."""
     return text in (_as_text(number), without_exponent(number))
 
 
 def _as_number(value: Any) -> Any:
-    """None for a text that is no number."""
+    """A text as a number, or None if it is none. Any other value is returned as it is."""
     if not isinstance(value, str):
         return value
     try:

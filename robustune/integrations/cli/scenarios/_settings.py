@@ -41,16 +41,19 @@ class Settings:
             raise FileError(path, None, "it holds no setting such as maxExperiments = 1000.")
 
     def __contains__(self, key: str) -> bool:
-        """Whether it has a value."""
+        """Whether the scenario gives the setting a value that is not empty."""
         _, value, _ = self._entries.get(_folded(key), (key, "", 0))
         return value.strip("\"'") not in _UNSET
 
     def names(self, key: str) -> bool:
-        """Whether it is there, if only to be empty."""
+        """Whether the scenario has the setting at all, even with an empty value."""
         return _folded(key) in self._entries
 
     def text(self, key: str, *, quoted: bool = True) -> str | None:
-        """The value as a text. R's are `quoted`; anything else there is code, and is refused."""
+        """A setting as text, or None if it is unset.
+
+        With `quoted`, as for irace, a value without quotes is R code, and is refused.
+        """
         self._taken[_folded(key)] = key
         if key not in self:
             return None
@@ -63,7 +66,7 @@ class Settings:
         return value
 
     def positive(self, key: str) -> int | float | None:
-        """For a setting in which 0 means that there is none."""
+        """A number, or None if the setting is 0 or unset."""
         return self.number(key) or None
 
     def number(self, key: str) -> int | float | None:
@@ -87,10 +90,12 @@ class Settings:
         return None if text is None else _TRUTHS[text.lower().removesuffix("l")]
 
     def error(self, key: str, cause: str) -> FileError:
+        """An error that names the setting and its line."""
         written, _, line = self._entries.get(_folded(key), (key, "", None))
         return FileError(self.path, line, f"{written:.99} {cause}")
 
     def drop(self, keys: Collection[str], why: str, note: Callable[[str], None]) -> None:
+        """Mark these settings as handled, and note those that the scenario gives as dropped."""
         self._taken |= {_folded(key): key for key in keys}
         given = [self._entries[_folded(key)][0] for key in keys if key in self]
         if given:
@@ -123,5 +128,5 @@ class Settings:
 
 
 def _folded(key: str) -> str:
-    """SMAC takes run_obj, run-obj and runObj alike."""
+    """A key without case, `_` and `-`, since SMAC takes run_obj, run-obj and runObj alike."""
     return re.sub(r"[_-]", "", key).lower()

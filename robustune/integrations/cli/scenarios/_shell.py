@@ -14,7 +14,11 @@ _WILDCARD = re.compile(r"[*?\[]")
 
 
 def refuse_shell_syntax(text: str, cwd: Path) -> None:
-    """A wildcard counts only if it matches some other name in `cwd`; else a shell passes it on."""
+    """Raise a ValueError if a shell would change the text.
+
+    A wildcard counts only if it matches some other name in `cwd`. Otherwise a shell passes it on as
+    it is.
+    """
     unquoted = _QUOTED.sub("_", text)
     found = _OPERATOR.search(_SINGLE_QUOTED.sub("", text)) or _ESCAPE_OR_HOME.search(unquoted)
     for word in unquoted.split():

@@ -18,7 +18,7 @@ from robustune.integrations.cli.scenarios._draft import (
 from robustune.integrations.cli.scenarios._settings import Settings
 from robustune.integrations.command._template import split
 
-_SPELLINGS = {
+_SPELLINGS = {  # the other names of each setting
     "algo": ("algo_exec", "ta"),
     "execdir": ("algo_exec_dir",),
     "paramfile": ("pcs_file", "pcs_fn"),
@@ -40,7 +40,7 @@ _SPELLINGS = {
     "instance_file": ("instances", "train_inst_fn", "instance_dir"),
     "test_instance_file": ("test_instances", "test_inst_fn", "test_instance_dir"),
 }
-_DROPPED = {
+_DROPPED = {  # by the reason that the user is given
     "each instance's effect is learnt from the runs": ("feature_file", "feature_fn"),
     "the runs are stored beside the tuning file": ("outdir", "output_dir", "output_directory"),
     "robustune does not limit a run's memory": ("memory_limit",),
@@ -52,11 +52,13 @@ _REFUSED = {
 _UNLIMITED = 2**31 - 1
 
 
-def is_its(settings: Settings) -> bool:
+def is_smac_scenario(settings: Settings) -> bool:
     return any(_key(settings, key) in settings for key in ("algo", "paramfile", "run_obj"))
 
 
 def fill(draft: Draft, settings: Settings) -> None:
+    """Translate a SMAC scenario's settings into the draft."""
+
     def text(key: str) -> str | None:
         return settings.text(_key(settings, key), quoted=False)
 
@@ -77,10 +79,14 @@ def fill(draft: Draft, settings: Settings) -> None:
     draft.set(protocol="smac", cwd=cwd, criterion="mean", share_seeds=True)
     has_instances = settings.flag("use_instances") is not False and bool(text("instance_file"))
     for theirs, ours in (("instance_file", "instances"), ("test_instance_file", "test_instances")):
-        if has_instances and (name := text(theirs)):
+        name = text(theirs) if has_instances else None
+        if name:
             _add_instances(draft, ours, draft.path(root, name), cwd)
-    budget = {"n_runs": "runcount_limit", "total_run_time": "tuner_timeout"}
-    limits = {ours: limit(key) for ours, key in (budget | {"timeout": "wallclock_limit"}).items()}
+    limits = {
+        "n_runs": limit("runcount_limit"),
+        "total_run_time": limit("tuner_timeout"),
+        "timeout": limit("wallclock_limit"),
+    }
     if not any(limits.values()):
         cause = "it has no budget: give runcount_limit, wallclock_limit or tuner-timeout."
         raise FileError(settings.path, None, cause)
@@ -95,7 +101,8 @@ def fill(draft: Draft, settings: Settings) -> None:
             draft.warn_of_windows(word)
     draft.command = [*map(literal, algo), *own, None]
     file = root / str(text("paramfile"))
-    (_configspace if file.suffix.lower() in _configspace.SUFFIXES else _pcs).fill(draft, file)
+    reader = _configspace if file.suffix.lower() in _configspace.SUFFIXES else _pcs
+    reader.fill(draft, file)
     for why, keys in _DROPPED.items():
         settings.drop(keys, why, draft.notes.append)
     if not has_instances:
@@ -126,7 +133,7 @@ def _add_determinism(draft: Draft, settings: Settings) -> bool:
 
 
 def _add_objective(draft: Draft, settings: Settings, cutoff: float | None) -> str:
-    """Returns what the wrapper is told as its cutoff."""
+    """Add what is measured. Returns the argument that tells the wrapper its cutoff."""
     run_key = _key(settings, "run_obj")
     overall_key = _key(settings, "overall_obj")
     objective = str(settings.text(run_key, quoted=False)).lower()
@@ -147,11 +154,15 @@ def _add_objective(draft: Draft, settings: Settings, cutoff: float | None) -> st
 
 
 def _key(settings: Settings, key: str) -> str:
+    """The name under which the scenario gives this setting."""
     return next((other for other in _SPELLINGS[key] if other in settings), key)
 
 
 def _root(settings: Settings, paramfile: str) -> Path:
-    """SMAC's paths start where it is started: for AClib, some folders above the scenario."""
+    """The folder that the scenario's paths start from.
+
+    SMAC resolves them where it is started. For AClib that is some folders above the scenario.
+    """
     for folder in (settings.folder, Path.cwd(), *settings.folder.parents):
         if os.path.isfile(folder / paramfile):
             return folder
