@@ -90,7 +90,7 @@ class Draft:
         self.forbidden.append(expression)
 
     def text(self) -> str:
-        """The tuning file's text. It is checked, and a mistake is told at its line in the scenario."""
+        """The tuning file's text, checked. A mistake is told at its line in the scenario."""
         text = "\n".join(self._lines()) + "\n"
         try:
             if len(text.encode()) > _text.MAX_BYTES:
