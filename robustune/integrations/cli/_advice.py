@@ -10,7 +10,15 @@ _SHELL_WORDS = {
     ),
     r"more in `front`": "more in `robustune run --json`",
     r"raise n_runs, or name a tolerance": "raise --n-runs, or name a --tolerance",
-    r"or compare by Mean\(\)": "or use --criterion mean",
+    r"or (compare|ablate) by Mean\(\)": "or use --criterion mean",
+    r"give n_runs=": "give --n-runs ",
+    r"see `by_instance`": "see `robustune report`",
+    r"use GeometricMean\(\) or MeanRank\(\)": 'set criterion to "geometric_mean" or "mean_rank"',
+    r"use MeanRank\(\)": 'set criterion to "mean_rank"',
+    r"use MeanStd\(within_instances=True\)": 'set criterion to "mean_std:within_instances"',
+    r"use MeanPlusStd\((\S+), within_instances=True\)": (
+        r'set criterion to "mean_plus_std:\1:within_instances"'
+    ),
     r"pass failure_value": "set failure_value",
     r"If the objective has a fixed seed or random_state, pass its seed argument there instead": (
         "If the program has a fixed seed, give it {seed} in its command instead"

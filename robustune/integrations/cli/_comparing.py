@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import joblib
@@ -51,26 +53,30 @@ def race(
             f"a comparison needs at least two configurations, got {len(named)}. Name a CSV or TOML "
             "file of them after the tuning file; --stored adds a tuning's answer and baseline."
         )
+    ranges = {
+        name: one.distribution for name, one in file.space.parameters.items() if not one.bounds
+    }
+    with fresh_runs(file, on_training=on_training, quiet=quiet) as arguments:
+        return compare(configurations=named, tolerance=tolerance, space=ranges, **arguments)
+
+
+@contextmanager
+def fresh_runs(file: TuningFile, *, on_training: bool, quiet: bool) -> Iterator[dict[str, Any]]:
+    """The arguments that `compare` and `ablate` share. Within it, a broken program is named."""
     command = file.command()
     options = file.tune_options()
     if "n_runs" not in options:
         raise ValueError("a comparison's budget is in runs. Give --n-runs.")
     test_instances = None if on_training else options.get("test_instances")
-    ranges = {
-        name: one.distribution for name, one in file.space.parameters.items() if not one.bounds
-    }
     try:
         with joblib.parallel_config(backend="threading"):  # the workers only wait
-            return compare(
-                command,
-                named,
-                n_runs=options["n_runs"],
-                tolerance=tolerance,
-                instances=test_instances or options["instances"],
-                space=ranges,
-                progress=file.progress and not quiet and sys.stderr.isatty(),
+            yield {
+                "objective": command,
+                "n_runs": options["n_runs"],
+                "instances": test_instances or options["instances"],
+                "progress": file.progress and not quiet and sys.stderr.isatty(),
                 **{key: options[key] for key in _KEYS_OF_COMPARE if key in options},
-            )
+            }
     except AbortError as error:
         raise BrokenProgram(str(error)) from None
     except RuntimeError as error:  # as `compare` raises when no run finishes

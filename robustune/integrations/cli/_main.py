@@ -27,6 +27,7 @@ _SUBCOMMANDS = {
     "init": "write a commented tuning file that runs as it is",
     "run": "tune the program of a tuning file, or resume",
     "compare": "find the best of some configurations, in as few runs as that takes",
+    "ablate": "find which of the changes from the defaults to the answer bring the gain",
     "export": "write the stored runs as CSV",
     "report": "write the answer and its plots as one HTML page",
     "ask": "print a run for you to make, as a line of JSON",
