@@ -35,7 +35,7 @@ from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.cli.scenarios._draft import choice_written_as
 
 HERE = Path(__file__).parent
-PAGE = HERE.parents[1] / "docs" / "irace-and-smac.md"
+PAGE = HERE.parents[1] / "docs" / "tuning-file.md"
 SMALL_RACE = "maxExperiments = 40\nnbIterations = 1\nminNbSurvival = 1\nmu = 1\nfirstTest = 2\n"
 N_OWN_CONFIGURATIONS = 8
 INACTIVE = "<NA>"

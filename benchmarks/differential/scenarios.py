@@ -1,7 +1,7 @@
 """Small scenarios, each about one option or one way of writing a file.
 
 A runner's answer depends on its arguments alone, so both tuners must record the same cost for the
-same call. `listed` quotes the words of docs/irace-and-smac.md that own up to a difference.
+same call. `listed` quotes the words of docs/tuning-file.md that own up to a difference.
 """
 
 from __future__ import annotations

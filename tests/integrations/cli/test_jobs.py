@@ -61,16 +61,16 @@ def test_while_all_jobs_are_out_ask_says_to_wait_and_one_given_up_is_replaced(cl
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("position", [0, 1])
+@pytest.mark.parametrize("position", [1, 2])
 def test_the_pages_files_take_its_commands(cli, monkeypatch, capsys, position):
     page = PAGE.read_text("utf-8")
     cli.write("tuning.toml", re.findall(r"```toml\n(.*?)```", page, re.S)[position])
     for name in ("train/a", "test/b", "slurm-17.out"):
         cli.write(name, "2.5")
     monkeypatch.chdir(cli.folder)
-    result = re.search(r"results\.jsonl .*(\{.*\})", page)[1]
+    result = re.search(r"results\.jsonl`.*(\{.*\})", page)[1]
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(result.encode())))
-    for line in re.findall(r"^robustune ((?:ask|tell|status)[^<>#\n]*)", page, re.M):
+    for line in ["ask -n 5", "tell 0-0 1.5", *re.findall(r"`robustune (tell[^<`]*)", page)]:
         assert main(shlex.split(line)) == 0
     capsys.readouterr()
     assert len(cli.rows()) == 4

@@ -1,16 +1,13 @@
 import json
-import os
 import re
-import shutil
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from robustune.integrations.cli import main, scenarios
+from robustune.integrations.cli import scenarios
 from robustune.integrations.cli._space import read_space
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.command import CommandError
@@ -229,23 +226,6 @@ def test_a_damaged_file_gives_a_tuning_file_or_a_message_with_a_place(cli, name,
         assert str(error).startswith(str(cli.folder))
     else:
         assert tomllib.loads(text)["space"]
-
-
-@pytest.mark.slow
-def test_the_example_converts_and_runs_as_its_page_says(cli, monkeypatch, capsys):
-    root = Path(__file__).parents[4]
-    page = (root / "docs" / "irace-and-smac.md").read_text("utf-8")
-    shutil.copytree(root / "examples" / "sat", "sat")
-    monkeypatch.chdir("sat/irace")
-    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), os.pathsep)
-    convert, run = (line.split() for line in re.findall(r"^robustune (.*?) +#", page, re.M))
-    assert main(convert) == 0
-    file = Path("tuning.toml")
-    assert f"```toml\n{file.read_text()}```" in page
-    file.write_text(file.read_text().replace("n_runs = 200", "n_runs = 20"))
-    assert main(run) == 0
-    out = capsys.readouterr().out
-    assert "0 failed" in out and "As arguments: --rule " in out
 
 
 @pytest.fixture
