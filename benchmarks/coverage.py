@@ -1,15 +1,17 @@
 """How often the 95% intervals cover the truth: the tables of docs/criteria.md.
 
-    python -m benchmarks.coverage [estimates] [gains] [tails] [instances] [--samples N]
+    python -m benchmarks.coverage [estimates] [awkward] [gains] [tails] [instances] [--samples N]
 
-`gains` makes whole tunings. Confirmation runs are independent of the search, so in the other
-tables samples of runs stand for tunings.
+`awkward` and `gains` make whole tunings, and so does `awkward_default`, which is `awkward` with
+the default sampler and is left out unless it is named. Confirmation runs are independent of the
+search, so in the other tables samples of runs stand for tunings.
 """
 
 from __future__ import annotations
 
 import argparse
 import itertools
+from dataclasses import replace
 
 import numpy as np
 from optuna.distributions import FloatDistribution
@@ -17,6 +19,8 @@ from optuna.samplers import RandomSampler
 from scipy import stats
 
 import robustune
+from benchmarks.harness.arguments import set_up_process
+from benchmarks.tasks.synthetic.awkward import AWKWARD_RUNS
 from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
 from robustune.study._goal import Goal
 from robustune.study._records import Run
@@ -90,6 +94,33 @@ def estimates(n_samples, rng):
             found = [criterion.estimates(runs)[-1] for runs in samples]
             cells.append(cell(found, truths(criterion, distribution)[-1]))
         yield [name(criterion) + (", the sd" if kind == MeanStd() else ""), n_runs, *cells]
+
+
+def awkward(n_tunings, rng, default_sampler=False):
+    """Widened: the interval is over a tenth wider than the fresh runs alone would make it."""
+    yield ["Runs", "Criterion", "`n_runs`", "Covered", "Widened"]
+    for title, task in AWKWARD_RUNS.items():
+        found = []
+        n_widened = 0
+        for seed in rng.integers(2**31, size=n_tunings).tolist():
+            search = {} if default_sampler else {"sampler": RandomSampler(seed), "n_repeats": 4}
+            result = robustune.tune(
+                task.run, {"x": FloatDistribution(0, 1)}, seed=seed, **task.options, **search
+            )
+            estimate = result.estimate
+            truth = task.truth(result.best_params["x"])
+            found.append(replace(estimate, low=estimate.low - truth, high=estimate.high - truth))
+            fresh = result.runs["value"][result.runs["phase"] == "confirm"]
+            fresh = np.nan_to_num(fresh, nan=task.options.get("failure_value", np.nan))
+            (alone,) = task.options["criterion"].estimates(fresh, task.options["direction"])
+            n_widened += estimate.high - estimate.low > 1.1 * (alone.high - alone.low)
+        criterion = name(task.options["criterion"])
+        widened = f"{n_widened / n_tunings:.0%}"
+        yield [title, criterion, task.options["n_runs"], cell(found, 0, width=True), widened]
+
+
+def awkward_default(n_tunings, rng):
+    return awkward(n_tunings, rng, default_sampler=True)
 
 
 class Mirage:
@@ -180,17 +211,20 @@ def instances(n_samples, rng):
         yield [figure, n, *cells]
 
 
-TABLES = {table.__name__: table for table in (estimates, gains, tails, instances)}
+TABLES = {table.__name__: table for table in (estimates, awkward, gains, tails, instances)}
+SLOW_TABLES = {"awkward_default": awkward_default}
+N_TUNINGS = {"awkward": 100, "awkward_default": 10, "gains": 200}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all")
-    parser.add_argument("--samples", type=int, help="for each cell; 200 tunings or 300 samples")
+    parser.add_argument("--samples", type=int, help="samples or tunings for each cell")
     arguments = parser.parse_args()
+    set_up_process()
     for table in arguments.tables or TABLES:
-        n = arguments.samples or (200 if table == "gains" else 300)
-        for i, row in enumerate(TABLES[table](n, np.random.default_rng(0))):
+        n = arguments.samples or N_TUNINGS.get(table, 300)
+        for i, row in enumerate((TABLES | SLOW_TABLES)[table](n, np.random.default_rng(0))):
             print("|", " | ".join(map(str, row)), "|", flush=True)
             if i == 0:
                 print("|---" * len(row) + "|")

@@ -82,7 +82,7 @@ def allowed_for(interval: Interval, sample: Sample, statistic: Statistic) -> Int
         return interval
     sample = sample[np.lexsort((sample.weights, sample.runs))]
     weights = _random_weights(sample)
-    draws = [_draws(sample, extreme, weights, statistic) for extreme in sample.extremes]
+    draws = _draws(sample, sample.extremes, weights, statistic)
     return _holding(interval, draws, sample.tail)
 
 
@@ -96,12 +96,9 @@ def allowed_for_in_gain(
     answer = answer[order]
     baseline = baseline[order]
     weights = _random_weights(answer)
-    added_pairs = zip(_or_own(answer), reversed(_or_own(baseline)), strict=True)
-    draws = [
-        _draws(baseline, theirs, weights, statistic) - _draws(answer, ours, weights, statistic)
-        for ours, theirs in added_pairs
-    ]
-    return _holding(interval, draws, answer.tail)
+    ours = _draws(answer, _or_own(answer), weights, statistic)
+    theirs = _draws(baseline, _or_own(baseline)[::-1], weights, statistic)
+    return _holding(interval, theirs - ours, answer.tail)
 
 
 def _moved_to(level: float, usual: float, outlier: float) -> float:
@@ -124,16 +121,22 @@ def _random_weights(sample: Sample) -> Array:
     return np.random.default_rng(0).standard_exponential((n_draws, n_columns))
 
 
-def _draws(sample: Sample, added: float, random_weights: Array, statistic: Statistic) -> Array:
-    runs = np.r_[sample.runs, added]
-    unit = unit_of(runs)
+def _draws(
+    sample: Sample, added: Sequence[float], random_weights: Array, statistic: Statistic
+) -> Array:
+    """(added, draws): the statistic of the sample with each of the `added` runs in turn."""
     weights = random_weights * np.r_[sample.weights, sample.weights.max()]
     weights /= weights.sum(axis=1, keepdims=True)
-    scaled = np.broadcast_to(np.nan_to_num(runs) / unit, weights.shape)
-    return unit * statistic(scaled, weights)[0]
+    draws = []
+    for run in added:
+        runs = np.r_[sample.runs, run]
+        unit = unit_of(runs)
+        scaled = np.broadcast_to(np.nan_to_num(runs) / unit, weights.shape)
+        draws.append(unit * statistic(scaled, weights)[0])
+    return np.array(draws)
 
 
-def _holding(interval: Interval, draws: Sequence[Array], tail: float) -> Interval:
+def _holding(interval: Interval, draws: Array, tail: float) -> Interval:
     bounds = np.quantile(draws, [tail, 1 - tail], axis=1)
     rounding = 1e-14 * float(np.abs(bounds).max())  # weights do not sum to exactly one
     low = float(bounds.min()) if bounds.min() < interval[0] - rounding else interval[0]

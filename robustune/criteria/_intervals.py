@@ -147,6 +147,8 @@ def moment_sum(mean_weight: float, std_weight: float) -> Statistic:
 
     def statistic(runs: Array, weights: Array) -> tuple[Array, Array]:
         mean = _average(runs, weights)
+        if (mean_weight, std_weight) == (1, 0):  # the spread is most of the work
+            return mean[..., 0], runs
         squares = (runs - mean) ** 2
         bessel = np.maximum(1 - _average(weights, weights), 1e-12)
         std = np.sqrt(_average(squares, weights) / bessel)

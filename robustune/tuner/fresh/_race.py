@@ -128,12 +128,16 @@ class Standing:
         return self._n_bad(row) > allowed
 
     def _is_beaten(self, row: int, ranking: Sequence[int]) -> bool:
-        """A figure that leaves many failures out beats no configuration that finishes."""
+        """Only by one that has had more runs, or as many and ranks higher.
+
+        A figure that leaves many failures out beats no configuration that finishes.
+        """
+        n_own = len(self._runs[row])
+        place = ranking.index(row)
         rivals = (
             rival
             for rival in ranking
-            if rival != row
-            and len(self._runs[rival]) >= len(self._runs[row])
+            if (len(self._runs[rival]), -ranking.index(rival)) > (n_own, -place)
             and self.looks_unreliable(rival) <= self.looks_unreliable(row)
         )
         return any(self.lead(rival, row).low > 0 for rival in rivals)
