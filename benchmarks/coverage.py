@@ -1,6 +1,6 @@
 """How often the 95% intervals cover the truth: the tables of docs/criteria.md.
 
-    python -m benchmarks.coverage [estimates] [awkward] [gains] [tails] [instances] [--samples N]
+    python -m benchmarks.coverage [estimates] [awkward] [gains] [tails] [instances] [suites]
 
 `awkward` and `gains` make whole tunings, and so does `awkward_default`, which is `awkward` with
 the default sampler and is left out unless it is named. Confirmation runs are independent of the
@@ -211,7 +211,53 @@ def instances(n_samples, rng):
         yield [figure, n, *cells]
 
 
-TABLES = {table.__name__: table for table in (estimates, awkward, gains, tails, instances)}
+def suites(n_samples, rng):
+    """6 instances with scales from 1 to 1,000, log-normal noise, a baseline half as large again."""
+    sigmas = (0.1, 0.5, 1.0)
+    yield ["Figure", "Runs of each", *(f"sd of the log {sigma:g}" for sigma in sigmas)]
+    for n in (12, 36):
+        columns = [list(suite_cells(sigma, n, n_samples, rng)) for sigma in sigmas]
+        for cells in zip(*columns, strict=True):
+            yield [cells[0][0], n, *(text for _, text in cells)]
+
+
+def suite_cells(sigma, n, n_samples, rng):
+    scales = np.geomspace(1, 1000, 6)
+
+    def draw(n_runs, factor=1.0):
+        dealt = np.arange(n_runs) % len(scales)
+        return as_runs(factor * scales[dealt] * rng.lognormal(0, sigma, n_runs), dealt)
+
+    searched = draw(120, 1.2)
+    rank = np.mean([stats.lognorm(sigma).sf(r.values[0] / scales[r.instance]) for r in searched])
+    share_won = stats.norm.cdf(np.log(1.5) / (sigma * np.sqrt(2)))
+    std = np.sqrt(np.mean(scales**2)) * stats.lognorm(sigma).std()
+    mean_plus_std = scales.mean() * stats.lognorm(sigma).mean() + std
+    figures = [
+        (
+            "`GeometricMean`",
+            robustune.GeometricMean(),
+            stats.gmean(scales),
+            stats.gmean(scales) / 2,
+        ),
+        ("`MeanRank`", robustune.MeanRank(), rank, 2 * share_won - 1),
+        ("`MeanStd` within instances, the sd", MeanStd(True), std, None),
+        (
+            "`MeanPlusStd(1)` within instances",
+            MeanPlusStd(1, True),
+            mean_plus_std,
+            mean_plus_std / 2,
+        ),
+    ]
+    for label, criterion, truth, gain in figures:
+        reader = Reader(Goal.of(("minimize",), (criterion,)), rivals=searched)
+        yield label, cell([reader.estimates(draw(n))[-1] for _ in range(n_samples)], truth)
+        if gain is not None:
+            found = [reader.gain(draw(n), draw(n, 1.5)) for _ in range(n_samples)]
+            yield f"{label}, the gain", cell(found, gain)
+
+
+TABLES = {table.__name__: table for table in (estimates, awkward, gains, tails, instances, suites)}
 SLOW_TABLES = {"awkward_default": awkward_default}
 N_TUNINGS = {"awkward": 100, "awkward_default": 10, "gains": 200}
 

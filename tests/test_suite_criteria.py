@@ -185,3 +185,15 @@ def test_other_samplers_find_the_optimum_on_unlike_scales(sampler, criterion):
     result = tuned(sampler=sampler, criterion=criterion, n_repeats=3, n_runs=60)
     assert abs(result.best_params["x"] - 0.3) < 0.2
     assert result.improvement.value > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("criterion", [MeanRank(), MeanPlusStd(1, within_instances=True)])
+def test_a_search_on_fixed_folds_refuses_what_one_fit_a_fold_cannot_give(criterion):
+    from sklearn.linear_model import Ridge
+
+    from robustune.integrations.sklearn import RobustSearchCV
+
+    search = RobustSearchCV(Ridge(), {"alpha": [1, 2]}, cv=3, criterion=criterion)
+    with pytest.raises(ValueError, match="on fixed splits"):
+        search.fit(np.eye(9), np.arange(9))

@@ -29,6 +29,15 @@ from robustune.tuner.result._summary import Candidate, Summary, unconfirmed
 from robustune.tuner.session._closing import finished_trial
 
 
+def check_criterion(goal: Goal, n_splits: int) -> None:
+    """Refuse a criterion that one fit on each of the fixed splits does not give."""
+    if n_splits and (goal.needs_rivals or goal.needs_repeats_on_instances):
+        raise ValueError(
+            f"RobustSearchCV cannot search by {goal.criteria[0]} on fixed splits, where it judges "
+            "a configuration by one fit on each. Use Mean() or MeanPlusStd(k), or cv=None."
+        )
+
+
 def needs_a_model(goal: Goal, n_splits: int) -> bool:
     """Whether the criterion is a tail that so few splits cannot show.
 

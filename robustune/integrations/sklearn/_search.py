@@ -22,7 +22,7 @@ from sklearn.utils.metadata_routing import MethodMapping
 from sklearn.utils.validation import _check_method_params, _num_samples, check_is_fitted
 
 from robustune.criteria import Criterion, Estimate, as_criteria
-from robustune.integrations.sklearn import _notes, _seeding
+from robustune.integrations.sklearn import _fixed_folds, _notes, _seeding
 from robustune.integrations.sklearn._baseline import baseline_of
 from robustune.integrations.sklearn._fits import ONLY_METRIC, Fit, Fitter, params_key
 from robustune.integrations.sklearn._holdout import Holdout
@@ -188,6 +188,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         splits, holdout = self._splits(X, y, routed.splitter.split, seed)
         metric = self.refit if isinstance(self.refit, str) else None
         fitter = Fitter(self.estimator, X, y, splits, metric, options)
+        _fixed_folds.check_criterion(settings.goal, fitter.n_fixed_splits)
         result, fits = self._tune(fitter, space, settings, groups)
 
         for name in [name for name in vars(self) if name.startswith(("best_", "feature_names"))]:
