@@ -89,7 +89,8 @@ def run_irace(rscript: str, folders: list[Path]) -> list[Record]:
 
 
 def read_irace(folder: Path) -> Record:
-    if (error := folder / "irace-error.txt").exists():
+    error = folder / "irace-error.txt"
+    if error.exists():
         cause = error.read_text().removeprefix("== irace == ").partition("\n")[0]
         return Record(take_calls(folder, []), error=cause.replace(str(folder), "."))
     runs = read_table(folder / "irace-runs.csv")
@@ -118,9 +119,10 @@ def run_robustune(folder: Path, configurations: list[dict[str, str]]) -> Record:
     record = Record(take_calls(folder, runs["seed"].tolist()))
     made = set()
     for _, position, one in result.summary.log:
-        if table.get("deterministic") and (position, one.instance, one.phase) in made:
+        key = position, one.instance, one.on_test_instance
+        if table.get("deterministic") and key in made:
             continue  # answered from the earlier run
-        made.add((position, one.instance, one.phase))
+        made.add(key)
         penalty = table.get("failure_value") if one.failed else None
         cost = one.values[0] if one.values else penalty
         record.recorded.append((cost, one.duration))

@@ -70,7 +70,8 @@ FURTHER_RATIOS = [
 def prepare(folder, scenario):
     """Random 3-SAT at the ratio of clauses to variables where it is hardest."""
     n_variables = scenario.n_variables
-    rng, n_clauses = np.random.default_rng(0), round(4.26 * n_variables)
+    rng = np.random.default_rng(0)
+    n_clauses = round(4.26 * n_variables)
     for name, count in (("train", N_TRAINING), ("test", scenario.n_test)):
         (folder / name).mkdir(parents=True, exist_ok=True)
         for number in range(count):
@@ -105,7 +106,8 @@ def by_irace(scenario, irace):
 
 
 def by_robustune(scenario):
-    file, printed = scenario.with_suffix(".toml"), io.StringIO()
+    file = scenario.with_suffix(".toml")
+    printed = io.StringIO()
     file.unlink(missing_ok=True)
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         assert robustune(["init", "--from", str(scenario), str(file)]) == 0

@@ -19,6 +19,14 @@ _SHELL_WORDS = {
     r"use MeanPlusStd\((\S+), within_instances=True\)": (
         r'set criterion to "mean_plus_std:\1:within_instances"'
     ),
+    r"or use Mean\(\)": 'or set criterion to "mean"',
+    r"Use Mean\(\) or ThresholdProbability\(threshold\)": (
+        'Use "mean" or "threshold_probability:THRESHOLD"'
+    ),
+    r"Use RobustSampler, or criterion=GeometricMean\(\)": (
+        'Use the default sampler, or set criterion to "geometric_mean"'
+    ),
+    r"the same call carries on": "the same command carries on",
     r"pass failure_value": "set failure_value",
     r"If the objective has a fixed seed or random_state, pass its seed argument there instead": (
         "If the program has a fixed seed, give it {seed} in its command instead"
@@ -34,6 +42,7 @@ _SHELL_WORDS = {
 
 
 def in_shell_words(text: str) -> str:
+    """The text with each piece of advice for Python replaced by the same for the shell."""
     for python_words, shell_words in _SHELL_WORDS.items():
         text = re.sub(python_words, shell_words, text)
     return text

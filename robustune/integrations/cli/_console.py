@@ -20,7 +20,7 @@ _LONGEST_MESSAGE = 2000  # characters
 
 
 class StorageError(RuntimeError):
-    """The storage has failed. The message is fit to show."""
+    """The storage has failed. The message holds no password."""
 
 
 class BrokenProgram(RuntimeError):
@@ -32,6 +32,7 @@ def add_file_argument(parser: argparse.ArgumentParser, meaning: str = "the tunin
 
 
 def say(message: str) -> None:
+    """Print a message on stderr, in the shell's words and without passwords."""
     print(f"robustune: {in_shell_words(redacted(message))}", file=sys.stderr)
 
 

@@ -15,9 +15,10 @@ from robustune.integrations.cli._tuning_file import TuningFile
 
 @contextmanager
 def opened_with(path: Path, flags: Mapping[str, Any]) -> Iterator[TuningFile]:
-    """The tuning file, with each flag that is not None in place of its key.
+    """Open a tuning file, with each flag that is not None in place of its key.
 
-    Within it, a mistake whose message begins with a key names that key's flag, or else its line.
+    Inside the block, an error whose message begins with a key is reworded to name that key's flag,
+    or else its line in the file.
     """
     given = {key: value for key, value in flags.items() if value is not None}
     table, text = _toml.read(path)
@@ -31,7 +32,8 @@ def opened_with(path: Path, flags: Mapping[str, Any]) -> Iterator[TuningFile]:
         raise
     except (TypeError, ValueError) as error:
         message = str(error)
-        if keys := _toml.keys_that_begin(message, given):
+        keys = _toml.keys_that_begin(message, given)
+        if keys:
             flag = "--" + keys[0].replace("_", "-")
             raise ValueError(flag + message.removeprefix(keys[0])) from None
         raise FileError(path, _toml.line_of(message, text), message) from None

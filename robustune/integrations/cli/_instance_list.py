@@ -27,22 +27,29 @@ class Line:
 
 
 def read_lines(file: Path, base: Path, *, as_smac: bool = False) -> Iterator[Line]:
-    """`base` is where the names lie. A name that exists there is taken whole, whatever it holds."""
+    """The instances that a file lists, without comments and blank lines.
+
+    `base` is the folder that the names are relative to. A name that exists there is taken whole,
+    even if it holds a space or a #.
+    """
     content = _text.read(file, _text.MAX_LIST_BYTES, any_comments=True)
     for number, line in enumerate(content.split("\n"), 1):
         if "\0" in line:
             raise FileError(file, number, "it holds a zero byte, so this is no text file.")
         line = line.replace("\xa0", " ").strip()
-        if name := _whole_name(line, base):
+        name = _whole_name(line, base)
+        if name:
             yield Line(number, name, [name], is_cut_name=False)
-        elif text := _without_comment(line, base):
+            continue
+        text = _without_comment(line, base)
+        if text:
             is_cut_name = line[len(text) :].startswith("#") and len(text.split()) == 1
             words = _csv_fields(text, base) if as_smac else []
             yield Line(number, text, words or split(text), is_cut_name)
 
 
 def refuse_seeds(file: Path, lines: Sequence[Line]) -> None:
-    """SMAC reads a whole number before a name as that run's seed."""
+    """Refuse a list that begins each line with a seed, as SMAC allows: we choose the seeds."""
     rows = (re.split(r"[\s,]+", " ".join(line.words)) for line in lines)
     if lines and all(len(r) > 1 and r[0].isdigit() and re.search(r"[^\d.]", r[1]) for r in rows):
         cause = "each line begins with a seed, but robustune chooses the seeds. Remove them."
@@ -50,7 +57,7 @@ def refuse_seeds(file: Path, lines: Sequence[Line]) -> None:
 
 
 def _whole_name(line: str, base: Path) -> str | None:
-    """The longest existing name that only a comment follows."""
+    """The longest start of the line that names an existing file, if only a comment follows."""
     hashes = [found.start() for found in re.finditer("#", line)][:_MOST_HASHES]
     for end in [len(line), *reversed(hashes)]:
         name = line[:end].rstrip()
@@ -60,8 +67,10 @@ def _whole_name(line: str, base: Path) -> str | None:
 
 
 def _without_comment(line: str, base: Path) -> str:
+    """The line up to its comment. A # in a first word that names a file begins none."""
     start = 0  # of the search for a comment
-    if "#" in line and (first := _FIRST_WORD.match(line)):
+    first = _FIRST_WORD.match(line)
+    if "#" in line and first:
         names = (first[0].strip("\"'"), first[0].partition(",")[0])
         if any(name and os.path.exists(base / name) for name in names):
             start = first.end()
@@ -69,7 +78,10 @@ def _without_comment(line: str, base: Path) -> str:
 
 
 def _csv_fields(text: str, base: Path) -> list[str]:
-    """Empty unless quotes or a file's name show it to be CSV: a comma may be part of a name."""
+    """The line's fields if it is CSV, and else an empty list.
+
+    A comma may be part of a name, so it takes quotes or an existing first field to show CSV.
+    """
     if "," not in text or len(text) > csv.field_size_limit():
         return []
     fields = [field.strip() for field in next(csv.reader([text], skipinitialspace=True))]

@@ -22,19 +22,20 @@ _LINES_LOOKED_AT = 20
 
 @dataclass(frozen=True)
 class Places:
+    """The folders that instances are looked for in, and the files that are none."""
+
     folder: Path  # the tuning file's
     cwd: Path  # the program's
-    ours: Collection[Path]  # the tuning file and what is written beside it
+    ours: Collection[Path]  # the tuning file, its database and its report
 
 
 def read_instances(
     table: Mapping[str, Any], key: str, places: Places, first_number: int = 1, *, as_smac: bool
 ) -> list[Any] | None:
     """The instances that `key`, `key_file` and `key_folder` give. SMAC's lists may be CSV."""
-    file, folder = (
-        places.folder / Path(_toml.text(name, table[name])).expanduser() if name in table else None
-        for name in (f"{key}_file", f"{key}_folder")
-    )
+    given = table.get(key)
+    file = _path(table, f"{key}_file", places)
+    folder = _path(table, f"{key}_folder", places)
     if key in table and (file or folder):
         raise ValueError(
             f"{key} and {key}_{'file' if file else 'folder'} are both given. Drop one."
@@ -42,8 +43,8 @@ def read_instances(
     if file:
         found = _listed(f"{key}_file", file, folder, places, as_smac=as_smac)
     elif folder:
-        found = _below(f"{key}_folder", folder, places)
-    elif isinstance(given := table.get(key), str):
+        found = _files_below(f"{key}_folder", folder, places)
+    elif isinstance(given, str):
         found = _matching(key, given, places)
     elif given is None:
         return None
@@ -60,10 +61,16 @@ def read_instances(
     return [Instance.of(*one, number) for number, one in enumerate(found, first_number)]
 
 
+def _path(table: Mapping[str, Any], key: str, places: Places) -> Path | None:
+    if key not in table:
+        return None
+    return places.folder / Path(_toml.text(key, table[key])).expanduser()
+
+
 def _listed(
     key: str, file: Path, folder: Path | None, places: Places, *, as_smac: bool
 ) -> list[tuple[str, list[str]]]:
-    """Each line with its arguments."""
+    """The instances in a list file: each line's text, with the arguments that it gives."""
     if not file.is_file():
         raise ValueError(f"{key}: there is no file {file}.")
     lines = list(_instance_list.read_lines(file, folder or places.cwd, as_smac=as_smac))
@@ -73,7 +80,8 @@ def _listed(
         raise ValueError(f"{key} lists {len(lines):,} instances; the limit is {MAX_INSTANCES:,}.")
     if as_smac:
         _instance_list.refuse_seeds(file, lines)
-    if cut := next((line for line in lines if line.is_cut_name), None):
+    cut = next((line for line in lines if line.is_cut_name), None)
+    if cut:
         warnings.warn(
             f"{key}: the # in line {cut.number} begins a comment, since no file has the whole "
             f"name. The instance is {cut.text!r:.200}.",
@@ -91,14 +99,15 @@ def _listed(
 
 
 def _in_folder(name: str, folder: Path | None) -> str:
-    """irace puts the folder even before a leading slash, so such a name may lie in it."""
+    """A listed name with the folder before it. As in irace, even `/a` may lie in the folder."""
     if folder is None:
         return name
     inside = os.path.join(folder, name.lstrip("/"))
     return inside if os.path.exists(inside) else os.path.join(folder, name)
 
 
-def _below(key: str, folder: Path, places: Places) -> list[tuple[str, list[str]]]:
+def _files_below(key: str, folder: Path, places: Places) -> list[tuple[str, list[str]]]:
+    """Every file below a folder: its relative name, and its path as the argument."""
     ours = {path.resolve() for path in places.ours}
     names = [
         name
@@ -111,6 +120,7 @@ def _below(key: str, folder: Path, places: Places) -> list[tuple[str, list[str]]
 
 
 def _matching(key: str, pattern: str, places: Places) -> list[tuple[str, list[str]]]:
+    """The files that match a pattern: each one's name, and its path as the argument."""
     names = sorted(glob.glob(pattern, root_dir=places.folder, recursive=True))
     if not names:
         raise ValueError(f"{key}: no file in {places.folder} matches {pattern!r}.")
@@ -127,7 +137,7 @@ def _matching(key: str, pattern: str, places: Places) -> list[tuple[str, list[st
 
 
 def _looks_like_a_list(path: Path, places: Places) -> bool:
-    """Its lines begin with the names of files, or it is a text file of single names."""
+    """Whether a file that was given as the one instance seems to list instances instead."""
     try:
         lines = [line for _, line in _text.lines(path)][:_LINES_LOOKED_AT] if path.is_file() else []
     except (OSError, ValueError):

@@ -76,7 +76,7 @@ def _collect_garbage_rarely() -> None:
 
 
 def _parser(chosen: Collection[str] = _SUBCOMMANDS) -> argparse.ArgumentParser:
-    """Only the `chosen` subcommands are imported, and get their arguments."""
+    """The argument parser. To start quickly, it imports only the `chosen` subcommands."""
     parser = argparse.ArgumentParser(
         prog="robustune",
         description="Tune a noisy program to a dependably good configuration.",
@@ -95,6 +95,7 @@ def _parser(chosen: Collection[str] = _SUBCOMMANDS) -> argparse.ArgumentParser:
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
+    """Show a warning as one plain line, without Python's file name and source."""
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         yield

@@ -38,19 +38,23 @@ _MOST_STEPS = 10**6  # on a finer grid, Optuna's own test of a value fails from 
 
 @dataclass(frozen=True)
 class Parameter:
+    """One parameter of a tuning file, with its condition and any bounds that follow others."""
+
     name: str
-    distribution: BaseDistribution  # with `bounds`, only its type and scale count
+    distribution: BaseDistribution  # if there are `bounds`, only its type and scale count
     ordered: bool = False
     digits: int | None = None
-    bounds: tuple[Node, Node] | None = None  # if one of them follows another parameter
+    bounds: tuple[Node, Node] | None = None  # set only if one follows another parameter
     when: Node | None = None
 
     @cached_property
     def bounded_by(self) -> list[str]:
+        """The parameters that its bounds name."""
         return [name for bound in self.bounds or () for name in expressions.names(bound)]
 
     @property
     def parents(self) -> list[str]:
+        """The parameters that must have their values before this one."""
         return [*(expressions.names(self.when) if self.when else ()), *self.bounded_by]
 
     def is_active(self, params: Mapping[str, Any]) -> bool:
@@ -71,7 +75,7 @@ class Parameter:
         return value if self.digits is None else round(value, self.digits) + 0.0
 
     def range_at(self, params: Mapping[str, Any]) -> BaseDistribution | None:
-        """None, if its bounds leave no value."""
+        """Its distribution, given the other parameters. None if its bounds leave no value."""
         if self.bounds is None:
             return self.distribution
         kind = self.distribution
@@ -89,7 +93,7 @@ class Parameter:
 
 
 def domain_of(where: str, entry: Mapping[str, Any]) -> ValueSet:
-    """Checks which keys the entry has, and its choices."""
+    """Check an entry's keys and choices, and return the values that expressions may expect."""
     if "type" not in entry and "choices" not in entry:
         raise ValueError(f'{where} needs type = "float" or "int" with low and high, or choices.')
     kind = _toml.words(entry.get("type", "categorical"))
@@ -109,8 +113,9 @@ def domain_of(where: str, entry: Mapping[str, Any]) -> ValueSet:
 def read_parameter(
     name: str, entry: Mapping[str, Any], domains: Mapping[str, ValueSet]
 ) -> Parameter:
-    """All but its `when`, which is checked against the other parameters' distributions."""
-    where, domain = f"space.{name}", domains[name]
+    """Read an entry, except for its `when`: that needs the other parameters to be read first."""
+    where = f"space.{name}"
+    domain = domains[name]
     if domain.choices:
         return Parameter(name, CategoricalDistribution(domain.choices), domain.ordered)
     whole = _toml.words(entry["type"]) == "int"
@@ -131,6 +136,7 @@ def read_parameter(
 def read_condition(
     where: str, given: Any, parameters: Mapping[str, Parameter], domains: Mapping[str, ValueSet]
 ) -> Node:
+    """Read a `when`: an expression, or a short form such as `{ mode = "exact" }`."""
     if isinstance(given, str):
         return expression(where, given, domains, "condition")
     if not isinstance(given, dict) or not given:
@@ -161,6 +167,7 @@ def read_condition(
 def expression(
     where: str, text: str, domains: Mapping[str, ValueSet], wanted: expressions.Kind
 ) -> Node:
+    """Parse and check an expression. An error names the key `where`."""
     try:
         return expressions.checked(expressions.parse(text, domains), domains, wanted)
     except ValueError as error:
@@ -168,6 +175,7 @@ def expression(
 
 
 def _bound(where: str, given: Any, domains: Mapping[str, ValueSet]) -> Node:
+    """A bound as a constant, or as an expression if it follows another parameter."""
     if isinstance(given, str):
         node = expression(where, given, domains, "number")
         if expressions.names(node):
@@ -180,13 +188,16 @@ def _bound(where: str, given: Any, domains: Mapping[str, ValueSet]) -> Node:
 def _range(
     where: str, entry: Mapping[str, Any], log: bool, digits: int | None, *, whole: bool
 ) -> BaseDistribution:
+    """The distribution of a number with constant bounds."""
     numbers = {key: entry[key] for key in ("low", "high", "step") if key in entry}
     for key, value in numbers.items():
         if not _checks.finite_number(f"{where}.{key}", value).is_integer() and whole:
             raise ValueError(f'{where}.{key} must be whole for type "int", got {value}.')
         if digits is not None and round(value, digits) != value:
             raise ValueError(f"{where}.{key} ({value}) has more decimal places than digits allows.")
-    low, high, step = numbers["low"], numbers["high"], numbers.get("step")
+    low = numbers["low"]
+    high = numbers["high"]
+    step = numbers.get("step")
     if low > high:
         raise ValueError(f"{where}.low ({low}) is above {where}.high ({high}).")
     if log and low <= 0:
@@ -206,9 +217,10 @@ def _range(
 
 
 def _inward(low: float, high: float, digits: int) -> tuple[Any, Any]:
-    """The nearest bounds with so many decimal places that lie within these."""
+    """Round both bounds to `digits` places, each towards the other."""
     unit = 10.0**-digits
-    nearest_low, nearest_high = round(low, digits), round(high, digits)
+    nearest_low = round(low, digits)
+    nearest_high = round(high, digits)
     low = nearest_low + unit * (nearest_low < low - 1e-9 * unit)
     high = nearest_high - unit * (nearest_high > high + 1e-9 * unit)
     return round(low, digits or None), round(high, digits or None)

@@ -1,4 +1,7 @@
-"""What a study notes of the program behind its runs, for commands that have the study alone."""
+"""A description of the program in the study's user attrs.
+
+It shows when the program has changed, and serves commands that are given no tuning file.
+"""
 
 from __future__ import annotations
 
@@ -21,13 +24,16 @@ _LONGEST_ENTRY = 10_000  # characters; MySQL holds 65,535 bytes in an attr
 
 
 def note(study: Study, program: dict[str, Any]) -> None:
+    """Store the description that `TuningFile.program` gives."""
     if changed_keys(study, program):
         study.set_user_attr(_FIRST_TRIAL_KEY, len(_optuna.all_trials(study)))
     study.set_user_attr(_KEY, _as_stored(program))
 
 
 def changed_keys(study: Study, program: dict[str, Any]) -> list[str]:
-    noted, present = _as_stored(study.user_attrs.get(_KEY, program)), _as_stored(program)
+    """The keys in which this description differs from the stored one."""
+    noted = _as_stored(study.user_attrs.get(_KEY, program))
+    present = _as_stored(program)
     return [key for key in noted | present if noted.get(key) != present.get(key)]
 
 
@@ -45,26 +51,28 @@ def params_as_passed(trial: FrozenTrial, digits: dict[str, int]) -> dict[str, An
 
 
 def instances(study: Study) -> list[Any]:
-    """For the runs of version 0.1, which hold only a position in this list."""
+    """The stored list of instances. Runs of version 0.1 hold only a position in it."""
     listed = study.user_attrs.get(_KEY, {}).get("instances")
     return listed if isinstance(listed, list) else []
 
 
 def digits(study: Study) -> dict[str, int]:
-    """A trial holds such a parameter unrounded."""
+    """The decimal places of each rounded parameter. Trials hold them unrounded."""
     noted = study.user_attrs.get(_KEY, {}).get("digits")
     return noted if isinstance(noted, dict) else {}
 
 
 def _as_stored(program: dict[str, Any]) -> dict[str, Any]:
-    """With no password, and a digest in place of a long list."""
+    """The description as it is stored: with no password, and a digest in place of a long list."""
     stored = dict(program)
-    if isinstance(items := program.get("command"), list):
+    items = program.get("command")
+    if isinstance(items, list):
         flat = (one for item in items for one in (item if isinstance(item, list) else [item]))
         stored["command"] = redacted_arguments(list(map(as_text, flat)))
     for key, value in stored.items():
         if isinstance(value, list):
             stored[key] = [redacted(one) if isinstance(one, str) else one for one in value]
-            if len(text := json.dumps(stored[key])) > _LONGEST_ENTRY:
+            text = json.dumps(stored[key])
+            if len(text) > _LONGEST_ENTRY:
                 stored[key] = hashlib.sha256(text.encode()).hexdigest()
     return stored

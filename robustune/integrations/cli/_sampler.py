@@ -17,6 +17,7 @@ _LARGEST_COUNT = 100_000
 
 
 def build_sampler(given: Any, seed: int | None, n_earlier: int) -> BaseSampler:
+    """The sampler that a tuning file names, for a study that has `n_earlier` runs."""
     entry = given if isinstance(given, dict) else {"name": given}
     options = {key.lower(): value for key, value in entry.items()}
     kinds = {_short(name): getattr(optuna.samplers, f"{name}Sampler") for name in _OPTUNAS}
@@ -29,7 +30,7 @@ def build_sampler(given: Any, seed: int | None, n_earlier: int) -> BaseSampler:
         if key != "seed" and isinstance(value, int) and value > _LARGEST_COUNT:
             raise ValueError(f"sampler.{key} is beyond the limit of {_LARGEST_COUNT:,}.")
     if not issubclass(kinds[name], EngineSampler):  # ours take the seed from `tune`
-        # Under its old seed it would replay its proposals on a resume.
+        # With the same seed, a resumed sampler would repeat its first proposals.
         options.setdefault("seed", None if seed is None else (seed + n_earlier) % 2**32)
     try:
         return kinds[name](**options)
@@ -38,4 +39,5 @@ def build_sampler(given: Any, seed: int | None, n_earlier: int) -> BaseSampler:
 
 
 def _short(name: str) -> str:
+    """A sampler's name in one spelling: "TPESampler" and "tpe" both give "tpe"."""
     return "".join(filter(str.isalnum, name.lower())).removesuffix("sampler")

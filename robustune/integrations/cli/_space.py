@@ -23,7 +23,7 @@ Params = dict[str, Any]
 
 @dataclass(frozen=True)
 class FileSpace:
-    """Called with a trial, it suggests the parameters whose conditions hold."""
+    """A tuning file's space. Called with a trial, it suggests the active parameters."""
 
     parameters: dict[str, Parameter]  # each after those that it depends on
     forbidden: list[tuple[str, Node]]  # each with its text
@@ -37,7 +37,7 @@ class FileSpace:
         return params
 
     def for_tune(self) -> FileSpace | dict[str, BaseDistribution]:
-        """A plain dict where that says it all, since it lets a resume add a parameter."""
+        """The `space` argument of `tune`: a dict of distributions if that is enough, else self."""
         parameters = self.parameters.values()
         if any(p.when or p.bounds or p.ordered or p.digits is not None for p in parameters):
             return self
@@ -45,6 +45,7 @@ class FileSpace:
 
     @property
     def conditional(self) -> list[str]:
+        """The names of the parameters that some configurations lack."""
         found: list[str] = []
         for name, parameter in self.parameters.items():
             if parameter.when or any(other in found for other in parameter.bounded_by):
@@ -55,7 +56,7 @@ class FileSpace:
         return any(expressions.evaluate(rule, params) for _, rule in self.forbidden)
 
     def baseline(self) -> Params | None:
-        """The defaults, if any is given."""
+        """The configuration of the defaults; None if no parameter has one."""
         if not self.defaults:
             return None
         params: Params = {}
@@ -126,6 +127,7 @@ def read_space(given: Any, forbidden: Any = ()) -> FileSpace:
 
 
 def _in_order(parameters: Mapping[str, Parameter]) -> list[str]:
+    """The names, each after the parameters that it depends on."""
     graph = {name: parameter.parents for name, parameter in parameters.items()}
     try:
         return list(graphlib.TopologicalSorter(graph).static_order())
@@ -138,7 +140,7 @@ def _in_order(parameters: Mapping[str, Parameter]) -> list[str]:
 
 
 def check_kind(where: str, parameter: Parameter, value: Any) -> None:
-    """A number may lie outside the range, as what is in use today can."""
+    """Check a value's type. A number may lie outside the range, as a baseline's may."""
     if isinstance(parameter.distribution, CategoricalDistribution):
         _checks.one_of(where, value, parameter.distribution.choices)
         return

@@ -16,6 +16,7 @@ from robustune.integrations.cli._jobs import opened_tuner, print_line, settle
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.command import _values
 from robustune.integrations.command._measurement import Measurement
+from robustune.integrations.command._output import Tail
 from robustune.integrations.command._protocols import AbortRequested
 from robustune.integrations.command._values import Reading
 from robustune.tuner._tuner import Tuner
@@ -90,6 +91,7 @@ def tell_lines(file: TuningFile, lines: IO[bytes]) -> int:
 
 
 def _tell(tuner: Tuner, measurement: Measurement, job_id: str, report: Report) -> dict[str, Any]:
+    """Store one job's result, and return the receipt to print."""
     if report.given_up:
         tuner.give_up(job_id)
         return {"id": job_id, "stored": False, "failure": None}
@@ -103,7 +105,7 @@ def _tell(tuner: Tuner, measurement: Measurement, job_id: str, report: Report) -
 
 
 def _numbered(lines: IO[bytes]) -> Iterator[tuple[int, bytes]]:
-    """The lines that are not blank. Of one that is too long, only the start is held."""
+    """The lines that are not blank, with their numbers. An overlong one is cut short."""
     number = 0
     while line := lines.readline(_LONGEST_LINE + 1):
         number += 1
@@ -115,6 +117,7 @@ def _numbered(lines: IO[bytes]) -> Iterator[tuple[int, bytes]]:
 
 
 def _record(line: bytes) -> dict[str, Any]:
+    """Parse a line of JSON that has a job's id."""
     if len(line) > _LONGEST_LINE:
         raise ValueError(f"it is longer than the limit of {_LONGEST_LINE // 2**20} MiB.")
     try:
@@ -128,6 +131,7 @@ def _record(line: bytes) -> dict[str, Any]:
 
 
 def _report(record: dict[str, Any]) -> Report:
+    """Check a line's keys, and turn it into a `Report`."""
     known = ["value", *_KINDS, *_KEYS_OF_A_JOB]
     for key, given in record.items():
         if key not in known:
@@ -154,24 +158,19 @@ def _report(record: dict[str, Any]) -> Report:
 def _measured(
     measurement: Measurement, report: Report, cap: float | None
 ) -> tuple[Any, str | None, float | None]:
-    """The value or the failure, and the duration, as `robustune run` would have stored them."""
-    limit, duration = measurement.limit(cap), report.duration
-    reading = None if report.stdout else _typed(report, measurement)
+    """The value, the failure and the duration, as `robustune run` would have stored them."""
+    limit = measurement.limit(cap)
+    duration = report.duration
+    reading = None if report.stdout else _typed_value(report, measurement)
     if reading is None and duration is None and measurement.needs_clock:
         raise ValueError('measure has "duration", so tell that with --duration.')
     stdout, stderr = measurement.tails()
     if report.stdout:
-        with (
-            nullcontext(sys.stdin.buffer)
-            if report.stdout == "-"
-            else open(report.stdout, "rb") as file
-        ):
-            while chunk := file.read(_CHUNK):
-                stdout.write(chunk)
+        _copy_output(report.stdout, stdout)
     try:
         if reading is None:
             reading = measurement.read(stdout, stderr, limit)
-        else:  # the values themselves, whatever they measure
+        else:  # typed values are taken as they are, whatever the file's `measure`
             measurement = Measurement(cutoff=measurement.cutoff)
             reading = measurement.timed(replace(reading, duration=duration), limit)
         duration = duration if reading.duration is None else reading.duration
@@ -184,13 +183,21 @@ def _measured(
         return None, f"the program {error}", duration
 
 
-def _typed(report: Report, measurement: Measurement) -> Reading | None:
-    """None, if the duration is all that is measured."""
+def _copy_output(name: str, tail: Tail) -> None:
+    """Feed a file, or stdin if its name is -, to the tail."""
+    with nullcontext(sys.stdin.buffer) if name == "-" else open(name, "rb") as file:
+        while chunk := file.read(_CHUNK):
+            tail.write(chunk)
+
+
+def _typed_value(report: Report, measurement: Measurement) -> Reading | None:
+    """Parse the value that was typed. None if there is none, and the duration is the value."""
     if report.value is None and not measurement.reads_output:
         return None
     if report.value is None:
         raise ValueError("tell needs a value, or one of --stdout, --failure, --pruned, --give-up.")
-    if (reading := _values.parsed(report.value)) is None:
+    reading = _values.parsed(report.value)
+    if reading is None:
         raise ValueError(
             f"the value {quoted(report.value)} is not a number, several numbers or JSON "
             'like {"value": 1.5}. Nothing was stored.'

@@ -11,7 +11,7 @@ from pathlib import Path
 MAX_BYTES = 2**20
 MAX_LIST_BYTES = 16 * 2**20  # of a list of instances
 
-_MARKS = (  # UTF-32's first, since one of them begins like UTF-16's
+_MARKS = (  # byte-order marks; UTF-32's first, since one of them begins like UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -28,7 +28,7 @@ class FileError(ValueError):
 
 @contextmanager
 def at(path: Path, line: int | None = None) -> Iterator[None]:
-    """Within it, a mistake that has no place yet gets this one."""
+    """Inside the block, turn a ValueError or TypeError into a `FileError` at this place."""
     try:
         yield
     except FileError:
@@ -38,24 +38,28 @@ def at(path: Path, line: int | None = None) -> Iterator[None]:
 
 
 def read(path: Path, max_bytes: int = MAX_BYTES, *, any_comments: bool = False) -> str:
-    """With one kind of line ending. `any_comments` lets comments be in any encoding."""
+    """A file's text, in whichever Unicode encoding, with `\\n` for every line ending.
+
+    With `any_comments`, what follows a # may be in a legacy encoding.
+    """
     with path.open("rb") as file:
         data = file.read(max_bytes + 1)
     with at(path):
         if len(data) > max_bytes:
             raise ValueError(f"the file is larger than the limit of {max_bytes // 2**20} MiB.")
         text = _decoded(data, any_comments)
-    text = re.sub(r"\r++\n|\r++", lambda end: "\n" * (1 if "\n" in end[0] else len(end[0])), text)
+    text = re.sub(r"\r++\n|\r++", _as_newlines, text)
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def lines(path: Path, max_bytes: int = MAX_BYTES) -> Iterator[tuple[int, str]]:
-    """Those that hold more than a comment, stripped of it, each with its number."""
+    """A file's numbered lines, without comments and blank lines."""
     text = read(path, max_bytes, any_comments=True)
     for number, line in enumerate(text.split("\n"), 1):
         if "\0" in line:
             raise FileError(path, number, "it holds a zero byte, so this is no text file.")
-        if content := line.partition("#")[0].replace("\xa0", " ").strip():
+        content = line.partition("#")[0].replace("\xa0", " ").strip()
+        if content:
             yield number, content
 
 
@@ -75,5 +79,11 @@ def _decoded(data: bytes, any_comments: bool) -> str:
         ) from None
 
 
+def _as_newlines(ending: re.Match[str]) -> str:
+    """CRs before an LF end one line. Without the LF, each CR ends one."""
+    return "\n" if "\n" in ending[0] else "\n" * len(ending[0])
+
+
 def _legible(comment: re.Match[bytes]) -> bytes:
+    """A comment with the bytes that are not UTF-8 replaced."""
     return comment[0].decode(errors="replace").encode()

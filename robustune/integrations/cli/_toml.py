@@ -34,7 +34,7 @@ _HINTS = (
 
 
 def read(path: Path) -> tuple[dict[str, Any], str]:
-    """Its table, and its text."""
+    """A TOML file's table, and its text for finding the line of a key."""
     text = _text.read(path)
     _check_limits(path, text)
     try:
@@ -50,16 +50,21 @@ def line_of(message: str, text: str) -> int | None:
 
 
 def keys_that_begin(message: str, keys: Iterable[str]) -> list[str]:
+    """Those of the keys that an error's message begins with, and so is about."""
     subject = re.sub(r"^(unknown key '|each key of )", "", message).lower()
     begin = (key for key in keys if subject.startswith(key.lower()))
     return [key for key in begin if not re.match(r"[\w-]", subject[len(key) :])]
 
 
 def table(given: Any, where: str, known: Collection[str]) -> dict[str, Any]:
-    """A table with known keys only, whatever their letter case. `where` is its dotted name."""
+    """Check that a table has only known keys, and return it with them in lower case.
+
+    `where` is its dotted name, for errors.
+    """
     if not isinstance(given, dict):
         raise TypeError(f"{where} must be a table in braces, got {given!r:.200}.")
-    prefix, folded = f"{where}." if where else "", {}
+    prefix = f"{where}." if where else ""
+    folded = {}
     for key, value in given.items():
         if key.lower() not in known:
             hint = _checks.near_miss(key, known) or f" The keys are {', '.join(known)}."
@@ -71,7 +76,7 @@ def table(given: Any, where: str, known: Collection[str]) -> dict[str, Any]:
 
 
 def words(value: Any) -> Any:
-    """A keyword, or a list of them, in lower case. Anything else is left for its own check."""
+    """A keyword, or a list of them, in lower case. Any other value is returned as it is."""
     if isinstance(value, list):
         return [words(one) for one in value]
     return value.strip().lower() if isinstance(value, str) else value
@@ -90,12 +95,13 @@ def text(name: str, value: Any) -> str:
 
 
 def _check_limits(path: Path, text: str) -> None:
-    """tomllib's time grows with the square of a key's parts, and its stack with the nesting."""
+    """Refuse nesting and keys that would exhaust tomllib's stack or take it too long."""
     depth = n_dots = 0
     for token in _TOKEN.finditer(text):
         word = token[0]
         if word in "[{]}=,\n":
-            depth, n_dots = depth + (word in "[{") - (word in "]}"), 0
+            depth += (word in "[{") - (word in "]}")
+            n_dots = 0
         n_dots += word == "."
         if depth > MAX_NESTING or n_dots >= MAX_NESTING:
             cause = f"it is nested deeper than the limit of {MAX_NESTING} levels."
@@ -107,25 +113,31 @@ def _check_limits(path: Path, text: str) -> None:
 
 
 def _key_lines(text: str) -> Iterator[tuple[str, int]]:
-    """Each table, each key outside braces and each item of its list, in lower case."""
+    """The line of each table, key and list item, by its dotted name in lower case."""
     section: list[str] = []
     parts: list[str] = []
-    line, depth, in_value, n_items = 1, 0, False, 0
+    line = 1
+    depth = 0
+    in_value = False
+    n_items = 0
     previous = ""
     for word in _TOKEN.findall(text):
         if word == "\n":
             if not depth:
-                parts, in_value = [], False
+                parts = []
+                in_value = False
         elif in_value and word[0] != "#":
             if depth == 1 and previous in "[,":
                 yield f"{'.'.join(section + parts)}[{n_items}]", line
                 n_items += 1
-            depth, previous = depth + (word in "[{") - (word in "]}"), word
+            depth += (word in "[{") - (word in "]}")
+            previous = word
         elif word == "]":
             section = parts
             yield ".".join(section), line
         elif word == "=":
-            in_value, n_items = True, 0
+            in_value = True
+            n_items = 0
             yield ".".join(section + parts), line
         elif word[0] not in "[.#":
             parts.append(word.strip("'\"").lower())
@@ -133,7 +145,7 @@ def _key_lines(text: str) -> Iterator[tuple[str, int]]:
 
 
 def _explained(message: str, text: str) -> str:
-    """Names the line's key but not its value, which may be a password."""
+    """A syntax error's message with a hint. It never quotes the value, which may be a password."""
     place = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     key = re.match(r"\s*([\w.-]+)\s*[=:]", line)

@@ -24,7 +24,7 @@ _UNBOUNDED = 10**18
 
 
 def never_holding(space: FileSpace) -> Iterator[str]:
-    """Their keys in the tuning file, such as `space.x.when` and `forbidden[2]`."""
+    """The keys of the conditions that no configuration meets, such as `space.x.when`."""
     for name, parameter in space.parameters.items():
         if parameter.when and not _may_hold(parameter.when, space.parameters):
             yield f"space.{name}.when"
@@ -34,11 +34,12 @@ def never_holding(space: FileSpace) -> Iterator[str]:
 
 
 def _may_hold(condition: Node, parameters: Mapping[str, Parameter]) -> bool:
+    """Whether some configuration meets the condition; also true if the search is cut short."""
     involved = _with_ancestors(expressions.names(condition), parameters)
     comparisons = _Comparisons()
     for node in [condition, *(one.when for one in involved if one.when)]:
         comparisons.note(node)
-    values = {one.name: comparisons.telling_values(one) for one in involved}
+    values = {one.name: comparisons.values_to_try(one) for one in involved}
     if not all(values.values()):
         return True
     configurations = _configurations(involved, values)
@@ -48,7 +49,7 @@ def _may_hold(condition: Node, parameters: Mapping[str, Parameter]) -> bool:
 
 
 def _with_ancestors(names: Sequence[str], parameters: Mapping[str, Parameter]) -> list[Parameter]:
-    """Parents first, as in `parameters`."""
+    """The named parameters and all that they depend on, parents first."""
     wanted = set(names)
     for name in reversed(list(parameters)):
         if name in wanted:
@@ -95,8 +96,8 @@ class _Comparisons:
             for operand in others:
                 self.note(operand)
 
-    def telling_values(self, parameter: Parameter) -> Sequence[Any]:
-        """Values that stand for all of the parameter's; empty if too many would be needed."""
+    def values_to_try(self, parameter: Parameter) -> Sequence[Any]:
+        """Values that cover every way in which the comparisons can come out; empty if too many."""
         name = parameter.name
         one = parameter.distribution
         if isinstance(one, CategoricalDistribution):

@@ -296,6 +296,20 @@ def test_advice_names_commands_and_keys(cli):
     assert "robustune." not in printed and "random_state" not in printed
 
 
+@pytest.mark.slow
+def test_advice_on_a_criterion_spells_it_as_a_tuning_file_does(cli):
+    cli.runner("coin", "echo $(($1 % 2))")
+    text = """
+        command = ["./coin", "{seed}", "{mode}"]
+        n_runs = 30
+        seed = 0
+        storage = ":memory:"
+        space.mode = { choices = ["a", "b", "c"] }
+    """
+    ran = cli("run", text)
+    assert '"threshold_probability:' in ran.out and "Mean()" not in ran.out + ran.err
+
+
 @pytest.mark.parametrize("words", [["--version"], ["run", "--help"], ["tell", "--help"]])
 def test_help_loads_no_dependency(words):
     command = [sys.executable, "-X", "importtime", "-m", "robustune", *words]

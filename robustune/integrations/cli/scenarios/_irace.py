@@ -18,11 +18,11 @@ from robustune.integrations.cli.scenarios._draft import (
     relative,
 )
 from robustune.integrations.cli.scenarios._irace_parameters import Parameters
-from robustune.integrations.cli.scenarios._settings import Settings
+from robustune.integrations.cli.scenarios._settings import Scenario
 from robustune.integrations.cli.scenarios._shell import refuse_shell_syntax
 from robustune.integrations.command._template import split
 
-_DROPPED = {
+_DROPPED = {  # by the reason that the user is given
     "robustune does not race": (
         *("firstTest", "eachTest", "confidence", "mu", "minNbSurvival", "blockSize"),
         *("elitist", "elitistNewInstances", "elitistLimit", "postselection", "nbIterations"),
@@ -52,7 +52,8 @@ _REFUSED = {
 }
 # The criterion for each testType. The F-test goes by the ranks within an instance.
 _CRITERIA = {"F-test": "mean_rank", "t-test": "mean"}
-_DIGITS, _ACLIB_DIGITS = 4, 15
+_DIGITS = 4
+_ACLIB_DIGITS = 15
 _CALL = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 _ACLIB_CALL = "--instance {instance} --seed {seed} --config {targetRunnerArgs}"
 _PLACEHOLDERS = {
@@ -63,7 +64,8 @@ _PLACEHOLDERS = {
 }
 
 
-def fill(draft: Draft, settings: Settings) -> None:
+def fill(draft: Draft, settings: Scenario) -> None:
+    """Translate an irace scenario's settings into the draft."""
     for key, why in _REFUSED.items():
         if key in settings:
             raise settings.error(key, why)
@@ -80,7 +82,8 @@ def fill(draft: Draft, settings: Settings) -> None:
     bound = _add_bound(draft, settings, capping=capping)
     draft.command = _command(draft, settings, cwd, bound, aclib=aclib)
     draft.set(run_timeout=settings.positive("targetRunnerTimeout"), seed=settings.number("seed"))
-    if (n_jobs := settings.positive("parallel") or 1) > 1:
+    n_jobs = settings.positive("parallel") or 1
+    if n_jobs > 1:
         draft.set(n_jobs=n_jobs)
     _add_parameters(draft, settings, cwd, aclib=aclib)
     if settings.flag("deterministic"):
@@ -93,8 +96,8 @@ def fill(draft: Draft, settings: Settings) -> None:
             raise settings.error(key, f"is not a setting of irace.{settings.near_miss(key)}")
 
 
-def _test_type(settings: Settings, *, capping: bool) -> str:
-    """ "F-test" or "t-test", whatever its spelling or its correction."""
+def _test_type(settings: Scenario, *, capping: bool) -> str:
+    """The scenario's test, "F-test" or "t-test", whatever its spelling or its correction."""
     given = settings.text("testType")
     if given is None:
         return "t-test" if capping else "F-test"
@@ -103,19 +106,21 @@ def _test_type(settings: Settings, *, capping: bool) -> str:
     return "F-test" if given[0] in "Ff" else "t-test"
 
 
-def _add_parameters(draft: Draft, settings: Settings, cwd: Path, *, aclib: bool) -> None:
+def _add_parameters(draft: Draft, settings: Scenario, cwd: Path, *, aclib: bool) -> None:
     file = _file(draft, settings, "parameterFile", "parameters.txt")
     assert file is not None
     digits = int(settings.positive("digits") or (_ACLIB_DIGITS if aclib else _DIGITS))
     parameters = Parameters(draft, file, digits, cwd, aclib=aclib)
-    if file := _file(draft, settings, "forbiddenFile"):
+    file = _file(draft, settings, "forbiddenFile")
+    if file:
         for number, line in _text.lines(file):
             parameters.forbid(line, (file, number))
-    if file := _file(draft, settings, "configurationsFile"):
+    file = _file(draft, settings, "configurationsFile")
+    if file:
         parameters.start_from(file)
 
 
-def _add_instances(draft: Draft, settings: Settings, cwd: Path) -> None:
+def _add_instances(draft: Draft, settings: Scenario, cwd: Path) -> None:
     for theirs, ours in (("train", "instances"), ("test", "test_instances")):
         folder = _path(draft, settings, f"{theirs}InstancesDir")
         file = _path(draft, settings, f"{theirs}InstancesFile")
@@ -135,16 +140,18 @@ def _lists_what_lies_in(folder: Path, file: Path, cwd: Path) -> bool:
 
 
 def _check_list(draft: Draft, file: Path, folder: Path | None, cwd: Path) -> None:
+    """Refuse lines that a shell would change, and warn of paths for Windows."""
     lines = list(_instance_list.read_lines(file, folder or cwd))
     for line in lines:
         if not os.path.exists((folder or cwd) / line.text):
             with _text.at(file, line.number):
                 refuse_shell_syntax(line.text, folder or cwd)
-    if foreign := next((line.text for line in lines if is_foreign(line.text)), None):
+    foreign = next((line.text for line in lines if is_foreign(line.text)), None)
+    if foreign:
         draft.warn_of_windows(f"{foreign} in {file.name}")
 
 
-def _add_budget(draft: Draft, settings: Settings) -> None:
+def _add_budget(draft: Draft, settings: Scenario) -> None:
     n_runs = settings.positive("maxExperiments")
     seconds = settings.positive("maxTime")
     if n_runs or seconds:
@@ -156,17 +163,18 @@ def _add_budget(draft: Draft, settings: Settings) -> None:
     draft.set(n_runs=n_runs, total_run_time=seconds)
 
 
-def _is_capping(settings: Settings) -> bool:
-    """irace 4 caps by default under a bound and a budget in time; irace 3 only when asked."""
-    if (asked := settings.flag("capping")) is not None:
+def _is_capping(settings: Scenario) -> bool:
+    """Whether irace would cap: if asked, or in irace 4 under a bound and a budget in time."""
+    asked = settings.flag("capping")
+    if asked is not None:
         return asked
     is_version_3 = "digits" in settings or "forbiddenFile" in settings
     is_timed = settings.positive("boundMax") and settings.positive("maxTime")
     return bool(is_timed) and not is_version_3 and settings.flag("elitist") is not False
 
 
-def _add_bound(draft: Draft, settings: Settings, *, capping: bool) -> str:
-    """Returns what the runner is told as its bound. irace applies boundPar only where it caps."""
+def _add_bound(draft: Draft, settings: Scenario, *, capping: bool) -> str:
+    """Add the cutoff and capping. Returns the argument that tells the runner its bound."""
     bound = settings.positive("boundMax")
     if not capping:
         settings.drop(
@@ -176,7 +184,8 @@ def _add_bound(draft: Draft, settings: Settings, *, capping: bool) -> str:
     if bound is None:
         raise settings.error("capping", "needs boundMax, the longest time that a run may take.")
     draft.set(cutoff=bound)
-    if (factor := settings.positive("boundPar") or 1) == 1:
+    factor = settings.positive("boundPar") or 1
+    if factor == 1:
         draft.set(keep_timeouts=True)
     else:
         draft.set(failure_value=bound * factor)
@@ -184,10 +193,12 @@ def _add_bound(draft: Draft, settings: Settings, *, capping: bool) -> str:
     return "{cap}"
 
 
-def _command(draft: Draft, settings: Settings, cwd: Path, bound: str, *, aclib: bool) -> list[Any]:
+def _command(draft: Draft, settings: Scenario, cwd: Path, bound: str, *, aclib: bool) -> list[Any]:
+    """The runner's command line, with None where the parameters' switches go."""
     launcher, runner = _launcher_and_runner(draft, settings, cwd)
     call = settings.text("targetCmdline") or _CALL
-    if (before := settings.text("targetRunnerLauncherArgs")) is not None:  # irace 3.5
+    before = settings.text("targetRunnerLauncherArgs")
+    if before is not None:  # irace 3.5
         call = before.replace("{targetRunnerArgs}", _CALL)
     if aclib:
         call = f"--cutoff {{bound}} {_ACLIB_CALL}" if bound else _ACLIB_CALL
@@ -211,11 +222,12 @@ def _command(draft: Draft, settings: Settings, cwd: Path, bound: str, *, aclib: 
     return [word for word in [literal(launcher or ""), *words] if word != ""]
 
 
-def _launcher_and_runner(draft: Draft, settings: Settings, cwd: Path) -> tuple[str | None, str]:
-    """Each as it is named from `cwd`. A bare name that is no file here may be on the PATH."""
+def _launcher_and_runner(draft: Draft, settings: Scenario, cwd: Path) -> tuple[str | None, str]:
+    """The launcher, if one is needed, and the runner, both as seen from `cwd`."""
     name = settings.text("targetRunner") or "./target-runner"
     runner = draft.path(settings.folder, name)
-    if launcher := settings.text("targetRunnerLauncher"):
+    launcher = settings.text("targetRunnerLauncher")
+    if launcher:
         if is_foreign_program(launcher):
             draft.warn_of_windows(launcher)
         beside = draft.path(settings.folder, launcher)
@@ -233,6 +245,7 @@ def _launcher_and_runner(draft: Draft, settings: Settings, cwd: Path) -> tuple[s
 
 
 def _program(path: Path, cwd: Path) -> str:
+    """A program's path from `cwd`, in a form that is not looked for on the PATH."""
     if is_foreign(path):
         return str(path)
     return os.path.join(".", relative(path, cwd)).replace("./../", "../", 1)
@@ -248,13 +261,13 @@ def _is_native(path: Path) -> bool:
     return os.name == "nt" or is_binary or start.startswith(b"#!")
 
 
-def _path(draft: Draft, settings: Settings, key: str) -> Path | None:
+def _path(draft: Draft, settings: Scenario, key: str) -> Path | None:
     text = settings.text(key)
     return None if text is None else draft.path(settings.folder, text)
 
 
-def _file(draft: Draft, settings: Settings, key: str, default: str | None = None) -> Path | None:
-    """A file that the conversion itself reads."""
+def _file(draft: Draft, settings: Scenario, key: str, default: str | None = None) -> Path | None:
+    """The path of a file that the conversion reads, and that must therefore exist."""
     path = _path(draft, settings, key) or (settings.folder / default if default else None)
     if path and not path.is_file():
         fault = "that is a path of Windows" if is_foreign(path) else "there is no such file"

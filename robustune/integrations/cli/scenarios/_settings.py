@@ -24,7 +24,7 @@ _TRUTHS = dict.fromkeys(("1", "true", "t", "yes", "on"), True)
 _TRUTHS |= dict.fromkeys(("0", "false", "f", "no", "off"), False)
 
 
-class Settings:
+class Scenario:
     """A scenario's settings. It notes which were asked for, so that none is dropped unnamed."""
 
     def __init__(self, path: Path) -> None:

@@ -15,7 +15,7 @@ from robustune.integrations.cli.scenarios._draft import (
     is_foreign_program,
     literal,
 )
-from robustune.integrations.cli.scenarios._settings import Settings
+from robustune.integrations.cli.scenarios._settings import Scenario
 from robustune.integrations.command._template import split
 
 _SPELLINGS = {  # the other names of each setting
@@ -52,11 +52,11 @@ _REFUSED = {
 _UNLIMITED = 2**31 - 1
 
 
-def is_smac_scenario(settings: Settings) -> bool:
+def is_smac_scenario(settings: Scenario) -> bool:
     return any(_key(settings, key) in settings for key in ("algo", "paramfile", "run_obj"))
 
 
-def fill(draft: Draft, settings: Settings) -> None:
+def fill(draft: Draft, settings: Scenario) -> None:
     """Translate a SMAC scenario's settings into the draft."""
 
     def text(key: str) -> str | None:
@@ -118,7 +118,7 @@ def _add_instances(draft: Draft, key: str, path: Path, cwd: Path) -> None:
     draft.set(**{f"{key}_{'folder' if path.is_dir() else 'file'}": path})
 
 
-def _add_determinism(draft: Draft, settings: Settings) -> bool:
+def _add_determinism(draft: Draft, settings: Scenario) -> bool:
     """Returns whether the program is deterministic, as SMAC 2 assumes unless it is told."""
     stated = settings.flag(_key(settings, "deterministic"))
     if stated is False:
@@ -132,7 +132,7 @@ def _add_determinism(draft: Draft, settings: Settings) -> bool:
     return True
 
 
-def _add_objective(draft: Draft, settings: Settings, cutoff: float | None) -> str:
+def _add_objective(draft: Draft, settings: Scenario, cutoff: float | None) -> str:
     """Add what is measured. Returns the argument that tells the wrapper its cutoff."""
     run_key = _key(settings, "run_obj")
     overall_key = _key(settings, "overall_obj")
@@ -153,12 +153,12 @@ def _add_objective(draft: Draft, settings: Settings, cutoff: float | None) -> st
     return "{cap}"
 
 
-def _key(settings: Settings, key: str) -> str:
+def _key(settings: Scenario, key: str) -> str:
     """The name under which the scenario gives this setting."""
     return next((other for other in _SPELLINGS[key] if other in settings), key)
 
 
-def _root(settings: Settings, paramfile: str) -> Path:
+def _root(settings: Scenario, paramfile: str) -> Path:
     """The folder that the scenario's paths start from.
 
     SMAC resolves them where it is started. For AClib that is some folders above the scenario.
