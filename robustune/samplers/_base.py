@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import secrets
 import threading
+import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,15 +26,20 @@ from robustune.study import _optuna, _records, _space
 from robustune.study._blocks import Block
 from robustune.study._goal import Goal, directions_of
 from robustune.study._ledger import Ledger
+from robustune.study._past import with_past, write_change, write_sources
 from robustune.study._queue import write_claim
 from robustune.study._records import Settings
 from robustune.study._rehearsal import StatedSpace
+from robustune.study._versions import are_of_a_kind, change_of_kind
+from robustune.study._warm_start import WarmStart
 
 DEFAULT_RELIABILITY = 0.9
 
 
 class EngineSampler(BuiltFromArguments, BaseSampler):
     """A subclass supplies `_make_engine`, and `_check_goal` if its method has limits."""
+
+    _warm_start = WarmStart()
 
     _models_instances = False  # it can tell the spread on one instance from that between them
     _rereads_runs = True  # the value of a run may change after it was made, as a rank does
@@ -82,7 +88,11 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            return self._caught_up(study).ledger.space.fixed_distributions()
+            planner = self._planner
+            is_resumed = self._caught_up(study) is not planner and trial.number > 0
+            assert self._planner is not None
+            # Optuna would refuse a changed parameter before `sample_independent` could name it.
+            return {} if is_resumed else self._planner.ledger.space.fixed_distributions()
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -102,6 +112,9 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
             _space.check_names_differ_for_mysql([*trial.params, param_name])
         with self._lock:
             plan = self._plans.get((study.study_name, trial.number)) or self._plan_for(study, trial)
+            if self._stated is None:
+                self._check_kind(param_name, param_distribution)
+        self._warm_start.check_cells(param_name, param_distribution)
         return plan.value(param_name, param_distribution)
 
     def after_trial(
@@ -119,17 +132,21 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
             "reliability": self._reliability,
             "n_repeats": self._schedule.n_repeats,
         }
+        arguments.pop("warm_start_from", None)  # it may be a study, or a file that is gone
         return {
             "arguments": arguments,
             "attributes": self._added_attributes(),
             "seed": self._schedule.seed,
             "budget": self._schedule.budget,
+            "warm_start": self._warm_start.as_plain() if self._warm_start else None,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = _pickles.sampler_state(state, self._our_class().__name__)
         self._our_class().__init__(self, **state["arguments"])
         self._schedule = replace(self._schedule, seed=state["seed"], budget=state["budget"])
+        if state.get("warm_start"):
+            self._warm_start = WarmStart.from_plain(state["warm_start"])
         vars(self).update(state["attributes"])
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -144,6 +161,7 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
         self._accept(settings.goal)
         other = copy.copy(self)
         other._forget()
+        other._warm_start = WarmStart()  # `tune` stores it in the study
         other._criteria, other._reliability = settings.goal.criteria, settings.reliability
         other._schedule = replace(
             self._schedule,
@@ -174,6 +192,16 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
         self._study_name: str | None = None
         self._plans: dict[tuple[str, int], Plan] = {}
 
+    def _check_kind(self, name: str, distribution: BaseDistribution) -> None:
+        """Name a parameter that Optuna is about to refuse."""
+        known = self._planner and self._planner.ledger.space.distribution(name)
+        if known and not are_of_a_kind(known, distribution):
+            raise ValueError(
+                f"The parameter {change_of_kind(name, known, distribution)}, which an Optuna study "
+                "cannot hold under one name. Rename it, or start a new study with "
+                "RobustSampler(warm_start_from=study). robustune.tune goes on by itself."
+            )
+
     def _plan_for(self, study: Study, trial: FrozenTrial) -> Plan:
         plan = self._caught_up(study).next_plan(trial.number, self._schedule)
         self._plans[study.study_name, trial.number] = plan
@@ -183,6 +211,13 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
 
     def _caught_up(self, study: Study) -> Planner:
         trials = _optuna.all_trials(study)
+        if self._warm_start and not (
+            self._planner
+            and self._planner.ledger.follows(trials)
+            and self._study_name == study.study_name
+        ):
+            directions = study_settings(study, self._criteria, self._reliability).goal.directions
+            write_sources(study, self._warm_start.sources(directions))
         # Read every time: `repeat` says what a trial holds only after the first was sampled.
         settings = study_settings(study, self._criteria, self._reliability)
         held, planner = _optuna.unwrapped(study.sampler)[1], self._planner
@@ -201,6 +236,10 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
         self._planner = None  # a reading that raises leaves the ledger half done
         planner.ledger.read(trials)
         self._planner, self._study_name = planner, study.study_name
+        if self._stated is None and (change := planner.ledger.names.change):
+            write_change(study, change)
+            warnings.warn(change.announcement, stacklevel=1)
+            return self._caught_up(study)
         return planner
 
 
@@ -208,7 +247,9 @@ def study_settings(
     study: Study, criteria: tuple[Criterion, ...] | None, reliability: float
 ) -> Settings:
     """The stored settings, with what the caller states in their place."""
-    stored = _records.read_settings(study) or _presumed_settings(directions_of(study), criteria)
+    attrs = _optuna.study_attrs(study)
+    stored = _records.read_settings(study, attrs)
+    stored = with_past(stored or _presumed_settings(directions_of(study), criteria), attrs)
     goal = Goal.of(stored.goal.directions, criteria or stored.goal.criteria)
     if reliability == DEFAULT_RELIABILITY:
         reliability = stored.reliability

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from robustune.engines.core.arrays import Array
 from robustune.engines.core.blas import single_blas_thread
 from robustune.engines.core.engine import Engine, Proposal
 from robustune.samplers._design import Schedule, design_point
+from robustune.samplers._earlier_best import EarlierBest, best_cells, value_in
 from robustune.study import _optuna, _space
 from robustune.study._blocks import Block
 from robustune.study._ledger import Configuration, Ledger, point_key
@@ -33,12 +35,15 @@ class Plan:
     params: dict[str, Any] = field(default_factory=dict)
     central: bool = False  # parameters not seen before take the centre, not a random value
     later: tuple[PlannedVisit, ...] = ()  # the rest of the batch, if this trial planned one
+    cells: dict[str, Any] = field(default_factory=dict)  # of an earlier source's best run
 
     def value(self, name: str, distribution: BaseDistribution) -> Any:
         if name in self.params and _optuna.contains(distribution, self.params[name]):
             return _space.nearest(distribution, self.params[name])
         if name in self.claim.visit.unit:
             return _space.decode(distribution, self.claim.visit.unit[name])
+        with suppress(LookupError):
+            return value_in(self.cells, name, distribution)
         if self.central:
             return _space.centre(distribution)
         rng = np.random.default_rng([*self.entropy, *name.encode(errors="replace")])
@@ -54,6 +59,7 @@ class Planner:
         self._engine = make_engine()
         self._outlook: object = None
         self._design_is_done = False
+        self._earlier_best = EarlierBest(ledger, self._unit)
 
     def next_plan(self, number: int, schedule: Schedule) -> Plan:
         """Random streams come from the trial's number: no resume or other worker replays one."""
@@ -107,7 +113,9 @@ class Planner:
         return [Block(_NO_SEED if seed is None else seed, instance) for seed, instance in given]
 
     def _takes_the_centre(self, number: int) -> bool:
-        first = self.ledger.trials[:1] if number == 0 and self._engine.centre_first else []
+        """With earlier sources, the centre only fills in what their best run lacks."""
+        is_first = number == 0 and (self._engine.centre_first or self.ledger.sources)
+        first = self.ledger.trials[:1] if is_first else []
         return any(_optuna.enqueued_params(trial) is None for trial in first)
 
     def _was_pruned_as_a_newcomer(self, visit: PlannedVisit) -> bool:
@@ -129,16 +137,19 @@ class Planner:
 
     def _propose(self, number: int, schedule: Schedule, rng: np.random.Generator) -> list[Proposal]:
         ledger, domain = self.ledger, self.ledger.domain
-        if not domain.axes or self._takes_the_centre(number):  # trials make the space known
-            return [Proposal(np.where(domain.categorical, 0.0, 0.5))]
+        if not domain.axes or (self._takes_the_centre(number) and not ledger.earlier):
+            return [Proposal(np.where(domain.categorical, 0.0, 0.5))]  # trials make the space known
         # An engine may have cached what these change.
         outlook = (domain.axes, ledger.unsolved_instances, ledger.n_restarts)
         if outlook != self._outlook:
             self._outlook, self._engine = outlook, self._make_engine()
         history = ledger.history(n_repeats=schedule.n_repeats, budget=schedule.budget)
+        if (start := self._earlier_best.next_untried(schedule.seed)) is not None:
+            return [Proposal(start, self._engine.design_runs(history))]
         if not self._design_is_done:
             pooled = ledger.settings.pooled
-            if point := design_point(self._engine, history, number, schedule, rng, pooled=pooled):
+            place = number - ledger.settings.first_trial
+            if point := design_point(self._engine, history, place, schedule, rng, pooled=pooled):
                 # The nearest allowed points would crowd the design at the edge of what is allowed.
                 if domain.allows(domain.unrestricted.snap(point.x[None]))[0]:
                     return [point]
@@ -171,7 +182,8 @@ class Planner:
             params = known.trial.params if known and visit.unit else {}
         origin, place = visit.id
         entropy = (schedule.seed, _TRIAL_STREAM, origin) + ((place,) if place else ())
-        return Plan(claim, entropy, dict(params), self._takes_the_centre(origin))
+        cells = best_cells(ledger.sources) if origin == 0 and not claim.visit.unit else {}
+        return Plan(claim, entropy, dict(params), self._takes_the_centre(origin), cells=cells)
 
 
 def _agree(one: FrozenTrial, other: FrozenTrial) -> bool:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+from robustune.criteria import CriterionArgument
 from robustune.engines.core.engine import Engine
 from robustune.engines.robust.search import RobustEngine
-from robustune.samplers._base import EngineSampler
+from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler
+from robustune.study._warm_start import WarmStart
 
 
 class RobustSampler(EngineSampler):
@@ -21,6 +25,7 @@ class RobustSampler(EngineSampler):
         n_repeats: Fixes the runs that each visit to a configuration gets.
         n_startup_trials: Trials spent on a Latin hypercube before the models take over.
         seed: Makes a sequential study repeat exactly.
+        warm_start_from: Earlier runs of a like problem, as in `tune`. The study keeps them.
 
     Example:
         >>> import random, optuna, robustune
@@ -34,6 +39,25 @@ class RobustSampler(EngineSampler):
     """
 
     _models_instances = True
+
+    def __init__(
+        self,
+        *,
+        criterion: CriterionArgument = None,
+        reliability: float = DEFAULT_RELIABILITY,
+        n_repeats: int | None = None,
+        n_startup_trials: int | None = None,
+        seed: int | None = None,
+        warm_start_from: Any = None,
+    ) -> None:
+        super().__init__(
+            criterion=criterion,
+            reliability=reliability,
+            n_repeats=n_repeats,
+            n_startup_trials=n_startup_trials,
+            seed=seed,
+        )
+        self._warm_start = WarmStart.of(warm_start_from)
 
     def _make_engine(self) -> Engine:
         return RobustEngine()

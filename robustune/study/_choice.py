@@ -56,9 +56,11 @@ def read_choice(study: Study, goal: Goal) -> Choice | None:
 
 
 def current_choice(study: Study, ledger: Ledger) -> Choice | None:
-    """The stored choice, unless the search has gone on since."""
+    """The stored choice, unless the search has gone on, or the study has changed, since."""
     choice = read_choice(study, ledger.settings.goal)
     if choice is None or ledger.last_search_trial >= choice.first_trial:
+        return None
+    if choice.first_trial < ledger.settings.first_trial:
         return None
     return choice if all(ledger.position_of_trial(n) is not None for n in choice.members) else None
 

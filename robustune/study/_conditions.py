@@ -33,7 +33,7 @@ class Conditions:
         if not conditional.any():
             return
         n_present = present.sum(axis=0)
-        switches = np.array([j for j, axis in enumerate(axes) if _is_switch(axis)], np.intp)
+        switches = np.array([j for j, axis in enumerate(axes) if is_switch(axis)], np.intp)
         values, of_switch, takes = _indicators(inputs, switches)
         never_with = takes.T @ present == 0
         n_values = np.bincount(of_switch, minlength=len(axes))
@@ -66,7 +66,7 @@ class Conditions:
         return active
 
 
-def _is_switch(axis: Axis) -> bool:
+def is_switch(axis: Axis) -> bool:
     return axis.categorical or axis.n_values <= _MOST_VALUES_OF_A_SWITCH
 
 

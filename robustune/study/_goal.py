@@ -45,7 +45,7 @@ class Goal:
     @cached_property
     def signs(self) -> Array:
         """Multiplying a run by these makes every objective minimised."""
-        return np.array([sign_of(direction) for direction in self.directions])
+        return signs_of(self.directions)
 
     @cached_property
     def minimising_criteria(self) -> tuple[Criterion, ...]:
@@ -170,6 +170,10 @@ def as_directions(direction: DirectionArgument, n_criteria: int = 1) -> tuple[st
     for word in words or [direction]:
         _checks.one_of("direction", word, DIRECTIONS)
     return tuple(map(str, words))
+
+
+def signs_of(directions: Sequence[str]) -> Array:
+    return np.array([sign_of(direction) for direction in directions])
 
 
 def for_optuna(directions: Sequence[str]) -> list[StudyDirection]:

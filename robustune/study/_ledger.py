@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -13,15 +14,20 @@ from optuna.trial import FrozenTrial, TrialState
 
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.domain import Domain, Restriction
+from robustune.engines.core.earlier import EarlierRuns
 from robustune.engines.core.history import History
 from robustune.study import _optuna, _records
 from robustune.study._conditions import Conditions
+from robustune.study._name_watch import NameWatch
 from robustune.study._plain_trials import ASSIGNMENT_KEY, plain_run, read_assignment
 from robustune.study._queue import VisitQueue, read_claim
 from robustune.study._records import CONFIRM, Run, Settings
 from robustune.study._rehearsal import AllowedPoints, StatedSpace
 from robustune.study._runs import Rows, RunTable
+from robustune.study._source import Source
 from robustune.study._space import ConfigurationKey, Space, configuration_key
+from robustune.study._thinning import encoded, in_use, table_of_runs, thinned
+from robustune.study._versions import with_plain_names
 
 MAX_PARAMETERS = 500
 _MAX_PENDING = 256
@@ -37,7 +43,11 @@ class Configuration:
 
 
 class Ledger:
-    """One study's trials so far. It is a cache: a new ledger reads them to the same effect."""
+    """One study's trials so far. It is a cache: a new ledger reads them to the same effect.
+
+    Its configurations, log and history are those since the study's latest change. The runs before
+    it are kept apart, and reach an engine only as an earlier source.
+    """
 
     def __init__(
         self,
@@ -58,6 +68,8 @@ class Ledger:
         self.queue = VisitQueue()
         self.configurations: list[Configuration] = []
         self.log: list[tuple[int, int, Run]] = []  # trial number, configuration, run
+        self.earlier_log: list[tuple[int, Run]] = []  # trial number, run
+        self.names = NameWatch()
         self.unfinished: list[FrozenTrial] = []
         self.last_search_trial = -1  # the highest number of one that holds a run
         self.n_instances = 0  # as many as `suggest_instance` was last given
@@ -71,6 +83,9 @@ class Ledger:
         self._memos: list[Any] = []
         self._x, self._by_point = Rows((0,)), dict[bytes, int]()
         self._n_seen = 0
+        self._renamed: dict[int, FrozenTrial] = {}  # by number
+        self._sources: list[Source] | None = None
+        self._earlier: dict[Source, EarlierRuns] | None = None
         self._bookmark: tuple[int, datetime | None] | None = None
         if self.stated:
             for draw in self.stated.draws:
@@ -95,10 +110,16 @@ class Ledger:
             self.n_restarts += 1
             self._start()
         unread = [trials[trial.number] for trial in self.unfinished] + trials[self._n_seen :]
-        self.trials, self._n_seen, self.unfinished = trials, len(trials), []
+        unread = self._take_names(unread)
+        self.trials = [self._renamed.get(t.number, t) for t in trials] if self._renamed else trials
+        self._n_seen = len(trials)
+        self.unfinished = []
         n_encoded = len(self.configurations)
         stale = bool(self.stated and self.stated.forbids and not self.domain.restriction)
         for trial in unread:
+            if trial.number < self.settings.first_trial:
+                self._take_earlier(trial, final=final)
+                continue
             self.queue.note(trial)
             self._note_instance(trial)
             if trial.state.is_finished() or final:
@@ -133,6 +154,21 @@ class Ledger:
         """Positions of the instances on which every configuration fails."""
         return self._runs.unsolved_instances()
 
+    @property
+    def sources(self) -> list[Source]:
+        """Those that the study was given, and its own runs before each change. Oldest first."""
+        if self._sources is None:
+            self._sources = in_use([*self.settings.sources, *self._own_sources()])
+        return self._sources
+
+    @property
+    def earlier(self) -> dict[Source, EarlierRuns]:
+        """The sources that have a parameter of the present space, in its coordinates."""
+        if self._earlier is None:
+            pairs = ((source, encoded(source, self.space)) for source in self.sources)
+            self._earlier = {source: runs for source, runs in pairs if runs is not None}
+        return self._earlier
+
     def history(self, *, n_repeats: int | None = None, budget: int | None = None) -> History:
         """A row for each entry of `log`."""
         pending, pending_memos = self._pending()
@@ -147,6 +183,7 @@ class Ledger:
             n_repeats=n_repeats,
             budget=budget,
             baseline=self._baseline,
+            earlier=tuple(self.earlier.values()),
             **self._runs.columns(lambda rows: self.domain.features(self._x.array[rows])),
         )
 
@@ -158,7 +195,9 @@ class Ledger:
         return self._positions.get(key)
 
     def position_of_trial(self, number: int) -> int | None:
-        """None unless the trial has been read, and holds a run."""
+        """None unless the trial's configuration has had a run since the latest change."""
+        if 0 <= number < min(self.settings.first_trial, len(self.trials)):
+            return self._positions.get(configuration_key(self.trials[number]))
         return self._position_of_trial.get(number)
 
     def points(self, trials: list[FrozenTrial]) -> Array:
@@ -177,6 +216,36 @@ class Ledger:
             return False
         trial = self.trials[number]
         return trial.state == TrialState.FAIL and not _records.recorded_runs(trial)
+
+    def _take_names(self, unread: list[FrozenTrial]) -> list[FrozenTrial]:
+        """The trials, with every parameter under the name that the user knows."""
+        plain = list(map(with_plain_names, unread))
+        self._renamed |= {a.number: a for a, b in zip(plain, unread, strict=True) if a is not b}
+        return plain
+
+    def _take_earlier(self, trial: FrozenTrial, *, final: bool) -> None:
+        if not (trial.state.is_finished() or final):
+            self.unfinished.append(trial)
+            return
+        runs = self._recorded_runs(trial) or self._plain_runs(trial)
+        self.earlier_log += [(trial.number, run) for run in runs]
+        self._bookmark = (trial.number, trial.datetime_complete)
+        self._sources = None
+        self._earlier = None
+
+    def _own_sources(self) -> list[Source]:
+        ends = [change.first_trial for change in self.settings.changes]
+        periods: list[list[tuple[int, Run]]] = [[] for _ in ends]
+        for number, run in self.earlier_log:
+            periods[bisect_right(ends, number)].append((number, run))
+        directions = self.settings.goal.directions
+        sources = []
+        for end, period in zip(ends, periods, strict=True):
+            params = [_records.all_params(self.trials[number]) for number, _ in period]
+            runs = [run for _, run in period]
+            table = table_of_runs(f"this study before trial {end}", params, runs, directions)
+            sources.append(thinned(table, directions))
+        return [source for source in sources if source is not None]
 
     def _note_instance(self, trial: FrozenTrial) -> None:
         if ASSIGNMENT_KEY in trial.system_attrs:
@@ -203,6 +272,8 @@ class Ledger:
         configuration.complete |= not outside and (
             trial.state == TrialState.COMPLETE or _records.LEASE_KEY in trial.system_attrs
         )
+        if trial.state == TrialState.COMPLETE and _records.LEASE_KEY not in trial.system_attrs:
+            self.names.note(trial)
         is_one_run = not recorded and not self.settings.pooled
         for run in runs:
             if recorded and run.seed is not None:
@@ -268,6 +339,7 @@ class Ledger:
             restriction = Restriction(allows, examples[allows(examples)])
             self.domain = replace(self.domain, restriction=restriction)
         self._x, self._by_point = Rows((len(axes),)), {}
+        self._earlier = None
         self._runs.forget_predictions()
         self._place(x)
 
@@ -282,7 +354,9 @@ class Ledger:
         trials, memos = [], []
         for trial in running[-_MAX_PENDING:]:
             claim = read_claim(trial)
-            if trial.number >= oldest and (trial.params or (claim and claim.visit.unit)):
+            if trial.number >= max(oldest, self.settings.first_trial) and (
+                trial.params or (claim and claim.visit.unit)
+            ):
                 trials.append(trial)
                 memos.append(claim.visit.memo if claim else None)
         return self.points(trials), memos

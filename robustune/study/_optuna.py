@@ -6,13 +6,14 @@ import copy
 import json
 import logging
 import math
+import operator
 import sys
 import threading
 import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 from numpy.random import RandomState
 from optuna import Study, Trial
@@ -23,6 +24,8 @@ from optuna.storages import BaseStorage, GrpcStorageProxy, JournalStorage, _Cach
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import BaseTrial, FrozenTrial, TrialState, create_trial
 from sqlalchemy.exc import SQLAlchemyError
+
+from robustune.study._versions import Versions, with_plain_names
 
 _HAS_NAMED_CONSTRAINTS = hasattr(Trial, "set_constraint")  # from Optuna 5
 _NAMED, _LISTED = "constraints:", "constraints"  # a prefix of system attrs, and a key
@@ -133,8 +136,8 @@ def copy_study(study: Study, storage: BaseStorage, name: str) -> None:
 
 
 def stored(study: Study, trial: Trial | FrozenTrial) -> FrozenTrial:
-    """The trial as the storage has it now."""
-    return study._storage.get_trial(trial._trial_id)
+    """The trial as the storage has it now, with its parameters under their plain names."""
+    return with_plain_names(study._storage.get_trial(trial._trial_id))
 
 
 def as_suggested(trial: Trial) -> FrozenTrial:
@@ -234,16 +237,78 @@ def running_like(original: FrozenTrial | None, system_attrs: dict[str, Any]) -> 
     return template
 
 
-def start_trial(study: Study, template: FrozenTrial) -> Trial:
+def start_trial(study: Study, template: FrozenTrial, versions: Versions | None = None) -> Trial:
     """As `study.ask`, but the trial is created with the template's parameters and attrs."""
     study._thread_local.cached_all_trials = None
-    return Trial(study, study._storage.create_new_trial(study._study_id, template))
+    if versions:
+        template = versions.as_stored(template)
+    return _trial(study, study._storage.create_new_trial(study._study_id, template), versions)
 
 
-def start_enqueued(study: Study) -> Trial | None:
+def start_enqueued(study: Study, versions: Versions | None = None) -> Trial | None:
     study._thread_local.cached_all_trials = None
     trial_id = study._pop_waiting_trial_id()
-    return None if trial_id is None else Trial(study, trial_id)
+    return None if trial_id is None else _trial(study, trial_id, versions)
+
+
+def _trial(study: Study, trial_id: int, versions: Versions | None) -> Trial:
+    """It goes by the plain names of its parameters, and stores each under its version's."""
+    trial = Trial(study, trial_id)
+    if versions:
+        trial._cached_frozen_trial = with_plain_names(trial._cached_frozen_trial)
+        trial.storage = cast(BaseStorage, _VersionedStorage(trial.storage, versions))
+    return trial
+
+
+class _VersionedStorage:
+    def __init__(self, storage: BaseStorage, versions: Versions) -> None:
+        self._storage = storage
+        self._versions = versions
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._storage, name)
+
+    def set_trial_param(
+        self, trial_id: int, name: str, value: float, distribution: BaseDistribution
+    ) -> None:
+        stored_name = self._versions.stored_name(name, distribution)
+        self._storage.set_trial_param(trial_id, stored_name, value, distribution)
+
+
+class ViewingSampler(BaseSampler):
+    """Shows another sampler the study through a wrapper around its storage, and pickles as it."""
+
+    def __init__(self, inner: BaseSampler, storage: BaseStorage) -> None:
+        self.inner = inner
+        self._storage = storage
+
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return operator.getitem, ([self.inner], 0)
+
+    def infer_relative_search_space(self, study: Study, *arguments: Any) -> Any:
+        return self.inner.infer_relative_search_space(self._view(study), *arguments)
+
+    def sample_relative(self, study: Study, *arguments: Any) -> Any:
+        return self.inner.sample_relative(self._view(study), *arguments)
+
+    def sample_independent(self, study: Study, *arguments: Any) -> Any:
+        return self.inner.sample_independent(self._view(study), *arguments)
+
+    def before_trial(self, study: Study, *arguments: Any) -> None:
+        self.inner.before_trial(self._view(study), *arguments)
+
+    def after_trial(self, study: Study, *arguments: Any) -> None:
+        self.inner.after_trial(self._view(study), *arguments)
+
+    def reseed_rng(self) -> None:
+        self.inner.reseed_rng()
+
+    def _view(self, study: Study) -> Study:
+        return through(study, lambda _: self._storage)  # a copy has a cache of trials of its own
+
+
+def storage_of(study: Study) -> BaseStorage:
+    return study._storage
 
 
 def enqueued_params(trial: FrozenTrial) -> dict[str, Any] | None:
@@ -268,6 +333,8 @@ def finish(study: Study, trial: FrozenTrial, values: list[float] | None) -> None
 def unwrapped(sampler: BaseSampler | None) -> tuple[BaseSampler | None, dict[str, Any]]:
     """The sampler inside any `PartialFixedSampler`, and the parameters that are fixed around it."""
     fixed: dict[str, Any] = {}
+    if isinstance(sampler, ViewingSampler):
+        sampler = sampler.inner
     while isinstance(sampler, PartialFixedSampler):
         fixed = sampler._fixed_params | fixed
         sampler = sampler._base_sampler

@@ -7,7 +7,7 @@ import numbers
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from robustune.criteria import criterion_from_text, criterion_to_text
 from robustune.engines.core.arrays import Array
 from robustune.study import _optuna
 from robustune.study._goal import Goal, as_directions
+from robustune.study._source import Change, Source
 
 FORMAT = 2
 SETTINGS_KEY = "robustune:settings"
@@ -64,6 +65,14 @@ class Settings:
     baseline: dict[str, Any] | None = None  # as `stored_params` gives them for its trials
     n_instances: int = 0
     n_test_instances: int = 0
+    # These two have records of their own, and the oldest comes first.
+    sources: tuple[Source, ...] = ()
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def first_trial(self) -> int:
+        """The first that is of the present problem."""
+        return self.changes[-1].first_trial if self.changes else 0
 
     def is_baseline(self, trial: FrozenTrial) -> bool:
         return self.baseline is not None and stored_params(trial) == self.baseline
@@ -186,8 +195,9 @@ def stored_params(trial: FrozenTrial) -> dict[str, Any]:
     return as_json(trial.params) | outside_params(trial)
 
 
-def read_settings(study: Study) -> Settings | None:
-    attrs = _optuna.study_attrs(study)
+def read_settings(study: Study, attrs: Mapping[str, Any] | None = None) -> Settings | None:
+    """Without the sources and changes. `attrs` are the study's, if they have just been read."""
+    attrs = _optuna.study_attrs(study) if attrs is None else attrs
     if SETTINGS_KEY not in attrs:
         return None
     with reading(record := attrs[SETTINGS_KEY], f"the settings of study {study.study_name!r}"):
@@ -212,7 +222,8 @@ def read_settings(study: Study) -> Settings | None:
 
 
 def write_settings(study: Study, settings: Settings) -> None:
-    if read_settings(study) == settings:  # also refuses to overwrite what it cannot read
+    # Reading also refuses to overwrite what cannot be read.
+    if read_settings(study) == replace(settings, sources=(), changes=()):
         return
     record = {
         "format": FORMAT,

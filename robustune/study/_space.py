@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import math
 import unicodedata
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -22,7 +24,7 @@ from optuna.trial import BaseTrial, FrozenTrial
 
 from robustune.engines.core.arrays import Array
 from robustune.engines.core.domain import Axis
-from robustune.study import _optuna, _records
+from robustune.study import _cells, _optuna, _records
 
 ConfigurationKey = bytes
 
@@ -97,12 +99,35 @@ def check_names_differ_for_mysql(names: Iterable[str]) -> None:
 
 
 def configuration_key(trial: FrozenTrial | Any) -> ConfigurationKey:
-    """Equal for the trials of one configuration, whatever objects their choices are."""
-    params, distributions, names = trial.params, trial.distributions, sorted(trial.params)
-    values = array("d", [distributions[n].to_internal_repr(params[n]) + 0.0 for n in names])
-    outside = map(repr, sorted(_outside_params(trial).items()))
-    text = "\0".join([*names, *outside]).encode(errors="backslashreplace")
+    """Equal for the trials of one configuration, even if its parameters' kinds have changed."""
+    params = trial.params
+    distributions = trial.distributions
+    texts = sorted(params)
+    values = array("d")
+    for name in list(texts):
+        value = params[name]
+        if not isinstance(distributions[name], CategoricalDistribution) or _is_a_float(value):
+            values.append(float(value) + 0.0)
+        else:
+            texts.append(f"{name}={_text_of_choice(distributions[name], value)}")
+    texts += map(repr, sorted(_outside_params(trial).items()))
+    text = "\0".join(texts).encode(errors="backslashreplace")
     return hashlib.blake2b(text + values.tobytes(), digest_size=16).digest()
+
+
+def _is_a_float(value: Any) -> bool:
+    """Or a number that a float holds exactly."""
+    return isinstance(value, int | float | np.integer | np.floating) and bool(abs(value) < 2**53)
+
+
+def _text_of_choice(distribution: BaseDistribution, value: Any) -> str:
+    """An object that has no lasting text is known by its place among the choices."""
+    if isinstance(value, str):
+        return f'"{value}"'
+    try:
+        return json.dumps(value)
+    except (TypeError, ValueError):
+        return f"#{distribution.to_internal_repr(value)}"
 
 
 def _outside_params(trial: FrozenTrial | Any) -> dict[str, Any]:
@@ -138,7 +163,7 @@ class _Parameter:
         return changed
 
     def positions(self, name: str, trials: Sequence[BaseTrial]) -> list[float]:
-        """On the parameter's axis, in that axis's own units."""
+        """On the parameter's axis, in that axis's own units; NaN where it has no place."""
         values = [math.nan] * len(trials)
         for row, trial in enumerate(trials):
             if name in trial.params:
@@ -148,7 +173,7 @@ class _Parameter:
                     else:
                         values[row] = self.distribution.to_internal_repr(trial.params[name])
                 except (TypeError, ValueError):
-                    continue  # a hand-added trial can hold a value of another kind
+                    continue  # a dropped choice, or a value of another kind
         return values
 
 
@@ -210,10 +235,29 @@ class Space:
         x = np.empty((len(trials), len(self.axes)))
         for j, (name, axis) in enumerate(self.axes.items() if trials else ()):
             x[:, j] = axis.to_unit(self._parameters[name].positions(name, trials))
-        for row, outside in enumerate(map(_outside_params, trials)):
-            if outside:
-                x[row, [name in outside for name in self.axes]] = _OUTSIDE
+        names = list(self.axes)
+        for row in np.flatnonzero(np.isnan(x).any(axis=1)).tolist():
+            given = trials[row].params | _outside_params(trials[row])
+            x[row, np.isnan(x[row]) & [name in given for name in names]] = _OUTSIDE
         return np.clip(x, -1e3, 1e3)
+
+    def encode_cells(self, name: str, cells: Sequence[Any]) -> Array:
+        """(n,) unit coordinates of a table's cells, NaN for one that is empty."""
+        parameter = self._parameters[name]
+        if parameter.dependent:  # the bounds that each value had are not known
+            return np.full(len(cells), np.nan)
+        distribution = parameter.distribution
+        positions = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            with suppress(TypeError, ValueError):
+                positions[row] = distribution.to_internal_repr(_cells.as_value(distribution, cell))
+        x = self.axes[name].to_unit(positions)
+        x[np.isnan(x) & [not _cells.is_gap(cell) for cell in cells]] = _OUTSIDE
+        return np.clip(x, -1e3, 1e3)
+
+    def distribution(self, name: str) -> BaseDistribution | None:
+        """The latest that the parameter has had, if it is known."""
+        return self._parameters[name].latest if name in self._parameters else None
 
     def point(self, unit: Mapping[str, float]) -> Array:
         """(d,) coordinates from those by name, NaN where there is none."""

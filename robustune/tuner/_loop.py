@@ -148,6 +148,6 @@ class Loop:
                     callback(self._session.study, trial)
 
     def _show_progress(self) -> None:
-        n_stored = self._book.spending.n_spent + sum(len(v.runs) for v in self._book.open)
+        n_stored = self._book.spending.n_stored + sum(len(v.runs) for v in self._book.open)
         self._progress.show(n_stored)
         self._progress.describe("searching" if self._session.phase == SEARCH else "confirming")

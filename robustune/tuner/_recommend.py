@@ -23,6 +23,7 @@ from robustune.study import _optuna
 from robustune.study._choice import Choice, current_choice, spread_members
 from robustune.study._ledger import Ledger
 from robustune.study._records import CONFIRM, Run, Settings, all_params, as_failure_value
+from robustune.tuner._context import context_of
 from robustune.tuner._judging import can_measure, candidate_of, measured, with_baseline
 from robustune.tuner.fresh._reader import is_acceptable
 from robustune.tuner.result._result import Result
@@ -100,6 +101,7 @@ def summarise(
     settings = ledger.settings
     searched = ledger if choice is None else read_ledger(trials[: choice.first_trial], settings)
     summary = Summary.of(ledger, trials, {}, [], stop_reason=stop_reason)
+    summary = replace(summary, context=context_of(ledger))
     if choice is not None:
         summary = replace(summary, extensions=choice.extensions, n_planned=choice.n_runs)
     baseline = _baseline(ledger, choice)

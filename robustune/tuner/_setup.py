@@ -17,6 +17,10 @@ from robustune.samplers._base import DEFAULT_RELIABILITY, EngineSampler, stated_
 from robustune.samplers._other_samplers import check_trial_values
 from robustune.study import _optuna, _records
 from robustune.study._goal import DirectionArgument, Goal, agreed_criteria, as_directions
+from robustune.study._past import with_past, write_sources
+from robustune.study._source import Source
+from robustune.study._versions import Versions
+from robustune.study._warm_start import WarmStart
 from robustune.tuner.execution._evaluation import check_signature
 from robustune.tuner.session._agenda import Agenda
 from robustune.tuner.session._budget import UNLIMITED, Budget
@@ -26,6 +30,7 @@ from robustune.tuner.space._parameters import Forbidden, ParameterSource, SpaceA
 from robustune.tuner.space._starts import (
     BaselineArgument,
     baseline_point,
+    earlier_best,
     initial_points,
     stored_baseline,
 )
@@ -68,6 +73,7 @@ def open_session(
     study_name: str,
     timeout: float | None,
     total_run_time: float | None,
+    warm_start_from: Any,
 ) -> tuple[Session, BaseStorage]:
     """Whatever can be refused without the storage is refused before a file is created."""
     searched, tested = listed("instances", instances), listed("test_instances", test_instances)
@@ -101,6 +107,7 @@ def open_session(
     in_use = baseline_point(parameters, baseline)
     starts = initial_points(parameters, initial, in_use)
     parameters.start_from([in_use, *starts] if in_use else starts)
+    sources = _sources(warm_start_from, inner, parameters, directions)
 
     slot = StudySlot(storage, study_name)
     parameters.keep_to(slot.storage, in_memory=isinstance(storage, InMemoryStorage | None))
@@ -127,6 +134,9 @@ def open_session(
 
     with mending(slot.storage):
         study, settings = slot.open(settings, sampler), replace(settings, seed=slot.seed)
+        write_sources(study, sources)
+        trials = _optuna.all_trials(study)
+        settings = with_past(settings, _optuna.study_attrs(study))
         runs_a_trial = runs_a_start = n_repeats or _REPEATS_FOR_OTHER_SAMPLERS
         if isinstance(inner, EngineSampler):
             inner = inner._for_tuning(settings, n_repeats, n_runs - budget.n_confirm())
@@ -134,13 +144,32 @@ def open_session(
             study.sampler = _holding(held, inner)
             runs_a_trial = (inner._schedule.n_repeats or runs_a_trial) if settings.pooled else 1
             runs_a_start = inner._schedule.n_repeats or runs_a_trial
+        else:
+            starts += earlier_best(parameters, settings, trials)
         agenda = Agenda(
             parameters, in_use, starts, searched, tested, runs_a_trial, runs_a_start, slack
         )
         budget = replace(budget, settings=settings)
-        session = Session(study, agenda, budget, timeout, n_workers, shared=storage is not None)
+        session = Session(
+            study, agenda, budget, timeout, n_workers, Versions(trials), shared=storage is not None
+        )
     agenda.warn_of_other_instances(run for *_, run in session.spending.ledger.log)
     return session, slot.storage
+
+
+def _sources(
+    given: Any,
+    sampler: BaseSampler | None,
+    parameters: ParameterSource,
+    directions: tuple[str, ...],
+) -> list[Source]:
+    """The earlier runs that the sampler or the call was given, once they fit the space."""
+    of_sampler = sampler._warm_start if isinstance(sampler, EngineSampler) else None
+    sources = []
+    for warm_start in filter(None, map(WarmStart.of, [of_sampler, given])):
+        warm_start.check_space(parameters.discover(None))
+        sources += warm_start.sources(directions)
+    return sources
 
 
 def listed(name: str, instances: Iterable[Any] | None) -> list[Any]:

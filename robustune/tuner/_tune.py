@@ -63,6 +63,7 @@ def tune(
     run_timeout: float | None = None,
     callbacks: Sequence[Callback] = (),
     progress: bool | None = None,
+    warm_start_from: Any = None,
 ) -> Result:
     """Find a dependably good configuration, then measure it on seeds that the search never saw.
 
@@ -92,7 +93,7 @@ def tune(
             compared. None gets a seed twice.
         baseline: The configuration in use today. It is run first and confirmed beside the answer.
             By default the stored one, or a `ConfigurationSpace`'s defaults; False for none.
-        initial: More configurations to try first. They may be partial.
+        initial: More configurations to try first, as dicts or a DataFrame. They may be partial.
         forbidden: `forbidden(params)` is true for a configuration that must not be run.
         failure_value: What a failed run counts as, such as ten times the cutoff. By default the
             stored one; without any, failures count against `reliability`.
@@ -114,6 +115,11 @@ def tune(
         callbacks: Called as `callback(study, trial)` after each trial; `study.stop()` ends the
             search.
         progress: Whether to show a bar. By default on a terminal or in a notebook.
+        warm_start_from: Earlier runs of a like problem: a `Result`, any Optuna study, a table (a
+            DataFrame, or columns as in `runs`; `param_x` or plain `x`, and `value`), the path of
+            such a CSV file, or a list of these, the oldest first. Their space and scale may differ.
+            They cost no budget, enter no measured estimate, and guide the search as far as the new
+            runs bear them out. The study keeps them, so a resume need not repeat this.
 
     Example:
         >>> import random, robustune
@@ -158,11 +164,14 @@ def tune(
         study_name=study_name,
         timeout=timeout,
         total_run_time=total_run_time,
+        warm_start_from=warm_start_from,
     )
-    bar = Progress(progress, n_runs, session.spending.n_spent, "searching")
+    bar = Progress(progress, n_runs, session.spending.n_stored, "searching")
     loop = Loop(session, runner, callbacks, bar, asynchronous=asynchronous, tells_cap=tells_cap)
     with mending(opened):
         result = session.result(loop.run())
+    if isinstance(session.study.sampler, _optuna.ViewingSampler):
+        session.study.sampler = session.study.sampler.inner
     if isinstance(sampler := _optuna.unwrapped(session.study.sampler)[0], EngineSampler):
         sampler._set_space(None)  # the user may go on with `result.study`, in another space
     return result

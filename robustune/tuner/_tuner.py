@@ -96,6 +96,7 @@ class Tuner:
         job_timeout: float | None = None,
         callbacks: Sequence[Callback] = (),
         progress: bool | None = False,
+        warm_start_from: Any = None,
     ) -> None:
         self._job_timeout = optional_seconds("job_timeout", job_timeout)
         self._callbacks = checked_callbacks(callbacks)
@@ -124,9 +125,10 @@ class Tuner:
             study_name=study_name,
             timeout=timeout,
             total_run_time=total_run_time,
+            warm_start_from=warm_start_from,
         )
         self._spending, self._lock = self._session.spending, threading.RLock()
-        self._progress = Progress(progress, self.n_runs, self._spending.n_spent, "tuning")
+        self._progress = Progress(progress, self.n_runs, self._spending.n_stored, "tuning")
 
     def __getstate__(self) -> NoReturn:
         raise TypeError(
@@ -142,7 +144,8 @@ class Tuner:
     @property
     def n_runs(self) -> int | None:
         """The budget in runs; None if it is in time alone."""
-        return None if self._session.budget.n_runs == UNLIMITED else self._session.budget.n_runs
+        n_runs = self._session.whole_budget.n_runs
+        return None if n_runs == UNLIMITED else n_runs
 
     @property
     def n_told(self) -> int:
@@ -150,7 +153,7 @@ class Tuner:
         with self._turn():
             self._spending.refresh()
             running = (self._spending.trials[number] for number in self._spending.leases)
-            return self._spending.n_spent + sum(len(_records.recorded_runs(t)) for t in running)
+            return self._spending.n_stored + sum(len(_records.recorded_runs(t)) for t in running)
 
     @property
     def pending(self) -> list[Job]:
@@ -236,7 +239,7 @@ class Tuner:
             finally:
                 self._session.note_stop_request()
                 self._session.book.close_all()
-                self._progress.show(self._spending.n_spent)
+                self._progress.show(self._spending.n_stored)
                 if self._session.phase == DONE:
                     self._progress.close()
 

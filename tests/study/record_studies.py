@@ -90,6 +90,21 @@ def plain(storage):
     robustune.confirm_study(study, objective, 8, in_use, criterion=robustune.Mean())
 
 
+def reused(storage):
+    earlier = {"x": [-0.8, -0.3, 0.1, 0.5, 0.9], "value": [6.0, 1.0, 0.2, None, 8.0]}
+    options = {"criterion": robustune.Mean(), "instances": INSTANCES, "storage": storage, "seed": 0}
+
+    def objective(params, seed, instance):
+        return cost(params["x"], seed, instance)
+
+    def former_space(trial):
+        trial.suggest_int("x", -1, 1)
+        trial.suggest_int("dropped", 0, 3)
+
+    robustune.tune(objective, former_space, n_runs=8, warm_start_from=earlier, **options)
+    robustune.tune(objective, space, n_runs=24, n_confirm=6, **options)
+
+
 def save(path):
     """Beside the journal, what it must always read as. The machine's name is taken out."""
     path.write_text(re.sub(r'"host":"[^"]*"', '"host":"example"', path.read_text()))
@@ -100,7 +115,8 @@ def save(path):
 
 
 if __name__ == "__main__":
-    for name, fill in {"single": through_a_tuner, "pooled": pooled, "plain": plain}.items():
+    fills = {"single": through_a_tuner, "pooled": pooled, "plain": plain, "reused": reused}
+    for name, fill in fills.items():
         if not (path := FOLDER / f"format{FORMAT}-{name}.journal").exists():
             fill(storage_at(path))
             save(path)

@@ -12,6 +12,7 @@ import numpy as np
 from robustune.criteria import Criterion
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.domain import Domain
+from robustune.engines.core.earlier import EarlierRuns
 
 _BY_RUN = ("y", "g", "pruned", "instance", "seed", "y_error", "censored")
 
@@ -43,6 +44,7 @@ class History:
     seed: Indices | None = None  # (r,) equal for runs on one seed; -1 if unknown
     y_error: Array | None = None  # (r, m) the standard error of a y that is a prediction
     censored: Mask | None = None  # (r,) pruned runs whose y is only a lower bound
+    earlier: Sequence[EarlierRuns] = ()  # runs of like problems, the oldest source first
 
     @classmethod
     def of_runs(

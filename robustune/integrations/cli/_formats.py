@@ -62,7 +62,10 @@ def as_csv(result: Result) -> str:
         if values := columns.get(f"param_{name}"):
             columns[f"param_{name}"] = [value and round(value, digits) for value in values]
     listed: dict[int | None, Any] = dict(enumerate(_program.instances(result.study)))
-    names = [run.instance_name or listed.get(run.instance) for run in result.summary.runs]
+    names = [
+        run.instance_name or listed.get(run.instance)
+        for run in result.summary.with_earlier_runs.runs
+    ]
     if any(name is not None for name in names):
         columns["instance_name"] = names
     text = io.StringIO()

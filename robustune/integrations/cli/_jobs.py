@@ -15,7 +15,7 @@ from robustune.integrations.cli import _formats, _program, _run_ids
 from robustune.integrations.cli._console import BrokenProgram
 from robustune.integrations.cli._deterministic import KnownResults
 from robustune.integrations.cli._sampler import build_sampler
-from robustune.integrations.cli._storage import check_kinds, find_study
+from robustune.integrations.cli._storage import find_study
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.command import CommandError
 from robustune.integrations.command._command_line import NO_INSTANCE, CommandLine
@@ -138,7 +138,6 @@ def _tuner_on(storage: BaseStorage, file: TuningFile) -> Tuner:
     options = file.tuner_options()
     study = find_study(storage, file.study_name)
     trials = _optuna.all_trials(study) if study else []
-    check_kinds(trials, file.space)
     if file.sampler is not None:
         options["sampler"] = build_sampler(file.sampler, file.seed, len(trials))
     return Tuner(file.space.for_tune(), storage=storage, study_name=file.study_name, **options)

@@ -17,7 +17,7 @@ from robustune.integrations.cli import _program, _run_ids
 from robustune.integrations.cli._console import BrokenProgram
 from robustune.integrations.cli._deterministic import DeterministicCommand
 from robustune.integrations.cli._sampler import build_sampler
-from robustune.integrations.cli._storage import check_kinds, find_study, set_aside
+from robustune.integrations.cli._storage import find_study, set_aside
 from robustune.integrations.cli._tuning_file import TuningFile
 from robustune.integrations.command import Command, _process
 from robustune.integrations.command._command import AbortError
@@ -79,7 +79,6 @@ def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any
             stacklevel=1,
         )
         return 0
-    check_kinds(trials, file.space)
     settings = read_settings(study)
     seed = settings.seed if settings and trials else None
     if seed is not None and file.seed not in (None, seed):

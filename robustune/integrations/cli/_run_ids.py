@@ -31,7 +31,7 @@ def add_id_columns(result: Result) -> None:
     if _program._KEY not in attrs:
         return
     program = attrs[_program._KEY]
-    summary = result.summary
+    summary = result.summary.with_earlier_runs
     jitter = attrs.get(_JITTER_KEY) or {"perturb": {}, "redrawn": False}
     if not jitter["redrawn"]:  # else only the file's rules could tell which draw was allowed
         protocol = str(program.get("protocol")).strip().lower()

@@ -11,14 +11,11 @@ from pathlib import Path
 import optuna
 import sqlalchemy
 from optuna import Study
-from optuna.distributions import check_distribution_compatibility
 from optuna.exceptions import StorageInternalError
 from optuna.storages import BaseStorage
-from optuna.trial import FrozenTrial
 
 from robustune import _checks
 from robustune.integrations.cli._console import StorageError
-from robustune.integrations.cli._space import FileSpace
 from robustune.study import _optuna
 from robustune.tuner.storage._redaction import redacted
 from robustune.tuner.storage._storage import open_storage
@@ -92,20 +89,6 @@ class Location:
                     + (_checks.near_miss(name, names) or " Use `robustune run` first.")
                 )
             yield study
-
-
-def check_kinds(trials: list[FrozenTrial], space: FileSpace) -> None:
-    """Name a parameter whose kind has changed. Optuna would refuse it without its name."""
-    stored = {name: one for trial in trials for name, one in trial.distributions.items()}
-    for name, parameter in space.parameters.items():
-        distribution = parameter.distribution
-        try:
-            check_distribution_compatibility(stored.get(name, distribution), distribution)
-        except ValueError:
-            raise ValueError(
-                f"space.{name} has another type, scale or choices than in the stored runs. Undo "
-                "that, or set another study_name to start afresh."
-            ) from None
 
 
 def set_aside(storage: BaseStorage, study: Study) -> str:

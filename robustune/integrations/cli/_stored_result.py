@@ -30,7 +30,7 @@ def stored_result(source: str, study_name: str | None, output: str) -> Iterator[
         raise ValueError(f"the output would overwrite {output}. Name another file.")
     with location.stored_study(study_name) as study:
         result = result_of(study)
-        if not result.summary.log:
+        if not result.summary.with_earlier_runs.log:
             raise ValueError(f"no run has finished in {location} yet.")
         yield result
 

@@ -32,6 +32,7 @@ _KEYS = (
     *("share_seeds", "capping", "n_jobs", "asynchronous", "job_timeout", "storage", "study_name"),
     *("measure", "pattern", "protocol", "run_timeout", "cutoff", "cap_digits"),
     *("keep_timeouts", "deterministic", "exit_codes", "env", "cwd", "progress"),
+    "warm_start_from",
     *_FOR_TUNER,
     *_instances.KEYS,
 )
@@ -160,8 +161,15 @@ class TuningFile:
         if isinstance(options["direction"], str) and isinstance(table.get("measure"), list):
             n_objectives = max(len(table["measure"]), len(options.get("criterion", ())))
             options["direction"] = [options["direction"]] * n_objectives
+        options["warm_start_from"] = self._earlier_tables()
         options["forbidden"] = space.forbids if space.forbidden else None
         return options | self._instances | self._starting_points() | {"seed": self.seed}
+
+    def _earlier_tables(self) -> list[Path]:
+        given = self._table.get("warm_start_from", [])
+        names = given if isinstance(given, list) else [given]
+        texts = [_toml.text("warm_start_from", name) for name in names]
+        return [self.folder / Path(text).expanduser() for text in texts]
 
     def _starting_points(self) -> dict[str, Any]:
         given = self._table.get("initial", [])

@@ -26,7 +26,7 @@ _MANY_REPEATS = 30
 def caveats(summary: Summary) -> list[str]:
     of_figures = (_unconfirmed, _too_few, _shortfall, _question, _unmet, _without_values, _outliers)
     sentences = [sentence for part in of_figures for sentence in part(summary)]
-    return [*_stop(summary), *sentences, *about_runs(summary)]
+    return [*_stop(summary), *summary.context, *sentences, *about_runs(summary)]
 
 
 def about_runs(summary: Summary) -> list[str]:

@@ -15,6 +15,7 @@ from robustune.engines.core import noise
 from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
 from robustune.study._records import CONFIRM, LEASE_KEY, Run, Settings
+from robustune.study._space import configuration_key
 from robustune.tuner.fresh._pairing import Pair, pairs
 from robustune.tuner.fresh._reader import Outliers, Reader, is_acceptable
 from robustune.tuner.fresh._sittings import by_sitting
@@ -76,6 +77,8 @@ class Summary:
     of_fits: bool = False  # the runs are a scikit-learn search's, and the user wrote no objective
     lead: Sequence[str] = ()  # an integration's sentences, to be printed first
     remarks: Sequence[str] = ()  # and last
+    earlier_log: Sequence[tuple[int, Run]] = ()  # before the latest change: trial number, run
+    context: Sequence[str] = ()  # sentences on the study's changes, sources and drift
 
     @classmethod
     def of(
@@ -92,6 +95,7 @@ class Summary:
         unsolved = sorted(ledger.unsolved_instances)
         data = (ledger.settings, list(trials), first_trials, list(ledger.log))
         summary = cls(*data, dict(judged), list(front), nearest_miss, stop_reason)
+        summary = replace(summary, earlier_log=list(ledger.earlier_log))
         if not ledger.has_values:
             return replace(summary, unsolved=unsolved)
         history = ledger.history()
@@ -105,6 +109,23 @@ class Summary:
     @property
     def goal(self) -> Goal:
         return self.settings.goal
+
+    @cached_property
+    def with_earlier_runs(self) -> Summary:
+        """For a table of all the study's runs. The earlier configurations are numbered last."""
+        if not self.earlier_log:
+            return self
+        first_trials = list(self.first_trials)
+        positions: dict[bytes, int] = {}
+        log = []
+        for number, run in self.earlier_log:
+            position = positions.setdefault(
+                configuration_key(self.trials[number]), len(first_trials)
+            )
+            if position == len(first_trials):
+                first_trials.append(self.trials[number])
+            log.append((number, position, run))
+        return replace(self, first_trials=first_trials, log=[*log, *self.log], earlier_log=())
 
     @cached_property
     def runs(self) -> list[Run]:

@@ -29,6 +29,7 @@ Columns = dict[str, NDArray[Any]]
 
 
 def run_columns(summary: Summary) -> Columns:
+    summary = summary.with_earlier_runs
     log, runs = summary.log, summary.runs
     values = run_values(runs, len(summary.goal.directions))
     columns: Columns = {
@@ -42,6 +43,8 @@ def run_columns(summary: Summary) -> Columns:
     if values.shape[1] > 1:
         columns["value"] = _column(list(map(tuple, values.tolist())))
         columns |= {f"value_{i}": column for i, column in enumerate(values.T)}
+    if summary.settings.changes:
+        columns["earlier"] = columns["trial"] < summary.settings.first_trial
     columns["failed"] = np.array([run.failed for run in runs], dtype=bool)
     columns["pruned"] = np.array([run.pruned for run in runs], dtype=bool)
     columns["failure"] = _column([run.failure for run in runs])

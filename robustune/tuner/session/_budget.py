@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from robustune.study._ledger import Ledger
@@ -27,6 +27,16 @@ class Budget:
     n_runs: int
     stated_n_confirm: int | None
     total_run_time: float | None = None
+
+    def since_change(self, ledger: Ledger) -> Budget:
+        """What is left for the runs since the study's latest change, which start afresh."""
+        if not ledger.earlier_log:
+            return replace(self, settings=ledger.settings)
+        n_runs = self.n_runs
+        if n_runs != UNLIMITED:
+            n_runs = max(n_runs - len(ledger.earlier_log), 0)
+        n_confirm = self.stated_n_confirm and min(self.stated_n_confirm, n_runs // 2)
+        return replace(self, settings=ledger.settings, n_runs=n_runs, stated_n_confirm=n_confirm)
 
     def n_confirm(self, *, noise_free: bool = False) -> int:
         if self.stated_n_confirm is not None:
@@ -105,7 +115,7 @@ class RunTimes:
 
     def __init__(self, ledger: Ledger, total: float) -> None:
         self._ledger = ledger
-        self._total = total
+        self._total = total - sum(run.duration or 0 for _, run in ledger.earlier_log)
         self._n_read = 0
         self._n_timed = 0
         self._spent = 0.0

@@ -85,6 +85,8 @@ class ChoiceKeeper:
         choice, trials = read_choice(self._study, self._settings.goal), self._spending.trials
         if choice is None or max(choice.members) >= len(trials):
             return None
+        if choice.first_trial < self._settings.first_trial:
+            return None
         return None if all(self._admits(trials[n]) for n in choice.members) else choice
 
     def _admits(self, trial: FrozenTrial) -> bool:

@@ -19,6 +19,7 @@ from robustune.study import _optuna, _records
 from robustune.study._choice import Choice
 from robustune.study._records import CONFIRM, SEARCH, Run
 from robustune.study._space import configuration_key
+from robustune.study._versions import Versions
 from robustune.tuner._answer_attrs import shown_on_study
 from robustune.tuner._recommend import build_result
 from robustune.tuner.result._result import Result
@@ -27,6 +28,7 @@ from robustune.tuner.result._wording import EARLY_ENDS
 from robustune.tuner.session._agenda import Agenda
 from robustune.tuner.session._budget import UNLIMITED, Budget, Clock, RunTimes
 from robustune.tuner.session._capping import Capping
+from robustune.tuner.session._changes import ChangeKeeper
 from robustune.tuner.session._choosing import ChoiceKeeper
 from robustune.tuner.session._confirmation import Confirmation
 from robustune.tuner.session._dealing import blocks_under_way
@@ -57,21 +59,35 @@ class Session:
         budget: Budget,
         timeout: float | None,
         n_workers: int | None,
+        versions: Versions,
         *,
         shared: bool,
     ) -> None:
         """`n_workers` is None where the user makes the runs."""
-        self.study, self.settings, self.budget = study, budget.settings, budget
-        total = budget.total_run_time
-        capping = Capping(agenda.slack, budget.n_runs, total) if agenda.slack else None
+        self.study = study
+        self.agenda = agenda
+        self.whole_budget = budget
         self.book = VisitBook(
-            study, self.settings, agenda.parameters, agenda.baseline, capping, shared=shared
+            study, budget.settings, agenda.parameters, agenda.baseline, versions, shared=shared
         )
         self.spending = self.book.spending
+        self._n_workers = n_workers
+        self._clock = Clock(timeout, n_workers or math.inf)
+        self._changes = ChangeKeeper(self.book, agenda.parameters, versions, shared=shared)
+        self._cut_short: str | None = None  # why this phase may start no more runs
+        self._begin()
+        self._changes.warn_if_spent(self.budget)
+
+    def _begin(self) -> None:
+        """Set up for the runs since the study's latest change."""
+        agenda = self.agenda
+        self.settings = self.book.settings
+        self._ledger = self.spending.ledger
+        self.budget = self.whole_budget.since_change(self._ledger)
+        total = self.budget.total_run_time
+        self.book.cap_by(Capping(agenda.slack, self.budget.n_runs, total) if agenda.slack else None)
         self.phase = SEARCH
         self.stop_reason: str | None = None
-        self.agenda, self._ledger, self._n_workers = agenda, self.spending.ledger, n_workers
-        self._clock = Clock(timeout, n_workers or math.inf)
         self._run_times = None if total is None else RunTimes(self._ledger, total)
         self._search, self._choices = Search(self.book, agenda), ChoiceKeeper(self.book, agenda)
         self._confirmation: Confirmation | None = None
@@ -79,11 +95,14 @@ class Session:
         self._next_check_for_ties: float = _RUNS_BEFORE_A_WARNING  # runs
         self._noise_free = False
         self._limit = 0  # the most runs that the study may hold in this phase
-        self._cut_short: str | None = None  # why this phase may start no more runs
 
     def advance(self) -> None:
         """Read the study, and move on from a phase that is complete."""
         self.spending.refresh()
+        if self._ledger.earlier_log:  # a job from before the change may have been told since
+            self.budget = self.whole_budget.since_change(self._ledger)
+        if self.phase == SEARCH and self._changes.objective_has_changed(final=False):
+            self._begin()
         if self.phase == SEARCH:
             self._warn_of_ties()
             self._limit, when_spent = self._search_limit()
@@ -99,6 +118,8 @@ class Session:
         if self.phase == CONFIRM and self._confirmation:
             self._limit, when_spent = self._confirmation_limit(self._confirmation.choice)
             if reason := self._reason_to_end(when_spent):
+                if self._changes.objective_has_changed(final=True):
+                    self._take_up_the_choice()
                 self.phase = DONE
                 self.stop_reason = self.stop_reason if reason == "n_runs" else reason
 
@@ -108,6 +129,7 @@ class Session:
             self.advance()
             if self.phase == DONE or self._cut_short or self.spending.n_free(self._limit) <= 0:
                 return None
+            self._changes.announce()
             n_trials = len(self.spending.trials)
             phase = self._confirmation or self._search
             visit = phase.next_visit(self.agenda.runs_a_trial, self._limit)
@@ -145,6 +167,13 @@ class Session:
             build_result(self.study, self.settings, stop_reason, self.book.resolve, choice, admits)
         )
 
+    def _take_up_the_choice(self) -> None:
+        """After a change that showed only once the runs were spent."""
+        stop_reason = self.stop_reason
+        self._begin()
+        self._choices.own = self._choices.standing()
+        self.stop_reason = stop_reason
+
     def _warn_of_ties(self) -> None:
         """Once, while there is still budget to spend on a better criterion."""
         if self.spending.n_spent < self._next_check_for_ties or self._choices.standing():
@@ -162,7 +191,7 @@ class Session:
         seeds = {other.seed for other in self.spending.runs_of(key)} | {
             seed for seed, _ in under_way
         }
-        if run.phase != self.phase or run.seed in seeds:
+        if run.phase != self.phase or run.seed in seeds or trial.number < self.settings.first_trial:
             return False
         room = partial(self.spending.n_free, self._limit)
         if self._confirmation:

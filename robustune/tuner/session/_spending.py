@@ -19,7 +19,7 @@ from robustune.tuner.storage._lease import Lease, read_lease
 
 
 class Spending:
-    """A snapshot, as of the latest `refresh`."""
+    """A snapshot, as of the latest `refresh`. It counts from the study's latest change."""
 
     def __init__(self, study: Study, settings: Settings, own: Container[int]) -> None:
         self.ledger = Ledger(settings)
@@ -33,8 +33,8 @@ class Spending:
     def refresh(self) -> None:
         """Read what is new, and close the trials for which no more runs will come."""
         while True:
-            self.trials = _optuna.all_trials(self._study)
-            self.ledger.read(self.trials)
+            self.ledger.read(_optuna.all_trials(self._study))
+            self.trials = self.ledger.trials
             self.leases, self.openings, self.n_spent = {}, {}, len(self.ledger.log)
             for trial in self.ledger.unfinished:
                 if lease := read_lease(trial):
@@ -49,6 +49,11 @@ class Spending:
             for number in orphans:
                 with suppress(UpdateFinishedTrialError):  # another survivor was faster
                     self._close(number)
+
+    @property
+    def n_stored(self) -> int:
+        """The runs before the study's latest change, and those spent since."""
+        return len(self.ledger.earlier_log) + self.n_spent
 
     def n_reserved(self, before: int | None = None) -> int:
         """By all running trials, or by those with a number below `before`.

@@ -14,9 +14,11 @@ from optuna.trial import FrozenTrial
 
 from robustune.study import _optuna, _records
 from robustune.study._blocks import Block
+from robustune.study._ledger import Ledger
 from robustune.study._records import LEASE_KEY, SEARCH, Run, Settings
 from robustune.study._seeds import run_seed
 from robustune.study._space import ConfigurationKey, configuration_key
+from robustune.study._versions import Versions
 from robustune.tuner.session._capping import Capper, Capping
 from robustune.tuner.session._closing import close_forbidden, close_trial
 from robustune.tuner.session._spending import Spending
@@ -65,7 +67,7 @@ class VisitBook:
         settings: Settings,
         parameters: ParameterSource,
         baseline: Point | None,
-        capping: Capping | None,
+        versions: Versions,
         *,
         shared: bool,
     ) -> None:
@@ -74,9 +76,19 @@ class VisitBook:
         self._parameters, self._baseline, self._shared = parameters, baseline, shared
         self._leases = LeaseKeeper(study, renewing=shared)
         self.spending = Spending(study, settings, self._leases)
-        self._capper = Capper(self.spending.ledger, capping) if capping else None
+        self._versions = versions
+        self._capper: Capper | None = None
         self._own: set[int] = set()  # trial numbers
         self._reseeded = False
+
+    def go_on_with(self, settings: Settings) -> None:
+        """Read the study afresh, after a change. Open visits stay open."""
+        self.settings = settings
+        self.spending.ledger = Ledger(settings)
+        self.spending.refresh()
+
+    def cap_by(self, capping: Capping | None) -> None:
+        self._capper = Capper(self.spending.ledger, capping) if capping else None
 
     def ask(self, n_runs: int, room: Room, deal: Deal) -> Visit | None:
         """A visit to the sampler's next configuration, unless others have taken the last runs."""
@@ -154,9 +166,15 @@ class VisitBook:
         with suppress(ValueError):
             distributions = self._parameters.point_of(params).distributions
         ranges = {
-            name: old if isinstance(old, CategoricalDistribution) else distributions.get(name, old)
+            name: self._parameters.as_stored(name, distributions.get(name, old))
             for name, old in trial.distributions.items()
         }
+        for name, old in trial.distributions.items():
+            # A space function may build its choices anew at every call.
+            if isinstance(old, CategoricalDistribution) and not _optuna.contains(
+                ranges[name], params[name]
+            ):
+                ranges[name] = old
         return Point(params, ranges, self.resolve(params))
 
     def key_of(self, point: Point) -> ConfigurationKey:
@@ -192,11 +210,11 @@ class VisitBook:
         lease = self._leases.draw_up(n_runs, phase)
         trial = enqueued = None
         if point is None and self.spending.ledger.has_waiting:
-            trial = enqueued = _optuna.start_enqueued(self.study)
+            trial = enqueued = _optuna.start_enqueued(self.study, self._versions)
         if trial is None:
             template = self._template(point)
             template.system_attrs[LEASE_KEY] = lease.record
-            trial = _optuna.start_trial(self.study, template)
+            trial = _optuna.start_trial(self.study, template, self._versions)
         self.open.append(visit := Visit(trial, [], phase=phase))
         self._own.add(trial.number)
         self._leases.hold(trial, lease, write=enqueued is not None)

@@ -133,12 +133,11 @@ class ParameterSource:
         return any(rule(dict(arguments)) for rule in self._rules)
 
     def point_of(self, params: Params) -> Point:
-        """A stored trial's parameters in the present space."""
+        """A stored trial's parameters in the present space. One that it lacks takes the middle."""
 
         def choose(name: str, distribution: BaseDistribution) -> Any:
             if name in params:
                 return params[name]
-            # The models put an older trial at the middle of a parameter that was added later.
             return _space.decode(distribution, INACTIVE)
 
         return self.walk(choose)

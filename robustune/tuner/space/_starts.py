@@ -5,13 +5,18 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial
 
 from robustune import _checks
+from robustune.engines.models.earlier import starting_points
 from robustune.study import _optuna, _records, _space
+from robustune.study._ledger import Ledger
+from robustune.study._records import Settings
 from robustune.tuner.space._parameters import ParameterSource
 from robustune.tuner.space._points import Params, Point
 
@@ -60,10 +65,12 @@ def initial_points(
     parameters: ParameterSource, initial: Iterable[Mapping[str, Any]] | None, baseline: Point | None
 ) -> list[Point]:
     """What one leaves out is as in the baseline, or else in the middle of its range."""
+    if hasattr(initial, "columns"):
+        initial = _rows(initial)
     if isinstance(initial, Mapping | str) or not isinstance(initial, Iterable | None):
         raise TypeError(f"initial must be a list of dicts of parameters, got {initial!r:.200}.")
     points = []
-    for position, given in enumerate(initial or ()):
+    for position, given in enumerate(() if initial is None else initial):
         what = f"initial[{position}]"
         if not isinstance(given, Mapping):
             raise TypeError(f"{what} must be a dict of parameters, got {given!r:.200}.")
@@ -84,6 +91,37 @@ def initial_points(
         else:
             points.append(allowed)
     return points
+
+
+def earlier_best(
+    parameters: ParameterSource, settings: Settings, trials: list[FrozenTrial]
+) -> list[Point]:
+    """The best configurations of the study's sources, for a sampler that knows nothing of them."""
+    if not (settings.sources or settings.changes):
+        return []
+    ledger = Ledger(settings, parameters.held, parameters.stated)
+    ledger.read(trials[: settings.first_trial])
+    points = []
+    for x in starting_points(list(ledger.earlier.values()), ledger.domain, settings.seed or 0):
+        points.append(parameters.walk(partial(_decoded, ledger.space.unit(x), parameters.held)))
+    return [point for point in points if not point.forbidden]
+
+
+def _decoded(
+    unit: Mapping[str, float], held: Params, name: str, distribution: BaseDistribution
+) -> Any:
+    return held[name] if name in held else _space.decode(distribution, unit.get(name, _CENTRE))
+
+
+def _rows(frame: Any) -> list[Params]:
+    """A DataFrame's rows. An empty cell leaves its parameter out."""
+    columns = {name: list(frame[name]) for name in frame.columns}
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    return [{name: cell for name, cell in row.items() if not _is_empty(cell)} for row in rows]
+
+
+def _is_empty(cell: Any) -> bool:
+    return not isinstance(cell, str) and str(cell) in ("nan", "<NA>")
 
 
 def _completed(parameters: ParameterSource, what: str, given: Params, others: Params) -> Point:

@@ -18,6 +18,7 @@ from robustune.criteria import Criterion
 from robustune.study import _optuna, _records
 from robustune.study._choice import read_choice
 from robustune.study._goal import Goal, directions_of, for_optuna
+from robustune.study._past import read_changes, read_sources
 from robustune.study._queue import read_claim
 from robustune.study._records import Settings
 from robustune.study._seeds import draw_seed
@@ -124,7 +125,10 @@ class StudySlot:
         """Read every record, so that nothing is written to a study with one that is unreadable."""
         # Trials first: a process that shares the study writes its settings before any trial.
         trials = _optuna.all_trials(study)
-        self._stored = _records.read_settings(study)
+        attrs = _optuna.study_attrs(study)
+        self._stored = _records.read_settings(study, attrs)
+        read_sources(attrs)
+        read_changes(attrs)
         self._has_trials = any(trial.state != TrialState.WAITING for trial in trials)
         if self._stored:
             self._directions = self._stored.goal.directions

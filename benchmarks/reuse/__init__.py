@@ -1,0 +1,1 @@
+"""What earlier runs are worth, and what a changed space or objective costs."""
