@@ -14,7 +14,7 @@ from robustune.integrations.command._command_line import NO_INSTANCE
 from robustune.integrations.command._measurement import Returned
 from robustune.integrations.command._template import Instance
 from robustune.integrations.command._turns import Turns
-from robustune.study._records import Run, recorded_runs
+from robustune.study._records import Run, name_of_instance, recorded_runs
 from robustune.tuner.execution._evaluation import FatalError, Outcome, UncappedOutcome
 
 
@@ -63,9 +63,9 @@ class KnownResults:
         for trial in _program.trials_made_by(study, program):
             params = _program.params_as_passed(trial, program.get("digits", {}))
             for run in recorded_runs(trial):
-                listed = program.get("test_instances" if run.on_test_instance else "instances")
-                instance = NO_INSTANCE if run.instance is None else (listed or [])[run.instance]
-                self._add_run(_key(params, instance), run)
+                instance = _instance_of(run, program)
+                if instance is not None:
+                    self._add_run(_key(params, instance), run)
 
     def _add_run(self, key: Hashable, run: Run) -> None:
         if run.values is not None:
@@ -111,6 +111,16 @@ class DeterministicCommand(Command):
                 raise
             self.known.add(params, instance, cap, returned)
             return returned
+
+
+def _instance_of(run: Run, program: dict[str, Any]) -> Any:
+    """The instance that a stored run was made on, or None if it is no longer in its place."""
+    if run.instance is None:
+        return NO_INSTANCE
+    listed = program.get("test_instances" if run.on_test_instance else "instances") or []
+    if run.instance < len(listed) and name_of_instance(listed[run.instance]) == run.instance_name:
+        return listed[run.instance]
+    return None
 
 
 def _key(params: Mapping[str, Any], instance: Any) -> Hashable:

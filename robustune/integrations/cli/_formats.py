@@ -25,6 +25,7 @@ def as_json(record: Any, indent: int | None = 2) -> str:
 
 
 def as_record(result: Result, line: CommandLine | None) -> dict[str, Any]:
+    """What `--json` prints of a result."""
     front: list[dict[str, Any]] = [
         dataclasses.asdict(candidate) | {"arguments": line and _arguments(line, candidate)}
         for candidate in result.front
@@ -48,7 +49,7 @@ def as_record(result: Result, line: CommandLine | None) -> dict[str, Any]:
 
 
 def as_text(result: Result, line: CommandLine) -> str:
-    """With a single answer as the program's own arguments, quoted for this system's shell."""
+    """A result in words, and a single answer also as the program's own arguments."""
     arguments = _arguments(line, result.front[0]) if len(result.front) == 1 else []
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     return f"{result}\nAs arguments: {join(arguments)}" if arguments else str(result)
@@ -59,7 +60,8 @@ def as_csv(result: Result) -> str:
     if "value_0" in columns:
         del columns["value"]
     for name, digits in _program.digits(result.study).items():
-        if values := columns.get(f"param_{name}"):
+        values = columns.get(f"param_{name}")
+        if values:
             columns[f"param_{name}"] = [value and round(value, digits) for value in values]
     listed: dict[int | None, Any] = dict(enumerate(_program.instances(result.study)))
     names = [
@@ -79,6 +81,7 @@ def _arguments(line: CommandLine, candidate: Candidate) -> list[str]:
 
 
 def _finite(value: Any) -> Any:
+    """The value with None for each infinity and NaN, which JSON cannot hold."""
     if isinstance(value, dict):
         return {key: _finite(one) for key, one in value.items()}
     if isinstance(value, list | tuple):
@@ -87,7 +90,7 @@ def _finite(value: Any) -> Any:
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet takes a text that begins with an apostrophe for no formula."""
+    """A value as a CSV cell. An apostrophe keeps a spreadsheet from taking text for a formula."""
     if isinstance(value, str):
         risky = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
         return f"'{value}" if risky else value

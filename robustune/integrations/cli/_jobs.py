@@ -37,7 +37,10 @@ def ask(file: TuningFile, count: int) -> tuple[int, bool]:
         _refuse_a_broken_program(tuner, is_over=False)
         known = file.known_results(tuner.study)
         with _signals_held_back() as signals:  # a job that is out must have been printed
-            while n_printed < count and not signals and (job := tuner.ask()):
+            while n_printed < count and not signals:
+                job = tuner.ask()
+                if job is None:
+                    break
                 if not _tell_if_known(tuner, job, known):
                     print_line(_described(job, line, measurement))
                     n_printed += 1
@@ -47,13 +50,18 @@ def ask(file: TuningFile, count: int) -> tuple[int, bool]:
 
 
 def status(file: TuningFile) -> dict[str, Any]:
-    """A `Tuner` stores its settings and its choice, so this one works on a copy in memory."""
+    """What `robustune status` prints.
+
+    It works on a copy of the study in memory, since a `Tuner` would write its settings and its
+    choice of the answer.
+    """
     line = file.command_line()
     measurement = file.measurement()
     _check_storage_lasts(file)
     copy = InMemoryStorage()
     with file.location.opened(create=False) as storage:
-        if study := find_study(storage, file.study_name):
+        study = find_study(storage, file.study_name)
+        if study:
             _optuna.copy_study(study, copy, file.study_name)
     tuner = _tuner_on(copy, file)
     return {
@@ -82,7 +90,8 @@ def opened_tuner(file: TuningFile, *, create: bool) -> Iterator[Tuner]:
 
 def settle(tuner: Tuner) -> bool:
     """Whether the tuning is done. If so, its answer is put on the study for dashboards."""
-    if done := tuner.done:
+    done = tuner.done
+    if done:
         tuner.result()
     return done
 
@@ -104,9 +113,9 @@ def _tell_if_known(tuner: Tuner, job: Job, known: KnownResults) -> bool:
 
 @contextmanager
 def _signals_held_back() -> Iterator[list[int]]:
-    """Yields the Ctrl-C or SIGTERM that has come, which takes effect after the block.
+    """Delay Ctrl-C and SIGTERM until the block ends, and yield the list of those received.
 
-    A second one takes effect at once.
+    A second signal takes effect at once.
     """
     received: list[int] = []
 
@@ -144,7 +153,10 @@ def _tuner_on(storage: BaseStorage, file: TuningFile) -> Tuner:
 
 
 def _refuse_a_broken_program(tuner: Tuner, *, is_over: bool) -> None:
-    """Stop where `run` would, but set no runs aside: the jobs that are out need their ids."""
+    """Raise if all runs have failed, at the point where `robustune run` would give up.
+
+    Unlike `run`, `ask` never moves those runs to another study: jobs that are out need their ids.
+    """
     log = tuner._session.spending.ledger.log
     if not log or not all(run.failed for *_, run in log):
         return
@@ -159,6 +171,7 @@ def _refuse_a_broken_program(tuner: Tuner, *, is_over: bool) -> None:
 
 
 def _described(job: Job, line: CommandLine | None, measurement: Measurement) -> dict[str, Any]:
+    """A job as `ask` prints it."""
     cap = measurement.limit(job.cap) or measurement.timeout
     instance = NO_INSTANCE if job.instance is None else job.instance
     command = line and redacted_arguments(line.filled(job.params, job.seed, instance, cap)[0])

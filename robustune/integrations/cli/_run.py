@@ -31,12 +31,15 @@ _SECONDS_BETWEEN_LINES = 60
 
 
 def run(file: TuningFile, command: Command, *, quiet: bool) -> Result:
-    options, program = file.tune_options(), file.program()
+    """Tune the file's program, or resume."""
+    options = file.tune_options()
+    program = file.program()
     n_runs = _checks.optional_whole_number("n_runs", options.get("n_runs"), 1)
-    show, on_terminal = file.progress and not quiet, sys.stderr.isatty()
+    show = file.progress and not quiet
+    on_terminal = sys.stderr.isatty()
 
     with file.location.opened() as storage:
-        earlier = _earlier_runs(storage, file, program)
+        earlier = _prepare_to_resume(storage, file, program)
         if file.sampler is not None:
             options["sampler"] = build_sampler(file.sampler, file.seed, earlier)
         if isinstance(command, DeterministicCommand):
@@ -66,8 +69,11 @@ def run(file: TuningFile, command: Command, *, quiet: bool) -> Result:
             _process.end_all()
 
 
-def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any]) -> int:
-    """The number of stored runs. If they only show that the program was broken, set them aside."""
+def _prepare_to_resume(storage: BaseStorage, file: TuningFile, program: dict[str, Any]) -> int:
+    """Count the stored runs, and warn of what has changed since they were made.
+
+    If the last call gave up on a broken program, its runs are moved aside and do not count.
+    """
     study = find_study(storage, file.study_name)
     if study is None:
         return 0
@@ -87,7 +93,8 @@ def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any
             f"For an independent one, use: robustune run --seed {file.seed} --storage NEW.db",
             stacklevel=1,
         )
-    if changed := _program.changed_keys(study, program):
+    changed = _program.changed_keys(study, program)
+    if changed:
         warnings.warn(
             f"{' and '.join(changed)} changed since the runs in {file.location} were made, and "
             "those still count. To start afresh, set another study_name.",
@@ -97,7 +104,7 @@ def _earlier_runs(storage: BaseStorage, file: TuningFile, program: dict[str, Any
 
 
 def _raise_if_nothing_finished(study: Study | None, earlier: int) -> None:
-    """Name the program's own fault in place of `tune`'s Python traceback."""
+    """If every run has failed, raise the program's own fault in place of a Python traceback."""
     trials = [] if study is None else _optuna.all_trials(study)
     runs = [run for trial in trials for run in recorded_runs(trial)]
     if study and len(runs) > earlier and all(run.failed for run in runs):
@@ -107,21 +114,25 @@ def _raise_if_nothing_finished(study: Study | None, earlier: int) -> None:
 
 
 class _Watcher:
-    """Notes the program in the study, and prints progress in lines where a bar would not do."""
+    """A callback that stores the program's description, and prints progress off a terminal."""
 
     def __init__(
         self, file: TuningFile, n_runs: int | None, n_done: int, *, print_lines: bool
     ) -> None:
         self._unnoted: TuningFile | None = file
-        self._n_runs, self._n_done, self._print_lines = n_runs, n_done, print_lines
-        self._n_failed, self._last_line = 0, time.monotonic()
+        self._n_runs = n_runs
+        self._n_done = n_done
+        self._print_lines = print_lines
+        self._n_failed = 0
+        self._last_line = time.monotonic()
 
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
         if self._unnoted is not None:
             _program.note(study, self._unnoted.program())
             _run_ids.note_jitter(study, self._unnoted)
             self._unnoted = None
-        runs, tenths = recorded_runs(trial), self._tenths()
+        runs = recorded_runs(trial)
+        tenths = self._tenths()
         self._n_done += len(runs)
         self._n_failed += sum(run.failed for run in runs)
         due = time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
@@ -132,4 +143,5 @@ class _Watcher:
             self._last_line = time.monotonic()
 
     def _tenths(self) -> int:
+        """How many tenths of the budget are spent."""
         return 10 * self._n_done // self._n_runs if self._n_runs else 0

@@ -18,7 +18,7 @@ _JITTER_KEY = "robustune:jitter"  # a user attr
 
 
 def note_jitter(study: Study, file: TuningFile) -> None:
-    """A configuration's id follows its jitter, which the stored runs do not hold."""
+    """Store `perturb`, which the export needs to work out the ids of jittered configurations."""
     perturb = file.tuner_options().get("perturb")
     jitter = {"perturb": perturb, "redrawn": bool(file.space.forbidden)} if perturb else None
     if study.user_attrs.get(_JITTER_KEY) != jitter:
@@ -48,7 +48,7 @@ def add_id_columns(result: Result) -> None:
 
 
 def _instance_id(run: Run, settings: Settings, program: dict[str, Any]) -> int | None:
-    """Texts are numbered from 1, the test instances last. A number has an id of its own."""
+    """A run's `{instance_id}`: its position from 1, or a hash if the instance is a number."""
     if run.instance is None:
         return None
     listed = program.get("test_instances" if run.on_test_instance else "instances")

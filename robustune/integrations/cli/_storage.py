@@ -26,6 +26,8 @@ IN_MEMORY = ":memory:"
 
 @dataclass(frozen=True, repr=False)
 class Location:
+    """Where a study is stored: a database's URL, an SQLite file or the memory."""
+
     url: str | None  # None: in memory
     file: Path | None = None  # if it is SQLite
 
@@ -92,7 +94,7 @@ class Location:
 
 
 def set_aside(storage: BaseStorage, study: Study) -> str:
-    """Free a study's name by moving it to another, which is returned."""
+    """Move a study to a new name, so that its own is free. Returns the new name."""
     taken = optuna.get_all_study_names(storage)
     names = (f"{study.study_name}{_SET_ASIDE}{i}" for i in itertools.count(1))
     new_name = next(one for one in names if one not in taken)
@@ -102,6 +104,7 @@ def set_aside(storage: BaseStorage, study: Study) -> str:
 
 
 def find_study(storage: BaseStorage, name: str) -> Study | None:
+    """The study of that name, or None."""
     try:
         sampler = optuna.samplers.RandomSampler()
         return optuna.load_study(study_name=name, storage=storage, sampler=sampler)

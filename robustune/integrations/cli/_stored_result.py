@@ -19,7 +19,10 @@ _SQLITE_HEADER = b"SQLite format 3\0"
 
 @contextmanager
 def stored_result(source: str, study_name: str | None, output: str) -> Iterator[Result]:
-    """`source` is a tuning file, an SQLite file or a URL, which `output` must not overwrite."""
+    """The result of the study in `source`: a tuning file, an SQLite file or a URL.
+
+    It refuses an `output` path that would overwrite the source.
+    """
     if "://" in source or _is_sqlite(Path(source)):
         location = Location.of(source, Path.cwd())
     else:

@@ -41,7 +41,7 @@ _LARGEST = {"n_runs": 10**15, "n_confirm": 10**6, "n_repeats": 10**5, "n_jobs": 
 
 @contextmanager
 def opened(path: Path) -> Iterator[TuningFile]:
-    """Within it, a mistake whose message begins with a key of the file gets that key's line."""
+    """Open a tuning file. Inside the block, an error that begins with a key gets its line."""
     table, text = _toml.read(path)
     try:
         yield TuningFile(path, table)
@@ -58,9 +58,12 @@ class TuningFile:
     """
 
     def __init__(self, path: Path, given: dict[str, Any]) -> None:
-        self._path, self.folder = path, path.absolute().parent
-        self._table = table = _toml.table(given, "", _KEYS)
-        for key, value in table["space"].items() if isinstance(table.get("space"), dict) else ():
+        self._path = path
+        self.folder = path.absolute().parent
+        table = _toml.table(given, "", _KEYS)
+        self._table = table
+        entries = table["space"] if isinstance(table.get("space"), dict) else {}
+        for key, value in entries.items():
             if key.lower() in _KEYS and not isinstance(value, dict):
                 raise ValueError(
                     f"space.{key}: {key} stands below [space], which makes it a parameter. Move it "
@@ -85,6 +88,7 @@ class TuningFile:
         self.cwd = self.folder / Path(_toml.text("cwd", table.get("cwd", "."))).expanduser()
 
     def command(self) -> Command:
+        """The program as an objective, checked against the space and the instances."""
         table = self._table
         self._need("command")
         kind = DeterministicCommand if self.deterministic else Command
@@ -93,12 +97,12 @@ class TuningFile:
             conditional=self.space.conditional,
             cwd=self.cwd,
             **{key: table[key] for key in ("exit_codes", "env") if key in table},
-            **self._measuring(),
+            **self._measurement_options(),
         )
         self._check(command._line)
         for key in never_holding(self.space):
             warnings.warn(f"{key} can never hold.", stacklevel=1)
-        timed = "cutoff" in table or self._measuring().get("measure") == "duration"
+        timed = "cutoff" in table or self._measurement_options().get("measure") == "duration"
         if table.get("capping") and not timed:
             raise ValueError(
                 'capping needs a running time as the value. Give cutoff or measure = "duration".'
@@ -106,11 +110,11 @@ class TuningFile:
         return command
 
     def command_line(self) -> CommandLine | None:
-        """For runs that are made elsewhere: the program need not be here, nor even named."""
+        """The command without a look for the program, for `ask`. None if the file has none."""
         if "command" not in self._table:
             return None
         table = self._table
-        protocol = self._measuring().get("protocol")
+        protocol = self._measurement_options().get("protocol")
         conditional = self.space.conditional
         with warnings.catch_warnings(action="ignore"):  # or they would come with every job
             line = CommandLine(table["command"], table.get("env"), conditional, protocol)
@@ -118,7 +122,7 @@ class TuningFile:
         return line
 
     def measurement(self) -> Measurement:
-        return Measurement(**self._measuring())
+        return Measurement(**self._measurement_options())
 
     def tune_options(self) -> dict[str, Any]:
         asynchronous = _toml.flag("asynchronous", self._table.get("asynchronous", False))
@@ -129,7 +133,7 @@ class TuningFile:
         return self._common_options() | {"job_timeout": self._table.get("job_timeout")}
 
     def program(self) -> dict[str, Any]:
-        """What a run's value depends on, apart from `env`, which may hold secrets."""
+        """A description of all that a run's value depends on, except `env`: it may hold secrets."""
         described = {key: self._table.get(key) for key in ("command", "measure", "pattern")}
         described |= {key: self._table[key] for key in ("protocol", "cutoff") if key in self._table}
         parameters = self.space.parameters.values()
@@ -145,12 +149,13 @@ class TuningFile:
         return known
 
     def check_without_files(self) -> None:
-        """What can be known to be wrong before the program and the instances are in place."""
+        """Make the checks that need neither the program nor the instances to be in place."""
         self.measurement()
         self._starting_points()
 
     def _common_options(self) -> dict[str, Any]:
-        table, space = self._table, self.space
+        table = self._table
+        space = self.space
         options = {key: table[key] for key in (*_FOR_TUNER, "capping") if key in table}
         options["direction"] = _toml.words(table.get("direction", "minimize"))
         options["share_seeds"] = _toml.flag("share_seeds", table.get("share_seeds", False))
@@ -179,7 +184,8 @@ class TuningFile:
         ]
         return {"baseline": self.space.baseline(), "initial": initial}
 
-    def _measuring(self) -> dict[str, Any]:
+    def _measurement_options(self) -> dict[str, Any]:
+        """The arguments of `Measurement`."""
         table = self._table
         options: dict[str, Any] = {
             k: table[k] for k in ("pattern", "cutoff", "cap_digits", "keep_timeouts") if k in table
@@ -193,7 +199,9 @@ class TuningFile:
         return options
 
     def _check(self, line: CommandLine) -> None:
-        parameters, instance = self.space.parameters, self._instances["instances"] is not None
+        """Refuse unknown placeholders, and warn of parameters that the command never passes."""
+        parameters = self.space.parameters
+        instance = self._instances["instances"] is not None
         cap = "cutoff" in self._table or "run_timeout" in self._table
         used = line.checked_names(parameters, instance=instance, cap=cap)
         unused = [name for name in parameters if name not in used]
@@ -211,10 +219,11 @@ class TuningFile:
     @cached_property
     def _instances(self) -> dict[str, list[Any] | None]:
         ours = [self._path, self._path.with_suffix(".html")]
-        if database := self.location.file:
+        database = self.location.file
+        if database:
             ours += [Path(f"{database}{suffix}") for suffix in ("", "-journal", "-wal", "-shm")]
         places = _instances.Places(self.folder, self.cwd, ours)
-        as_smac = self._measuring().get("protocol") == "smac"
+        as_smac = self._measurement_options().get("protocol") == "smac"
         read = partial(_instances.read_instances, self._table, places=places, as_smac=as_smac)
         training = read("instances")
         test = read("test_instances", first_number=len(training or ()) + 1)
