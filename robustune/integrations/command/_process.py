@@ -12,7 +12,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from robustune.integrations.command import _reaper
@@ -74,7 +73,9 @@ class _Program:
     """One start of a program. `end` may be called at any moment, even before it has started."""
 
     def __init__(self, arguments: list[str], cwd: Path, env: dict[str, str]) -> None:
-        self._launch = partial(subprocess.Popen, arguments, cwd=cwd, env=env)
+        self._arguments = arguments
+        self._cwd = cwd
+        self._env = env
         self._leader: int | None = None
         self._is_wanted = True
         self.started = threading.Event()
@@ -127,7 +128,10 @@ class _Program:
                 self.readers.append(_thread(_pump, our_end, sink))
                 until_started.enter_context(_sessions.announced(their_end))
                 outputs.append(their_end)
-            process = self._launch(
+            process = subprocess.Popen(
+                self._arguments,
+                cwd=self._cwd,
+                env=self._env,
                 stdin=subprocess.DEVNULL,
                 stdout=outputs[0],
                 stderr=outputs[1],
