@@ -97,11 +97,15 @@ def estimates(n_samples, rng):
 
 
 def awkward(n_tunings, rng, default_sampler=False):
-    """Widened: the interval is over a tenth wider than the fresh runs alone would make it."""
-    yield ["Runs", "Criterion", "`n_runs`", "Covered", "Widened"]
+    """Widened: the interval is over a tenth wider than the fresh runs alone would make it.
+
+    A miss is silent unless the print says that the interval assumes no failure.
+    """
+    yield ["Runs", "Criterion", "`n_runs`", "Covered", "Widened", "Silent misses"]
     for title, task in AWKWARD_RUNS.items():
         found = []
         n_widened = 0
+        n_silent = 0
         for seed in rng.integers(2**31, size=n_tunings).tolist():
             search = {} if default_sampler else {"sampler": RandomSampler(seed), "n_repeats": 4}
             result = robustune.tune(
@@ -114,9 +118,11 @@ def awkward(n_tunings, rng, default_sampler=False):
             fresh = np.nan_to_num(fresh, nan=task.options.get("failure_value", np.nan))
             (alone,) = task.options["criterion"].estimates(fresh, task.options["direction"])
             n_widened += estimate.high - estimate.low > 1.1 * (alone.high - alone.low)
+            is_miss = not estimate.low - 1e-12 <= truth <= estimate.high + 1e-12
+            n_silent += is_miss and "assume that none does" not in str(result)
         criterion = name(task.options["criterion"])
-        widened = f"{n_widened / n_tunings:.0%}"
-        yield [title, criterion, task.options["n_runs"], cell(found, 0, width=True), widened]
+        shares = (f"{n / n_tunings:.0%}" for n in (n_widened, n_silent))
+        yield [title, criterion, task.options["n_runs"], cell(found, 0, width=True), *shares]
 
 
 def awkward_default(n_tunings, rng):

@@ -45,6 +45,12 @@ def test_successes_in_a_row_are_no_point_and_no_fixed_seed():
     assert "fixed seed" not in str(result)
 
 
+def test_a_miss_among_hits_is_no_outlier():
+    result = scripted(lambda n, _: float(n % 2 if n >= 30 else n != 9), direction="maximize")
+    assert (result.estimate,) == Mean().estimates([0, 1] * 6, "maximize")
+    assert "far from their like" not in str(result)
+
+
 def test_wins_in_a_row_allow_for_the_draws_and_losses_of_the_search():
     result = scripted(lambda n, _: {3: 0.0, 9: 1.0}.get(n, 3.0), direction="maximize")
     assert result.estimate.low == pytest.approx(3 * 0.025 ** (1 / 12), abs=0.06)

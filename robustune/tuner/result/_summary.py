@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from optuna.trial import FrozenTrial
 
 from robustune.criteria import Estimate
+from robustune.criteria._extremes import binary_span
 from robustune.engines.core import noise
 from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
@@ -99,10 +100,14 @@ class Summary:
         if not ledger.has_values:
             return replace(summary, unsolved=unsolved)
         history = ledger.history()
+        outliers = [
+            [] if binary_span(values) else own  # a miss among hits is no outlier
+            for own, values in zip(noise.outliers(history), history.y.T, strict=True)
+        ]
         return replace(
             summary,
             unsolved=unsolved,
-            outliers=noise.outliers(history),
+            outliers=outliers,
             deterministic=noise.is_deterministic(history),
         )
 
