@@ -2,14 +2,12 @@
 
 from scipy.stats import loguniform, randint
 from sklearn.datasets import load_breast_cancer
-from sklearn.model_selection import train_test_split
 from sklearn.tree import DecisionTreeClassifier
 
 from robustune import Quantile
 from robustune.integrations.sklearn import RobustSearchCV
 
 X, y = load_breast_cancer(return_X_y=True)
-X_train, X_test, y_train, y_test = train_test_split(X, y, stratify=y, random_state=0)
 
 search = RobustSearchCV(
     DecisionTreeClassifier(),
@@ -21,9 +19,8 @@ search = RobustSearchCV(
     n_runs=150,
     criterion=Quantile(0.9),
     scoring="roc_auc",
+    holdout=0.25,  # the search's own interval is for the rows that it saw
     random_state=0,
-).fit(X_train, y_train)
+).fit(X, y)
 
 print(search.result_)
-# That interval is about splits and seeds of the training data. New data needs data held out.
-print(f"On held-out data: {search.score(X_test, y_test):.3f}")
