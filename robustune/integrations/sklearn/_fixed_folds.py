@@ -21,7 +21,9 @@ from robustune.integrations.sklearn._fits import Fit, params_key
 from robustune.integrations.sklearn._space import SearchSpace
 from robustune.study import _optuna, _records
 from robustune.study._goal import Goal
+from robustune.study._past import read_sources
 from robustune.study._records import Run, Settings
+from robustune.tuner._context import context_of
 from robustune.tuner._judging import measured, with_baseline
 from robustune.tuner._recommend import read_ledger, summarise
 from robustune.tuner.result._result import Result
@@ -58,6 +60,7 @@ def result_of_fits(
     """A result with one run for each split that a configuration of the `study` has met."""
     baseline = _records.as_json(space.baseline.stored) if space.baseline else None
     settings = replace(settings, pooled=True, baseline=baseline, n_instances=n_splits)
+    settings = replace(settings, sources=read_sources(_optuna.study_attrs(study)))
     trials = _trials_of_fits(fits, study, space, settings)
     ledger = read_ledger(trials, settings)
     is_complete = all(len(one.runs) == n_splits for one in ledger.configurations)
@@ -65,6 +68,7 @@ def result_of_fits(
         summary = summarise(ledger, stop_reason, space.meaning)
         return Result(None, _measured_on_the_splits(summary, _shown(summary)))
     summary = Summary.of(ledger, trials, {}, [], stop_reason=stop_reason)
+    summary = replace(summary, context=context_of(ledger))
     judged = {
         position: unconfirmed(measured(summary, space.params_of(trial), runs))
         for position, (trial, runs) in enumerate(summary.configurations)

@@ -24,6 +24,7 @@ from sklearn.utils.validation import _check_method_params, _num_samples, check_i
 from robustune.criteria import Criterion, Estimate, as_criteria
 from robustune.integrations.sklearn import _fixed_folds, _notes, _seeding
 from robustune.integrations.sklearn._baseline import baseline_of
+from robustune.integrations.sklearn._earlier_fits import warm_start
 from robustune.integrations.sklearn._fits import ONLY_METRIC, Fit, Fitter, params_key
 from robustune.integrations.sklearn._holdout import Holdout
 from robustune.integrations.sklearn._objectives import AllSplitsObjective, FitObjective
@@ -36,7 +37,7 @@ from robustune.integrations.sklearn._splits import (
     request_for_groups,
 )
 from robustune.integrations.sklearn._study_name import study_name
-from robustune.integrations.sklearn._table import cv_results
+from robustune.integrations.sklearn._table import cv_results, param_columns
 from robustune.integrations.sklearn._tuning import Tuning
 from robustune.samplers._base import stated_by_sampler
 from robustune.study._goal import Goal, agreed_criteria
@@ -75,6 +76,9 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         storage: An Optuna storage or its URL, which keeps every fit. The same search on the same
             data resumes, and a larger `n_runs` extends it. Any other gets a study of its own.
         timeout: Seconds for the search and its confirmation, in this call of `fit`.
+        warm_start_from: Earlier fits of a like problem: a search's `result_`, the `cv_results_` of
+            any search with one metric, or whatever `tune` takes. They guide the search as far as
+            the new fits bear them out. If they saw the held-out rows, `holdout_score_` may flatter.
         sampler: Any Optuna sampler; by default `RobustSampler`. The search works on a copy.
         n_jobs: Fits made at once.
         random_state: With the same `n_jobs`, makes the search repeat exactly.
@@ -113,6 +117,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
     holdout: float | None = None
     storage: str | BaseStorage | None = None
     timeout: float | None = None
+    warm_start_from: Any = None
     _on_holdout: tuple[Estimate | None, Estimate | None] = (None, None)
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
@@ -122,6 +127,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         "holdout": [Interval(RealNotInt, 0, 1, closed="neither"), None],
         "storage": [str, BaseStorage, None],
         "timeout": [Interval(numbers.Real, 0, None, closed="neither"), None],
+        "warm_start_from": "no_validation",
         "criterion": [Criterion, None],
         "baseline": ["boolean", Mapping, None],
         "sampler": [BaseSampler, None],
@@ -141,6 +147,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         holdout: float | None = None,
         storage: str | BaseStorage | None = None,
         timeout: float | None = None,
+        warm_start_from: Any = None,
         sampler: BaseSampler | None = None,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = None,
@@ -159,6 +166,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.holdout = holdout
         self.storage = storage
         self.timeout = timeout
+        self.warm_start_from = warm_start_from
         self.sampler = sampler
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -288,6 +296,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
     def _tune(
         self, fitter: Fitter, space: SearchSpace, settings: Settings, groups: Any
     ) -> tuple[Result, list[Fit]]:
+        earlier = warm_start(self.warm_start_from, space)
         storage = open_storage(self.storage)
         name = "robustune"
         if self.storage is not None:
@@ -302,6 +311,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
             deadline=self.timeout and time.monotonic() + self.timeout,
             n_jobs=self.n_jobs,
             progress=bool(self.verbose),
+            warm_start=earlier,
         )
         objective = self._objective(fitter, tuning)
         try:
@@ -321,6 +331,8 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         )
         n_needed = n_splits * min(_FEWEST_CONFIGURATIONS, space.n_configurations)
         takes_all_splits = not takes_seed and tuning.n_fits >= n_needed
+        if tuning.warm_start and tuning.settings.goal.criteria[0].n_values > 1:
+            takes_all_splits = False  # such a run has two values, and an earlier fit has one
         study = tuning.study()
         if stored := study and read_settings(study):  # it goes on as it began
             takes_all_splits = not takes_seed and stored.n_instances == 0
@@ -341,9 +353,7 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         metric = self.refit if self.refit in metrics else metrics[0]
         error_score = math.nan if isinstance(self.error_score, str) else self.error_score
         self.cv_results_ = cv_results(self.result_, fits, space, metric, n_splits, error_score)
-        for name, column in self.cv_results_.items():
-            if name.startswith("param_"):  # the study may hold a label or a rank in their place
-                self.result_.runs[name] = _by_run(column, self.result_)
+        self.result_.runs.update(param_columns(self.result_, space))
         return metric
 
     def _choose(self, metric: str) -> None:
@@ -371,11 +381,3 @@ class RobustSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.best_estimator_, self.refit_time_ = estimator, time.perf_counter() - start
         if hasattr(estimator, "feature_names_in_"):
             self.feature_names_in_ = estimator.feature_names_in_
-
-
-def _by_run(column: Any, result: Result) -> Any:
-    values = column.data
-    if np.ma.is_masked(column):
-        values = values.astype(object)
-        values[column.mask] = None
-    return values[result.runs["configuration"]]

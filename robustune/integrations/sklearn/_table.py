@@ -56,6 +56,19 @@ def cv_results(
     return table
 
 
+def param_columns(result: Result, space: SearchSpace) -> dict[str, Any]:
+    """For `result.runs`: the values that the estimator got, where the study has labels or ranks."""
+    params = list(map(space.params_of, result.summary.with_earlier_runs.first_trials))
+    columns = {}
+    for name, column in _yield_masked_array_for_each_param(params):
+        values = column.data
+        if np.ma.is_masked(column):
+            values = values.astype(object)
+            values[column.mask] = None
+        columns[name] = values[result.runs["configuration"]]
+    return columns
+
+
 def _has_failed(fit: Fit) -> bool:
     return fit.error is not None or not math.isfinite(fit.score)
 

@@ -18,6 +18,7 @@ from robustune.integrations.sklearn._fixed_folds import result_of_fits
 from robustune.integrations.sklearn._space import Params, SearchSpace
 from robustune.study import _optuna
 from robustune.study._records import Run, Settings, recorded_runs
+from robustune.study._warm_start import WarmStart
 from robustune.tuner._tune import tune
 from robustune.tuner.result._result import Result
 
@@ -42,6 +43,7 @@ class Tuning:
     deadline: float | None
     n_jobs: int | None
     progress: bool
+    warm_start: WarmStart
 
     def run(self, objective: Callable[..., Any], n_runs: float, **options: Any) -> Result:
         """`options` are further arguments of `tune`."""
@@ -56,6 +58,7 @@ class Tuning:
             study_name=self.study_name,
             timeout=timeout,
             progress=self.progress,
+            warm_start_from=self.warm_start,
             **options,
         )
         if result.stop_reason == "interrupted":
