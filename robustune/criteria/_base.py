@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from robustune import _checks
 from robustune.criteria import _extremes, _gains, _intervals
+from robustune.criteria._distribution import PredictedRuns
 from robustune.criteria._intervals import UNBOUNDED, Array, Interval, Sample, Statistic
 
 DIRECTIONS = ("minimize", "maximize")
@@ -204,6 +205,13 @@ class Criterion(ABC):
         if finished.runs.min() == finished.runs.max():
             return tuple((loss, loss) for loss in self._estimated_losses(finished))
         return tuple(_intervals.bootstrap_t_interval(finished, one) for one in self._statistics)
+
+    def _of_distribution(self, runs: PredictedRuns) -> tuple[Array, ...]:
+        """Its losses on the runs that a model predicts: all that the default engine needs.
+
+        A probability gives the probit of a miss, which still ranks points whose chance rounds to 0.
+        """
+        raise TypeError(f"{self} is searched as {self._searched_as}, on a scale of its own.")
 
     @abstractmethod
     def _estimated_losses(self, sample: Sample) -> tuple[float, ...]: ...

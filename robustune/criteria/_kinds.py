@@ -12,6 +12,7 @@ from scipy import special, stats
 from robustune import _checks
 from robustune.criteria import _extremes, _gains, _intervals, _moments, _within
 from robustune.criteria._base import Criterion, Estimate, sign_of, signed_estimate
+from robustune.criteria._distribution import PredictedRuns
 from robustune.criteria._intervals import UNBOUNDED, Array, Interval, Sample, Statistic
 
 
@@ -39,6 +40,9 @@ class Mean(Criterion):
 
     def _claim(self, value: str, direction: str, *, finite: bool) -> str:
         return f"a run gives {value} on average"
+
+    def _of_distribution(self, runs: PredictedRuns) -> tuple[Array, ...]:
+        return (runs.mean(),)
 
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return (_moments.of_runs(runs)[0],)
@@ -104,6 +108,9 @@ class MeanStd(Criterion):
     def _labels(self, direction: str) -> tuple[str, ...]:
         return ("mean", "standard deviation" + " within instances" * self.within_instances)
 
+    def _of_distribution(self, runs: PredictedRuns) -> tuple[Array, ...]:
+        return runs.mean(), runs.std(within_instances=self.within_instances)
+
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return _moments.of_runs(runs)
 
@@ -163,6 +170,9 @@ class MeanPlusStd(Criterion):
     def _labels(self, direction: str) -> tuple[str, ...]:
         label = f"mean {'+' if direction == 'minimize' else '-'} {self.k:g} sd"
         return (label + " within instances" * self.within_instances,)
+
+    def _of_distribution(self, runs: PredictedRuns) -> tuple[Array, ...]:
+        return (runs.mean() + self.k * runs.std(within_instances=self.within_instances),)
 
     def _losses(self, runs: Array) -> tuple[float, ...]:
         mean, std = _moments.of_runs(runs)
@@ -231,6 +241,9 @@ class Quantile(Criterion):
             return f"too many runs failed to name a value that {100 * self.level:g}% of them reach"
         return f"{100 * self.level:g}% of runs give {value} {_or_better(direction)}"
 
+    def _of_distribution(self, runs: PredictedRuns) -> tuple[Array, ...]:
+        return (runs.quantile(self.level),)
+
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return (_intervals.quantile(np.where(np.isnan(runs), np.inf, runs), self.level),)
 
@@ -286,6 +299,9 @@ class CVaR(Criterion):
     def _claim(self, value: str, direction: str, *, finite: bool) -> str:
         return f"the worst {100 * (1 - self.level):.6g}% of runs give {value} on average"
 
+    def _of_distribution(self, runs: PredictedRuns) -> tuple[Array, ...]:
+        return (runs.tail_mean(self.level),)
+
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return self._estimated_losses(Sample(runs), unbiased=False)
 
@@ -335,6 +351,9 @@ class ThresholdProbability(Criterion):
 
     def _claim(self, value: str, direction: str, *, finite: bool) -> str:
         return f"about {value} of runs give {self.threshold:g} {_or_better(direction)}"
+
+    def _of_distribution(self, runs: PredictedRuns) -> tuple[Array, ...]:
+        return (runs.probit_above(self.threshold),)
 
     def _losses(self, runs: Array) -> tuple[float, ...]:
         return (-float(np.mean(runs <= self.threshold)),)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,7 +30,9 @@ class BlockSchedule:
     n_instances: int = 0
     share_seeds: bool = False
 
-    def deal(self, turn: int, met: Collection[Block], own_seed: int) -> Block:
+    def deal(
+        self, turn: int, met: Collection[Block], own_seed: int, weightiest: Sequence[int] = ()
+    ) -> Block:
         """The block of the search's `turn`-th run, from 0, for a configuration that has `met` some.
 
         That is the open block, or else the latest one that is new to the configuration. It meets
@@ -40,13 +42,14 @@ class BlockSchedule:
         seeds = {block.seed for block in met}
         counts = Counter(block.instance for block in met)
         fewest = min((counts[i] for i in range(self.n_instances)), default=0)
+        due = [i for i in weightiest if met and counts[i] == fewest][:1]
         number = open_number = _open_block(turn)
         while True:
             seed, instance = self.block(number)
             seed = seed if self.share_seeds else own_seed
-            if (instance is None or counts[instance] == fewest) and not (
-                self.share_seeds and seed in seeds
-            ):
+            if (
+                instance in due if due else instance is None or counts[instance] == fewest
+            ) and not (self.share_seeds and seed in seeds):
                 return Block(seed, instance)
             if number == 0:
                 number = open_number + 1

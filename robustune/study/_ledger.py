@@ -184,6 +184,7 @@ class Ledger:
             budget=budget,
             baseline=self._baseline,
             earlier=tuple(self.earlier.values()),
+            n_instances=self.settings.n_instances or self.n_instances,
             **self._runs.columns(lambda rows: self.domain.features(self._x.array[rows])),
         )
 

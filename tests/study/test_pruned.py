@@ -8,7 +8,8 @@ import pytest
 from optuna.trial import TrialState, create_trial
 
 from robustune import Mean, Quantile, recommend
-from robustune.engines.robust.study_model import StudyModel
+from robustune.engines.robust.posterior import Posterior
+from robustune.engines.robust.settings import DEFAULTS
 from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
 from robustune.study._records import Settings
@@ -160,10 +161,9 @@ def test_predictions_do_not_pass_for_a_lack_of_spread():
 def test_predictions_that_are_all_alike_keep_their_error_and_do_not_narrow_the_warp():
     finals = [-1.0, 1.0, 0.5, -0.5, 1.2, -1.2] + [None] * 60
     history = ledger_of([[0], [1], [2]] * 2 + [[1.0]] * 60, finals).history()
-    study_model = StudyModel(history.domain, 1)
-    study_model.fit(history)
-    (model,) = study_model.objectives
-    assert model.warp.scale > 1 and model.error_of_predictions * model.warp.scale > 0.3
+    model = Posterior(history, DEFAULTS.model).fit(history).objectives[0].runs
+    width = model.scale.warp.width
+    assert width > 1 and model.shared_error() * width > 0.3
 
 
 def test_steps_need_not_be_the_same_in_every_run():

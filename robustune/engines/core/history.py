@@ -39,6 +39,7 @@ class History:
     n_repeats: int | None = None  # runs a visit, if the user has fixed them
     budget: int | None = None  # runs that the search may spend in all, if known
     baseline: int | None = None  # the configuration in use today, once it has had a run
+    n_instances: int = 0  # that the criterion is about, if known
     # The four below have a row for each run. None stands for -1, -1, zeros and False throughout.
     instance: Indices | None = None  # (r,) equal for runs on one instance; -1 if it had none
     seed: Indices | None = None  # (r,) equal for runs on one seed; -1 if unknown

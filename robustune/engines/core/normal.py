@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import erfcx, ndtr
+from scipy.special import erfcx, log_ndtr, ndtr
 
 from robustune.engines.core.arrays import Array
 
@@ -35,3 +35,9 @@ def log_expected_improvement(mean: Array, std: Array, best: float | Array) -> Ar
     mills = far * erfcx(-far / math.sqrt(2)) * math.sqrt(math.pi / 2)
     log_far = -0.5 * far * far - math.log(_ROOT_TWO_PI) + np.log1p(mills)
     return np.log(std) + np.where(z > -1, log_near, log_far)
+
+
+def mean_above(bound: Array, mean: Array, std: Array) -> Array:
+    """E[Y | Y > bound] for Y ~ N(mean, std^2)."""
+    z = np.clip((bound - mean) / std, -30, 30)
+    return np.maximum(mean + std * density(z) * np.exp(-log_ndtr(-z)), bound)

@@ -13,9 +13,7 @@ Equations are those of Rasmussen and Williams, "Gaussian Processes for Machine L
     scaled      (n, f) the inputs, centred and divided by their length scales
     y, noise    (n,) targets, and the variances of their errors
     theta       (d + 2,) logarithms of the length scales, the amplitude and the nugget (variances)
-    factor      (n, n) the lower Cholesky factor of the targets' covariance K
-    alpha       (n,) K^-1 y
-    precision   K^-1
+    alpha       (n,) K^-1 y, where K is the targets' covariance
 """
 
 from __future__ import annotations
@@ -26,7 +24,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.models import kernel
@@ -118,30 +115,37 @@ class GaussianProcess:
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """Mean and standard deviation of the smooth part, without nugget or noise (eq. 2.25-26)."""
-        cross = self._kernel(self._scaled(x, self.theta))
-        mean = cross @ self._alpha
-        whitened = blas.dtrmm(1.0, self._inverse_factor(), cross.T, lower=1, overwrite_b=1)
-        variance = 1 + math.exp(self.theta[-2]) - np.einsum("ij,ij->j", whitened, whitened)
-        return self._centre + self._scale * mean, self._scale * np.sqrt(np.maximum(variance, 1e-14))
+        found = self.posterior(x)
+        return found.mean, np.sqrt(found.variance)
 
-    def correlation(self, x: Array) -> Array:
-        """(n, n) between the errors of `predict` (eq. 2.24)."""
+    def posterior(self, x: Array, anchor: Array | None = None) -> kernel.Latent:
+        """That of the smooth part, with its correlation to that at a (1, f) point (eq. 2.24)."""
         scaled = self._scaled(x, self.theta)
-        whitened = self._inverse_factor() @ self._kernel(scaled).T
-        covariance = self._kernel(scaled, scaled) - whitened.T @ whitened
-        return kernel.correlation(covariance)
+        cross = self._kernel(scaled)
+        prior = 1 + math.exp(self.theta[-2])
+        variance = np.maximum(prior - self._factorised.explained_variance(cross), 1e-14)
+        correlation = np.zeros(len(x))
+        if anchor is not None:
+            scaled_anchor = self._scaled(anchor, self.theta)
+            its_cross = self._kernel(scaled_anchor)[0]
+            weights = self._factorised.solve(its_cross)
+            covariance = self._kernel(scaled, scaled_anchor)[:, 0] - cross @ weights
+            its_variance = max(prior - its_cross @ weights, 1e-14)
+            correlation = kernel.correlation(covariance, variance, its_variance)
+        mean = self._centre + self._scale * (cross @ self._alpha)
+        return kernel.Latent(mean, self._scale**2 * variance, correlation)
 
     def fitted_mean(self) -> Array:
         """At the inputs: the targets cleared of their noise, each keeping its share of nugget."""
         return self._centre + self._scale * (self._y - self._noise * self._alpha)
 
     def fitted_std(self) -> Array:
-        variance = self._noise - self._noise**2 * self._precision_diagonal()
+        variance = self._noise - self._noise**2 * self._factorised.precision
         return self._scale * np.sqrt(np.maximum(variance, 0))
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Mean and standard deviation of each target given the others (eq. 5.12)."""
-        precision = self._precision_diagonal()
+        precision = self._factorised.precision
         mean = self._y - self._alpha / precision
         return self._centre + self._scale * mean, self._scale / np.sqrt(precision)
 
@@ -164,17 +168,9 @@ class GaussianProcess:
         self._noise = np.zeros(len(y)) if noise is None else noise / self._scale**2
 
     def _solve(self) -> None:
-        self._factor = kernel.cholesky(self._covariance, self._noise + math.exp(self.theta[-1]))
-        self._alpha: Array = lapack.dpotrs(self._factor, self._y, lower=1)[0]
-        self._inverse: Array | None = None
-
-    def _inverse_factor(self) -> Array:
-        if self._inverse is None:
-            self._inverse = lapack.dtrtri(self._factor, lower=1)[0]
-        return self._inverse
-
-    def _precision_diagonal(self) -> Array:
-        return np.einsum("ij,ij->j", self._inverse_factor(), self._inverse_factor())
+        noise = self._noise + math.exp(self.theta[-1])
+        self._factorised = kernel.Factorised(self._covariance, noise)
+        self._alpha = self._factorised.solve(self._y)
 
     def _scaled(self, x: Array, theta: Array) -> Array:
         return (x - 0.5) * np.exp(-theta[self._feature_axes])

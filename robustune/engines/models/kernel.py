@@ -3,15 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 
 from robustune.engines.core.arrays import Array, Indices
 
 _JITTERS = (0.0, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
 _GROWTH_BETWEEN_TUNINGS = 0.15
+
+
+@dataclass(frozen=True)
+class Latent:
+    """(m,) a process's posterior at some points."""
+
+    mean: Array
+    variance: Array
+    correlation: Array  # with its value at one other point, the *anchor*; 0 if none was named
 
 
 class TuningClock:
@@ -68,19 +79,51 @@ def length_scale_gradient(weighted_slope: Array, scaled: Array, feature_axes: In
     return 5 / 3 * np.bincount(feature_axes, by_column)
 
 
-def correlation(covariance: Array) -> Array:
-    std = np.sqrt(np.maximum(covariance.diagonal(), 1e-14))
-    return np.clip(covariance / np.outer(std, std), -1, 1)
+def correlation(covariance: Array, variance: Array, other_variance: float) -> Array:
+    return np.clip(covariance / np.sqrt(variance * other_variance), -1, 1)
 
 
 def cholesky(covariance: Array, diagonal: Array) -> Array:
-    for jitter in _JITTERS:
+    # Beside a huge variance, rounding errors outgrow any fixed jitter.
+    for jitter in (*_JITTERS, 1e-10 * covariance.diagonal().max()):
         matrix = covariance.copy()
         matrix.flat[:: len(matrix) + 1] += diagonal + jitter
         factor, info = lapack.dpotrf(matrix.T, lower=1, clean=1, overwrite_a=1)
         if info == 0:
             return factor
     raise np.linalg.LinAlgError("The covariance matrix holds values that are not finite.")
+
+
+class Factorised:
+    """The covariance K of some targets, ready for conditioning on them.
+
+    Equations are those of Rasmussen and Williams, "Gaussian Processes for Machine Learning".
+
+    Args:
+        covariance: (n, n) of the targets' true values.
+        noise: (n,) the variances of their errors.
+    """
+
+    def __init__(self, covariance: Array, noise: Array) -> None:
+        self._factor = cholesky(covariance, noise)
+
+    def solve(self, y: Array) -> Array:
+        """K^-1 y, whose product with a point's covariances is its posterior mean (eq. 2.25)."""
+        return lapack.dpotrs(self._factor, y, lower=1)[0]
+
+    def explained_variance(self, cross: Array) -> Array:
+        """(m,) the prior variance that the targets remove, by (m, n) covariances (eq. 2.26)."""
+        whitened = blas.dtrmm(1.0, self._inverse_factor, cross.T, lower=1)
+        return np.einsum("ij,ij->j", whitened, whitened)
+
+    @cached_property
+    def precision(self) -> Array:
+        """(n,) the diagonal of K^-1: one over a target's variance given the others (eq. 5.12)."""
+        return np.einsum("ij,ij->j", self._inverse_factor, self._inverse_factor)
+
+    @cached_property
+    def _inverse_factor(self) -> Array:
+        return lapack.dtrtri(self._factor, lower=1)[0]
 
 
 def negative_log_likelihood(covariance: Array, diagonal: Array, y: Array) -> tuple[float, Array]:

@@ -6,12 +6,14 @@ Each Newton step is a regression on working targets, as in a generalised linear 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.models.gaussian_process import GaussianProcess, Prior
+from robustune.engines.models.kernel import Latent
 
 # Latent values -> the log likelihood's slope, its expected curvature, and a curvature that is safe
 # to step with.
@@ -37,8 +39,10 @@ class _LatentProcess:
     def predict_mean(self, x: Array) -> Array:
         return self._centre + self._gp.predict_mean(x)
 
-    def correlation(self, x: Array) -> Array:
-        return self._gp.correlation(x)
+    def posterior(self, x: Array, anchor: Array | None) -> Latent:
+        """That of the smooth part, with its correlation to that at a (1, f) point."""
+        found = self._gp.posterior(x, anchor)
+        return replace(found, mean=self._centre + found.mean)
 
     def fitted(self) -> tuple[Array, Array]:
         """The same at the inputs, where each point's own data count for more."""
@@ -86,8 +90,8 @@ class LogVarianceProcess(_LatentProcess):
     that holds a disaster. This follows their mean.
     """
 
-    def __init__(self, feature_axes: Indices) -> None:
-        super().__init__(feature_axes, Prior((0.4, 0.75), (1.0, 1.0), (0.03, 1.0)), scale=1.5)
+    def __init__(self, feature_axes: Indices, scale: float = 1.5) -> None:
+        super().__init__(feature_axes, Prior((0.4, 0.75), (1.0, 1.0), (0.03, 1.0)), scale)
 
     def fit(self, x: Array, variance: Array, degrees_of_freedom: Array) -> None:
         half = degrees_of_freedom / 2
@@ -121,10 +125,25 @@ class FailureProcess(LogitProcess):
     Where every run has failed the likelihood is flat at its mode, so Laplace's approximation
     leaves the low rates a chance that those runs have ruled out. There the curvature is taken from
     the bound of Jaakkola and Jordan, "Bayesian Parameter Estimation via Variational Methods".
+
+    Attributes:
+        gain_from_place: The log likelihood by which it beats one rate for all places, when each
+            point is predicted from the others.
     """
 
     def fit(self, x: Array, n_events: Array, n_runs: Array) -> None:
         super().fit(x, n_events, n_runs)
+
+        def log_likelihood(log_odds: Array) -> float:
+            return float(
+                n_events @ log_expit(log_odds) + (n_runs - n_events) @ log_expit(-log_odds)
+            )
+
+        n_other = n_runs - n_events
+        anywhere = np.log((n_events.sum() - n_events + 0.5) / (n_other.sum() - n_other + 0.5))
+        by_place = self._centre + self._gp.leave_one_out()[0]
+        self.gain_from_place = log_likelihood(by_place) - log_likelihood(anywhere)
+
         latent = self._centre + self._gp.fitted_mean()
         slope, curvature = _binomial_derivatives(latent, n_events, n_runs)
         bound = (expit(latent) - 0.5) / np.maximum(latent, 1e-6)  # negative where most runs finish

@@ -14,116 +14,88 @@ from robustune.engines.core import noise
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.engine import Proposal
 from robustune.engines.core.history import History
-from robustune.engines.core.maximise import maximise, scatter
-from robustune.engines.core.visited import distinct_new_rows, first_unvisited, n_matches, n_started
-from robustune.engines.core.working_set import working_set
+from robustune.engines.core.maximise import scatter
+from robustune.engines.core.visited import distinct_new_rows, n_matches, n_started
 from robustune.engines.fronts.dominance import front_frame, front_rows
 from robustune.engines.fronts.rays import Rays
-from robustune.engines.robust.assessment import eligible, has_value
-from robustune.engines.robust.forecast import Forecast
-from robustune.engines.robust.study_model import StudyModel
+from robustune.engines.robust.posterior import Forecast, Posterior
+from robustune.engines.robust.selection import has_value
+from robustune.engines.robust.settings import FrontSettings, SearchSettings
 
 _N_RAYS, _N_CANDIDATES, _N_STARTS = 64, 128, 5
 _LOG_LIKELY = np.log(0.5)
 
 
-@dataclass(frozen=True)
-class FrontSettings:
-    # Three kinds of visit: one fills the front's gaps, one tests and extends it, and one looks far.
-    shares: tuple[float, ...] = (0.4, 0.3, 0.3)
-    optimism: tuple[float, ...] = (0.0, 1.0, 2.5)  # standard errors in a forecast's favour
-    reach: tuple[float, ...] = (0.0, 0.5, 1.0)  # of the reference point, towards the worst losses
-    margins: tuple[float, float] = (0.2, 1.0)  # its least and most beyond the front, in extents
+def propose(
+    model: Posterior,
+    history: History,
+    whole: History,
+    allowed: Mask,
+    all_settings: SearchSettings,
+    rng: np.random.Generator,
+) -> list[Proposal]:
+    settings = all_settings.front
+    quiet = noise.seems_quiet(whole)
+    log_feasible = model.known_log_feasible
+    known = model.known
+    losses = model.losses(known.mean)
+    front = front_rows(losses, allowed)
+    if noise.check_is_due(whole):
+        member = rng.choice(front)
+        if history.in_bounds[member] and not n_matches(history.x[[member]], history.pending)[0]:
+            return [Proposal(history.x[member])]
 
-    # In noise some visits go anywhere, in case the front has another island; more do at first.
-    scout_share: float = 0.1
-    early_runs: int = 30
+    outlook = _Outlook(model, _rays(losses, allowed, settings, rng), settings.optimism)
+    pool = _new_candidates(outlook, history, front, 6 if quiet else 3, rng)
+    if not quiet or not len(pool.x):
+        repeatable = np.flatnonzero(history.in_bounds & has_value(history))
+        pool = pool.joined(outlook.of(history.x, known, log_feasible)[repeatable])
+    if not len(pool.x):
+        return [Proposal(history.domain.sample(1, rng)[0])]
 
-    # Visits of two runs, which tell noise from a rough surface.
-    pair_share: float = 0.3
-    pair_share_for_means: float = 0.1
+    growth = settings.quiet_runs_per_extra_visit if quiet else settings.runs_per_extra_visit
+    size = min(1 + len(whole.owner) // growth, settings.largest_batch)
+    scouts = history.x[:0] if quiet else _scouts(model, whole, size, settings, rng)
+    kinds = rng.choice(len(settings.shares), size - len(scouts), p=settings.shares)
+    rows = _batch(pool, outlook.covered(losses[front], history.pending), kinds)
+    only_means = all(criterion._spreads_from_mean == 0 for criterion in history.criteria)
+    pairs = 0 if quiet else settings.pair_share_for_means if only_means else settings.pair_share
+    visits = [Proposal(x, 1 + (rng.random() < pairs)) for x in (*pool.x[rows], *scouts)]
+    if quiet:
+        return visits
+    return _repeats(history, front, outlook.rays[0].volumes(losses[front]), size, settings) + visits
 
-    # A member that holds this much of the front is repeated, since its luck could hide the rest.
-    pillar_share: float = 0.25
-    pillar_runs: float = 0.12  # of the study's, for one that holds it all
 
-    runs_per_extra_visit: int = 8  # a batch grows with the study
-    quiet_runs_per_extra_visit: int = 40  # without noise each run changes the model more
-    largest_batch: int = 16
+def _repeats(
+    history: History, front: Indices, volumes: Array, most: int, settings: FrontSettings
+) -> list[Proposal]:
+    """For the members that lead on many rays, from their (members, rays) volumes."""
+    shares = np.bincount(volumes.argmax(axis=0), minlength=len(front)) / volumes.shape[1]
+    wanted = settings.pillar_runs * len(history.owner) * shares
+    missing = np.minimum(wanted - n_started(history)[front], most).astype(int)
+    due = (shares >= settings.pillar_share) & (missing > 0) & history.in_bounds[front]
+    pairs = zip(front[due], missing[due].tolist(), strict=True)
+    return [Proposal(history.x[row], n_runs) for row, n_runs in pairs]
 
 
-class FrontSearch:
-    def __init__(self, settings: FrontSettings | None = None) -> None:
-        self._settings = settings or FrontSettings()
-        self._model: StudyModel | None = None
+def _rays(
+    losses: Array, allowed: Mask, settings: FrontSettings, rng: np.random.Generator
+) -> list[Rays]:
+    """For each kind of visit. A near reference point alone would hide a second island."""
+    ideal, extent = front_frame(losses, allowed)
+    near = ideal + (1 + rng.uniform(*settings.margins)) * extent
+    far = np.quantile(losses, 0.95, axis=0) + settings.margins[0] * extent
+    references = (near + reach * np.maximum(far - near, 0) for reach in settings.reach)
+    return [Rays.towards(ideal, reference, _N_RAYS, rng) for reference in references]
 
-    def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
-        settings, whole, quiet = self._settings, history, noise.seems_quiet(history)
-        history = history.subset(working_set(history))
-        model = self._model = self._model or StudyModel(history.domain, len(history.criteria))
-        model.fit(history)
-        model.expect(history.pending)
 
-        log_feasible = model.feasibility.log_probability_of_known()
-        allowed = eligible(history, log_feasible)
-        if not allowed.any():
-            starts = history.x[np.argsort(-log_feasible)[:_N_STARTS]]
-            x, _ = maximise(model.feasibility.log_probability, history.domain, rng, starts)
-            return [Proposal(first_unvisited(x, history))]
-        known = model.forecast_known()
-        losses = model.losses(known.mean)
-        front = front_rows(losses, allowed)
-        if noise.check_is_due(whole):
-            member = rng.choice(front)
-            if history.in_bounds[member] and not n_matches(history.x[[member]], history.pending)[0]:
-                return [Proposal(history.x[member])]
-
-        outlook = _Outlook(model, self._rays(losses, allowed, rng), settings.optimism)
-        pool = _new_candidates(outlook, history, front, 6 if quiet else 3, rng)
-        if not quiet or not len(pool.x):
-            repeatable = np.flatnonzero(history.in_bounds & has_value(history))
-            pool = pool.joined(outlook.of(history.x, known, log_feasible)[repeatable])
-        if not len(pool.x):
-            return [Proposal(history.domain.sample(1, rng)[0])]
-
-        growth = settings.quiet_runs_per_extra_visit if quiet else settings.runs_per_extra_visit
-        size = min(1 + len(whole.owner) // growth, settings.largest_batch)
-        scouts = history.x[:0] if quiet else self._scouts(model, whole, size, rng)
-        kinds = rng.choice(len(settings.shares), size - len(scouts), p=settings.shares)
-        rows = _batch(pool, outlook.covered(losses[front], history.pending), kinds)
-        only_means = all(criterion._spreads_from_mean == 0 for criterion in history.criteria)
-        pairs = 0 if quiet else settings.pair_share_for_means if only_means else settings.pair_share
-        visits = [Proposal(x, 1 + (rng.random() < pairs)) for x in (*pool.x[rows], *scouts)]
-        if quiet:
-            return visits
-        return self._repeats(history, front, outlook.rays[0].volumes(losses[front]), size) + visits
-
-    def _repeats(
-        self, history: History, front: Indices, volumes: Array, most: int
-    ) -> list[Proposal]:
-        """For the members that lead on many rays, from their (members, rays) volumes."""
-        shares = np.bincount(volumes.argmax(axis=0), minlength=len(front)) / volumes.shape[1]
-        wanted = self._settings.pillar_runs * len(history.owner) * shares
-        missing = np.minimum(wanted - n_started(history)[front], most).astype(int)
-        due = (shares >= self._settings.pillar_share) & (missing > 0) & history.in_bounds[front]
-        pairs = zip(front[due], missing[due].tolist(), strict=True)
-        return [Proposal(history.x[row], n_runs) for row, n_runs in pairs]
-
-    def _rays(self, losses: Array, allowed: Mask, rng: np.random.Generator) -> list[Rays]:
-        """For each kind of visit. A near reference point alone would hide a second island."""
-        ideal, extent = front_frame(losses, allowed)
-        near = ideal + (1 + rng.uniform(*self._settings.margins)) * extent
-        far = np.quantile(losses, 0.95, axis=0) + self._settings.margins[0] * extent
-        references = (near + reach * np.maximum(far - near, 0) for reach in self._settings.reach)
-        return [Rays.towards(ideal, reference, _N_RAYS, rng) for reference in references]
-
-    def _scouts(
-        self, model: StudyModel, history: History, size: int, rng: np.random.Generator
-    ) -> Array:
-        early = self._settings.early_runs
-        share = self._settings.scout_share + (early / (early + len(history.owner))) ** 2
-        x = history.domain.sample(size, rng)
-        return x[rng.random(size) < share * np.exp(model.feasibility.log_probability(x))]
+def _scouts(
+    model: Posterior, history: History, size: int, settings: FrontSettings, rng: np.random.Generator
+) -> Array:
+    early = settings.early_runs
+    share = settings.scout_share + (early / (early + len(history.owner))) ** 2
+    x = history.domain.sample(size, rng)
+    return x[rng.random(size) < share * np.exp(model.feasibility.log_probability(x))]
 
 
 @dataclass(frozen=True)
@@ -144,7 +116,7 @@ class _Candidates:
 class _Outlook:
     """What points would cover of each ray, as each kind of visit sees it."""
 
-    model: StudyModel
+    model: Posterior
     rays: list[Rays]
     optimism: tuple[float, ...]
 

@@ -1,45 +1,68 @@
-"""The numbers that steer the search. `benchmarks.field.ablation` measures what each earns."""
+"""The numbers that steer the search. `benchmarks.ablation` measures what each earns."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from robustune.engines.models.runs.settings import ModelSettings
+
+
+@dataclass(frozen=True)
+class FrontSettings:
+    # Three kinds of visit: one fills the front's gaps, one tests and extends it, and one looks far.
+    shares: tuple[float, ...] = (0.4, 0.3, 0.3)
+    optimism: tuple[float, ...] = (0.0, 1.0, 2.5)  # standard errors in a forecast's favour
+    reach: tuple[float, ...] = (0.0, 0.5, 1.0)  # of the reference point, towards the worst losses
+    margins: tuple[float, float] = (0.2, 1.0)  # its least and most beyond the front, in extents
+
+    # In noise some visits go anywhere, in case the front has another island; more do at first.
+    scout_share: float = 0.1
+    early_runs: int = 30
+
+    # Visits of two runs, which tell noise from a rough surface.
+    pair_share: float = 0.3
+    pair_share_for_means: float = 0.1
+
+    # A member that holds this much of the front is repeated, since its luck could hide the rest.
+    pillar_share: float = 0.25
+    pillar_runs: float = 0.12  # of the study's, for one that holds it all
+
+    runs_per_extra_visit: int = 8  # a batch grows with the study
+    quiet_runs_per_extra_visit: int = 40  # without noise each run changes the model more
+    largest_batch: int = 16
 
 
 @dataclass(frozen=True)
 class SearchSettings:
-    design_sizes: tuple[int, int] = (10, 30)  # the least and the most
-    design_share: float = 0.1  # of a known budget
+    front: FrontSettings = field(default_factory=FrontSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+
+    design_sizes: tuple[int, int] = (15, 35)  # the least and the most
+    design_share: float = 0.18  # of a known budget
     design_width: float = 0.7  # of each range, round its centre or the baseline
     thin_design: tuple[float, float] = (2.5, 5.0)  # points an axis over which that grows to 1
 
-    # In loud noise a visit gets one more run for every so many that the study has made.
-    runs_per_extra_repeat: int = 60
-    most_runs_a_visit: int = 3
-
-    # `exploration` is a factor on the model's uncertainty; `closing` and `end` are shares of the
-    # budget that are then left.
-    scout_share: float = 0.25  # of the visits
-    scout_exploration: float = 3.0
-    scouts_start: int = 50  # runs
-    scouts_end: float = 0.25
-    closing: float = 0.4
-    least_exploration: float = 0.3
-
-    look_ahead_correlation: float = 0.6  # between the errors of the leader and of the next visit
-    look_ahead_runs: int = 20  # one visit teaches too little to show where a series would pay
-    look_ahead_end: float = 0.04  # the answer must be a visited point, so these go to the best
-
+    rb: int = 8
+    heavy: bool = True
+    n_candidates: int = 64
+    n_rounds: int = 2
+    edge: float = 0.0
+    exploration: float = 1.0
+    race_relative: bool = False
+    race_exploration: float = 0.3
+    discount: float = 0.5
     other_basins_share: float = 0.75  # of the visits without noise, once the leader has settled
-    n_candidates: int = 128  # in each sweep of the inner search
 
+    basin_distance: float = 0.6
+    floor_height: float = 0.002
+    floor_points: int = 4
+    sure_feasible: float = 0.85
+    race_share: float = 0.2
+    own_runs_share: float = 0.025
+    own_runs_lead: float = 0.0
+    own_runs_slack: float = 1.5
     caution: float = 1.0  # standard errors that count against a configuration
-    luck: float = 0.5  # the share of what it owes to one run that counts against it
-
-    # A challenger's lead over the baseline is in standard errors.
     winning_lead: float = 2.0
-    open_leads: tuple[float, float] = (0.5, 4.0)  # between which the two are repeated
-    duel_start: float = 0.25  # the share of the budget that is then left
-    duel_share: float = 0.16  # of the runs, for each at most
 
 
 DEFAULTS = SearchSettings()

@@ -18,7 +18,8 @@ from robustune.engines.core.arrays import Array
 from robustune.engines.core.blas import single_blas_thread
 from robustune.engines.core.domain import Axis
 from robustune.engines.core.working_set import working_set
-from robustune.engines.robust.study_model import StudyModel
+from robustune.engines.robust.posterior import Posterior
+from robustune.engines.robust.settings import DEFAULTS
 from robustune.integrations.plots import _reading
 from robustune.integrations.plots._canvas import (
     FRESH,
@@ -119,7 +120,7 @@ def slices(summary: Summary, params: Sequence[str] | None, objective: int) -> li
     ranked = [*_reading.leaders(summary, len(history.x)), *range(len(history.x))]
     signs, found = np.array([summary.goal.signs[objective], 1]), []
     with single_blas_thread():
-        model = StudyModel(domain, 1)
+        model = Posterior(history, DEFAULTS.model)
         model.fit(history.subset(working_set(history)))
         for name in params or names:
             having = np.array([name in one.trial.params for one in ledger.configurations])

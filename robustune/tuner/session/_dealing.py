@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Sequence
 from itertools import count
+from statistics import fmean, median
 
 from robustune.study._blocks import Block, BlockSchedule
 from robustune.study._records import SEARCH, Settings
@@ -12,6 +13,8 @@ from robustune.study._space import ConfigurationKey
 from robustune.tuner.session._spending import Spending
 from robustune.tuner.storage._jobs import read_plan
 
+_HEAVY = True
+_N_LATEST = 20  # runs on an instance, which show how much it weighs
 _TRIES_A_PASS = 3  # on an instance that no run has finished
 _RUNS_A_PASS = 8  # for each instance
 
@@ -26,6 +29,7 @@ class SearchDealer:
         )
         self._fixed = BlockSequence(self._schedule.block, share_seeds=settings.share_seeds)
         self._n_read = self._n_searched = 0  # rows of the ledger's log
+        self._latest_on = defaultdict[int, deque[float]](lambda: deque(maxlen=_N_LATEST))
         self._solved: set[int] = set()
         self._unfinished_on = defaultdict[int, set[int]](set)  # configurations, by instance
 
@@ -44,9 +48,22 @@ class SearchDealer:
         self._read_log()
         turn = self._n_searched + spending.n_reserved(before=number)
         unsolved = self._unsolved(turn)
-        while (block := self._schedule.deal(turn, met, own_seeds[0])).instance in unsolved:
+        weightiest = self._weightiest() if met and _HEAVY else []
+        while (
+            block := self._schedule.deal(turn, met, own_seeds[0], weightiest)
+        ).instance in unsolved:
             met.append(block)
         return [block]
+
+    def _weightiest(self) -> list[int]:
+        """The instances, those first whose latest runs differ most: they decide a comparison."""
+
+        def scatter(instance: int) -> float:
+            middle = median(self._latest_on[instance])
+            return fmean(abs(value - middle) for value in self._latest_on[instance])
+
+        instances = [i for i in self._latest_on if i < self._settings.n_instances]
+        return sorted(instances, key=scatter, reverse=True)
 
     def _read_log(self) -> None:
         log = self._spending.ledger.log
@@ -57,6 +74,10 @@ class SearchDealer:
                     self._unfinished_on[run.instance].add(position)
                 else:
                     self._solved.add(run.instance)
+                    if run.values:
+                        self._latest_on[run.instance].append(
+                            run.values[0] / _N_LATEST / 2
+                        )  # sums stay finite
         self._n_read = len(log)
 
     def _unsolved(self, turn: int) -> set[int]:

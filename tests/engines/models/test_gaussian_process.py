@@ -38,7 +38,8 @@ def test_correlation_matches_scikit_learn(data):
     new = np.random.default_rng(1).random((25, 4))
     _, covariance = reference(model.theta, *data).predict(new, return_cov=True)
     std = np.sqrt(covariance.diagonal())
-    np.testing.assert_allclose(model.correlation(new), covariance / np.outer(std, std), atol=1e-6)
+    found = model.posterior(new, anchor=new[[3]]).correlation
+    np.testing.assert_allclose(found, covariance[3] / (std * std[3]), atol=1e-6)
 
 
 def test_likelihood_matches_scikit_learn(data):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from robustune.engines.robust.basins import next_basin
+from robustune.engines.robust.settings import DEFAULTS
 
 FLOOR = [(0.0, 0.0), (0.01, 1e-4), (0.02, 2e-4), (0.03, 3e-4)]
 SLOPE = [(0.4, 0.5), (0.8, 0.9)]
@@ -11,7 +12,7 @@ SECOND_FLOOR = [(3.0, 0.3), (3.01, 0.3001), (3.02, 0.3002), (3.03, 0.3003)]
 def basin_among(points):
     """Points are (place on a line, score). Returns the basin's best place and its radius."""
     places, scores = np.array(sorted(points, key=lambda point: point[1])).T
-    basin = next_basin(np.abs(places[:, None] - places), scores)
+    basin = next_basin(np.abs(places[:, None] - places), scores, DEFAULTS)
     return basin and (places[basin.lowest], basin.radius)
 
 

@@ -7,7 +7,8 @@ from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProba
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
 from robustune.engines.robust.assessment import assess
-from robustune.engines.robust.study_model import StudyModel
+from robustune.engines.robust.posterior import Posterior
+from robustune.engines.robust.settings import DEFAULTS
 
 N_BLOCKS, N_RUNS = 30, 180
 AT = np.array([[0.3], [0.7]])
@@ -30,7 +31,7 @@ def history_of(run, criterion, seed, kind="seed"):
 
 
 def forecast_at(history, x):
-    model = StudyModel(history.domain, 1)
+    model = Posterior(history, DEFAULTS.model)
     model.fit(history)
     return model, model.losses(model.forecast(x).mean)
 
@@ -45,7 +46,7 @@ def test_a_blocks_effect_stays_in_the_criterion(run, criterion):
     for seed in range(3):
         history, effects = history_of(run, criterion, seed)
         model, found = forecast_at(history, AT)
-        assert model.objectives[0].offsets.proportional == (run is proportional)
+        assert (model.objectives[0].runs.scale.stretch.knee is not None) == (run is proportional)
         noise = np.random.default_rng(9).normal(size=(2000, N_BLOCKS))
         truth = [criterion._losses(run(x, effects, noise).ravel()) for x in AT[:, 0]]
         errors.append(np.abs(found - truth) / np.maximum(np.abs(truth), 1))

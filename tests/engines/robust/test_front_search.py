@@ -8,7 +8,8 @@ from robustune import Mean, MeanStd
 from robustune.engines.core.domain import Axis, Domain
 from robustune.engines.core.history import History
 from robustune.engines.fronts.rays import Rays
-from robustune.engines.robust.front_search import FrontSearch, FrontSettings
+from robustune.engines.robust.search import RobustEngine
+from robustune.engines.robust.settings import FrontSettings, SearchSettings
 from robustune.samplers import RobustSampler
 
 
@@ -35,7 +36,7 @@ def history_of(x, noise=0.0, g=None, domain=None, **settings):
 
 
 def batch(history, seed=0):
-    search = FrontSearch(FrontSettings(quiet_runs_per_extra_visit=8))
+    search = RobustEngine(SearchSettings(front=FrontSettings(quiet_runs_per_extra_visit=8)))
     return np.array([one.x for one in search.propose(history, np.random.default_rng(seed))])
 
 
@@ -75,7 +76,7 @@ def test_a_member_that_dominates_all_others_is_repeated_before_it_is_believed():
     history.y[:] += history.x[history.owner] - trade_off(history.x[history.owner])
 
     def runs_of_the_first(history):
-        proposals = FrontSearch().propose(history, np.random.default_rng(0))
+        proposals = RobustEngine().propose(history, np.random.default_rng(0))
         return sum(one.n_runs for one in proposals if (one.x == x[0]).all())
 
     assert runs_of_the_first(history) >= 8

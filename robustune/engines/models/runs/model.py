@@ -1,298 +1,360 @@
 """The model of one objective's or constraint's runs.
 
-A run, cleared of its block's offset and warped, is normal, or now and then a disaster. One Gaussian
-process gives its mean, the *level*, and another the logarithm of its own variance. The offsets, the
-level and the variance are fitted in turn, each starting from the last fit.
+A run, cleared of its blocks' offsets and warped, is normal, or now and then an outlier. One
+Gaussian process gives its mean, and another the logarithm of its variance. The offsets, the mean
+and the variance are fitted in turn, each starting from the last fit.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import log_ndtr
 
-from robustune.engines.core.arrays import Array
+from robustune.criteria import Criterion, Quantile
+from robustune.engines.core.arrays import Array, Mask
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
-from robustune.engines.core.normal import density
-from robustune.engines.core.transforms import Warp
-from robustune.engines.models.kernel import TuningClock
-from robustune.engines.models.latent import LogVarianceProcess
-from robustune.engines.models.runs.blocks import BlockOffsets, Sensitivity, WarpedRuns
-from robustune.engines.models.runs.disaster_model import DisasterModel, DisasterPosterior
-from robustune.engines.models.runs.level_process import LevelProcess, Points
-from robustune.engines.models.runs.sample import Pooling, Sample
+from robustune.engines.core.normal import mean_above
+from robustune.engines.models.kernel import Latent, TuningClock
+from robustune.engines.models.runs.blocks import BlockEffects
+from robustune.engines.models.runs.distribution import RunDistribution
+from robustune.engines.models.runs.factors import Offsets, shared_factors
+from robustune.engines.models.runs.mean_process import Blocks, MeanProcess, Points
+from robustune.engines.models.runs.noise_model import NoiseModel
+from robustune.engines.models.runs.observations import Observations, Pooling
+from robustune.engines.models.runs.outlier_model import OutlierModel, OutlierPosterior
+from robustune.engines.models.runs.scale import Scale, Stretch, Warp, likeliest_stretch
+from robustune.engines.models.runs.settings import ModelSettings
 
 _NO_NOISE = -50.0  # as a log variance
-_LOUD = 0.1  # the standard deviation of a warped run
-_FIRST_NOISE = 0.3  # of the variance of all runs
-_GROWTH_BETWEEN_SPREADS = 0.04
-_N_COLD_ROUNDS, _N_SWEEPS = 3, 3
-_LARGEST_ERROR, _CENSORED_ERROR = 10.0, 0.5  # in standard deviations of all runs
-_HIDDEN_TAIL = 2.0  # a factor on variances that were fitted without the worst runs' true values
-# Pruned runs' values are all regressed on the few runs that finished.
-_SHARED_ERROR = 0.2  # of a prediction's error, which it has in common with its neighbours'
-_SAY_ON_SPREAD = 0.2  # of a finished run's
-_MOST_REFERENCES = 20  # the regression's form is a guess, so more would not make it surer
+_ROUNDING = 1e-3  # in warped units
+_USELESS_ERROR = 10.0  # standard deviations of all runs; a larger one could overflow
 
 
 @dataclass(frozen=True)
 class RunPosterior:
-    """The posterior means of a level and a log variance, and the variance of each."""
+    """What is believed of the warped runs at m points."""
 
-    level: Array
-    level_var: Array
-    log_variance: Array
-    log_variance_var: Array
-    disasters: DisasterPosterior | None
-    sensitivity: Array | float  # a factor on the blocks' offsets
+    level: Latent  # their mean, outliers aside
+    log_variance: Latent
+    offsets: Array  # (m, blocks) or (1,): what equally likely blocks add to a stretched run
+    outliers: OutlierPosterior | None
 
 
 class RunModel:
-    """Refit it as the history grows. Without `disasters` it models a constraint, whose blocks'
-    offsets stay in its variance."""
+    """Refit it as the history grows.
 
-    def __init__(self, domain: Domain, disasters: DisasterModel | None = None) -> None:
-        self._domain, self._disasters = domain, disasters
-        self._level = LevelProcess(domain.feature_axes, expects_bowl=disasters is not None)
-        self._log_variance = LogVarianceProcess(domain.feature_axes)
-        self._offsets, self._sensitivity = BlockOffsets(), Sensitivity(domain.feature_axes)
-        self._clock, self._spread_clock = TuningClock(), TuningClock(_GROWTH_BETWEEN_SPREADS)
-        self._structure: object = None
+    Args:
+        criterion: The objective's. Without one it models a constraint, which has no outliers, and
+            whose blocks' offsets stay in its variance.
 
-    def fit(
-        self,
-        history: History,
-        sample: Sample,
-        failed_as: Callable[[Warp, Array], float] | None = None,
-        *,
-        local_sizes: bool = False,
+    Attributes:
+        blocks: Those of the first factor, if the runs are cleared of their offsets.
+    """
+
+    def __init__(
+        self, domain: Domain, settings: ModelSettings, criterion: Criterion | None = None
     ) -> None:
-        """`failed_as` gives failed runs a warped value, from the warp and the cleared runs."""
-        self._history, self._sample = history, sample
+        axes = domain.feature_axes
+        self._domain = domain
+        self._settings = settings
+        self._criterion = criterion
+        self._mean = MeanProcess(axes, settings, 0.0 if criterion is None else settings.bowl)
+        self._noise = NoiseModel(axes, settings)
+        weighs_sizes = criterion is not None and not criterion._ranks_runs
+        self._outliers = OutlierModel(axes, settings, local_sizes=weighs_sizes)
+        self._kept_offsets = Offsets()
+        self._clock = TuningClock()
+        self._structure: object = None
+        self.scale = Scale(Stretch(), Warp(0.0, 1.0))
+        self.blocks: BlockEffects | None = None
+
+    def fit(self, history: History, runs: Observations) -> None:
+        """Condition on the runs. The scale and the hyperparameters follow as the runs grow."""
+        self._history = history
+        self._runs = runs
         self._features = self._domain.features(history.x)
-        self.offsets: BlockOffsets | None = None
-        if sample.shared and self._disasters and len(np.unique(sample.y)) > 2:
-            self.offsets = self._offsets
-            self.offsets.start(sample.y, sample.shared)
-        self._rewarp()
-        disastrous = np.zeros(len(history.owner), bool)
-        if self._disasters:
-            z = self._by_history_row(self._warped.z)
-            # A leap that is lost among the blocks' offsets is no disaster.
-            least = float(np.arcsinh(2 * self._warped.shifts.std())) if self.offsets else -np.inf
-            if failed_as:
-                z[history.failed] = failed_as(self.warp, self._warped.cleared)
-            disastrous = self._disasters.fit(
-                history, self._features, z, least, local_sizes=local_sizes
-            )
-        self._pooling = Pooling(sample, ~disastrous[sample.rows])
+        self._factors = shared_factors(history, runs.rows) if runs.noisy else []
+        has_own_scale = self._criterion is not None and runs.noisy and not runs.is_binary
+        self._clearing = self._factors if has_own_scale else []
 
-        structure = (sample.noisy, [factor is None for factor in sample.factors])
-        is_cold, self._structure = structure != self._structure, structure
-        tune = self._clock.tick(len(sample.y), force=is_cold)
-        refit_spread = self._spread_clock.tick(len(sample.y), force=tune)
-        for turn in range(_N_COLD_ROUNDS if is_cold and sample.noisy else 1):
-            if turn:
-                self._rewarp()
-            self._fit_level(tune=tune, refit_spread=refit_spread)
-            if self.offsets or sample.censored.any():
-                self._backfit()
-        self._planning_level = self._level
-        if self.offsets and refit_spread:
-            level, weights = self._level.known_means()[sample.owner], self._weights()
-            self._sensitivity.fit(self._features, sample.owner, self._warped, level, weights)
+        structure = (runs.noisy, has_own_scale, [factor.name for factor in self._factors])
+        is_cold = structure != self._structure
+        self._structure = structure
+        is_due = self._clock.tick(len(runs.y), force=is_cold)
+        if is_due:
+            stretch = Stretch()
+            if has_own_scale:
+                stretch = likeliest_stretch(runs.scattered, self._factors[:1], self._settings)
+            if stretch.is_linear != self.scale.stretch.is_linear:
+                is_cold = True
+                self._kept_offsets = Offsets()
+            self.scale = replace(self.scale, stretch=stretch)
+        self._stretched = self.scale.stretch(runs.y)
+        self._offsets = self._kept_offsets.start(self._stretched, self._clearing)
 
-    @property
-    def warp(self) -> Warp:
-        return self._warped.warp
-
-    def cleared(self, sensitivity: float) -> Array:
-        """The history's runs without that many times their blocks' offsets, or NaN."""
-        return self._by_history_row(self._warped.cleared_by(sensitivity))
-
-    @property
-    def has_disasters(self) -> bool:
-        return bool(self._disasters and self._disasters.any)
-
-    @property
-    def is_loud(self) -> bool:
-        """Whether the noise is large enough to muddle the order of the good configurations."""
-        variance = np.exp(self._known_spread[0]) + self._level.variance_within_blocks
-        return bool(np.sqrt(variance).mean() > _LOUD)
-
-    def luck(self) -> Array:
-        """(n,) what each level owes to a single run. One that beats its neighbours may be a narrow
-        well, but in loud noise it is more likely luck."""
-        return self._level.luck() if self.is_loud else np.zeros(len(self._features))
-
-    @property
-    def error_of_predictions(self) -> float:
-        """What pruned runs' values share, warped: all were regressed on the few that finished."""
-        predicted = self._sample.predicted
-        if not predicted.any():
-            return 0.0
-        variance = np.median(self._error_var[predicted]) + np.exp(np.median(self._known_spread[0]))
-        share = 1 / max(self._sample.exact.sum(), 1) + 1 / _MOST_REFERENCES
-        return float(np.sqrt(predicted.mean() * variance * share))
+        # New blocks have only rough offsets, which would mislead the hyperparameters.
+        if not is_due or (self._clearing and not is_cold):
+            self._place(rescale=False)
+            self._condition()
+        n_rounds = self._settings.rounds if is_cold and runs.noisy else int(is_due)
+        for _ in range(n_rounds):
+            self._place(rescale=True)
+            self._fit_hyperparameters()
+            self._condition()
+        self._finish()
 
     def expect(self, pending: Array) -> None:
         """Lower the uncertainty at points whose runs are under way, so that others are tried."""
         if len(pending):
             features = self._domain.features(pending)
             distance = cdist(pending, np.vstack([self._history.x, pending]), "chebyshev")
-            owner, noise = np.argmax(distance < 1e-9, axis=1), np.exp(self._spread_at(features)[0])
-            self._planning_level = self._level.with_fantasies(features, owner, noise)
+            owner = np.argmax(distance < 1e-9, axis=1)
+            self._planning = self._mean.with_fantasies(features, owner, self._noise_at(features))
 
-    def at(self, x: Array) -> RunPosterior:
-        features = self._domain.features(x)
-        level, spread = self._planning_level.predict(features), self._spread_at(features)
-        disasters = self._disasters.at(features) if self._disasters else None
-        return self._posterior(features, level, spread, disasters)
+    def at(self, x: Array | None = None, anchor: int | None = None) -> RunPosterior:
+        """At new points, or by default at the history's configurations.
 
-    def at_known(self) -> RunPosterior:
-        """At the history's configurations, where their own runs count for more."""
-        level = self._planning_level.predict_known()
-        disasters = self._disasters.at_known() if self._disasters else None
-        return self._posterior(self._features, level, self._known_spread, disasters)
+        `anchor` is one of those, with which the posteriors' correlations are given.
+        """
+        features = self._features if x is None else self._domain.features(x)
+        level, excess_sensitivity = self._planning.predict(None if x is None else features, anchor)
+        zeros = np.zeros(len(features))
+        own = Latent(zeros + _NO_NOISE, zeros, zeros)
+        if self._runs.noisy:
+            point = None if anchor is None else self._features[[anchor]]
+            own = self._noise.log_variance.posterior(features, point)
 
-    def correlations(self, x: Array) -> Array:
-        """(2, n, n) between the errors of `at`: in the level, and in the log variance."""
-        features, noisy = self._domain.features(x), self._sample.noisy
-        of_spread = self._log_variance.correlation(features) if noisy else np.eye(len(x))
-        return np.stack([self._planning_level.correlation(features), of_spread])
+        offsets = np.zeros(1)
+        of_blocks: Array | float = self._block_variance
+        if self.blocks:
+            sensitivity = np.clip(1 + excess_sensitivity, 0, self._settings.most_sensitivity)
+            offsets = self.blocks.nodes_for(sensitivity)
+            of_blocks = of_blocks * sensitivity**2
+        total = np.exp(own.mean) + of_blocks
+        share = np.exp(own.mean) / total
+        log_variance = Latent(np.log(total), share**2 * own.variance, own.correlation)
+        outliers = self._outliers.known if x is None else self._outliers.at(features)
+        return RunPosterior(level, log_variance, offsets, outliers)
+
+    def measured(self, row: int, slack: float) -> Array:
+        """A sample that stands for a known configuration by its own runs alone; it may be empty.
+
+        Each instance has an equal part in it: the runs made there, or else the others, moved by
+        its offset. All are made better by `slack` standard errors of their mean.
+        """
+        runs = self._runs
+        own = np.flatnonzero((runs.owner == row) & (runs.exact | runs.censored))
+        own = own[-self._settings.most_points :]
+        if not len(own):
+            return np.empty(0)
+        z = self._warped()[own]
+        error = max(float(self.typical.spread), z.std()) / np.sqrt(len(own))
+        cleared = self.scale.unwarped(z - slack * error)
+        blocks = self.blocks
+        if blocks is None or not blocks.factor.share_seen:
+            return self.scale.stretch.inverse(np.add.outer(self.typical.offsets, cleared)).ravel()
+        stretched = np.add.outer(blocks.offsets, cleared)
+        met = blocks.factor.block[own]
+        for block in np.unique(met):
+            there = (cleared + self._offsets[own])[met == block]
+            stretched[block] = np.resize(there, len(own))
+        return self.scale.stretch.inverse(stretched).ravel()
+
+    def shared_error(self) -> float:
+        """The standard error, in warped units, that all configurations' predictions share.
+
+        It comes from having seen only some of the blocks, and only some runs to their end.
+        """
+        variance = 0.0
+        if self.blocks:
+            of_one = self._offsets.var() / self.scale.warp.width**2
+            # Once for the blocks' mean, and about as much again for their spread.
+            variance += 2 * of_one / (len(self.blocks.offsets) - 1)
+        predicted = self._runs.predicted
+        if predicted.any():
+            of_one = np.median(self._error[predicted] ** 2) + np.median(self._known_noise)
+            share = 1 / max(self._runs.exact.sum(), 1) + self._settings.shared_error**2
+            variance += predicted.mean() * of_one * share
+        return float(np.sqrt(variance))
 
     def distances(self, x: Array, others: Array) -> Array:
-        """(len(x), len(others)) in the level's length scales."""
-        return self._level.distances(self._domain.features(x), self._domain.features(others))
+        """(len(x), len(others)) in the length scales of the mean."""
+        return self._mean.distances(self._domain.features(x), self._domain.features(others))
+
+    def _place(self, *, rescale: bool) -> None:
+        """Set the outliers apart, and give the mean's process its points."""
+        runs = self._runs
+        settings = self._settings
+        process = self._mean
+        if rescale:
+            self._rewarp()
+        z = self._warped()
+        included = ~self._fit_outliers(z)
+        if rescale:
+            process.centre = float(z[included].mean())
+            process.unit = float(z[included].std())
+            if process.unit < _ROUNDING:  # as where the blocks explain everything
+                process.unit = 1.0
+        n_single = len(z) if self._factors else 0
+        if n_single > settings.most_points:
+            n_single = max(settings.most_points - len(self._features), settings.most_points // 4)
+        pooling = self._pooling = Pooling(runs, included, n_single)
+
+        slope = self.scale.stretch.slope(runs.y) / (self.scale.warp.width * np.cosh(z))
+        self._error = np.minimum(runs.error * slope, _USELESS_ERROR * process.unit)
+        extra_noise = self._error**2 + runs.censored * (settings.censored_error * process.unit) ** 2
+        blocks = self._block_effects()
+        factors = []
+        for factor in self._factors:
+            weights = np.full(len(factor.labels), 1 / len(factor.labels))
+            if blocks and factor is blocks.factor:
+                weights = blocks.influence
+            members = pooling.of_singles(np.eye(len(factor.labels))[factor.block])
+            factors.append(Blocks(factor.name, members, factor.share_seen * weights))
+        history = self._history
+        from_pivot = self._offsets - (blocks.pivot if blocks else 0.0)
+        points = Points(
+            x=self._features,
+            is_apart=(np.arange(len(history.x)) == history.baseline) & ~history.in_bounds,
+            owner=pooling.owner,
+            n_runs=pooling.n_runs,
+            factors=factors,
+            offsets=pooling.of_singles(from_pivot) / self.scale.warp.width,
+            extra_noise=pooling.means(extra_noise) / pooling.n_runs,
+            shared_error=settings.shared_error * pooling.means(self._error),
+        )
+        process.place(points, self._likeliest_place())
 
     def _rewarp(self) -> None:
-        warp_of = Warp.around_best if self._disasters else Warp.around_zero
-        y, unseen = self._sample.y, self._sample.unseen_scatter
-        self._warped = WarpedRuns.of(y, self.offsets, lambda cleared: warp_of(cleared + unseen))
-
-    def _fit_level(self, *, tune: bool, refit_spread: bool) -> None:
-        sample, pooling, level, z = self._sample, self._pooling, self._level, self._warped.z
-        self._scale = scale = float(z[pooling.included].std()) or 1.0
-        error = np.minimum(sample.error * self._warped.slope, _LARGEST_ERROR * scale)
-        self._error_var = error**2 + sample.censored * (_CENSORED_ERROR * scale) ** 2
-        self._unseen_var = pooling.means(error**2 * sample.predicted)
-        self._say_on_spread = pooling.means(
-            np.where(error > 0, _SAY_ON_SPREAD * sample.predicted, 1)
-        )
-        errors = (
-            pooling.means(self._error_var) / pooling.n_runs,
-            _SHARED_ERROR * pooling.means(error),
-        )
-        history, by_point = self._history, (pooling.owner, pooling.n_runs, pooling.same_block)
-        is_apart = (np.arange(len(history.x)) == history.baseline) & ~history.in_bounds
-        points = Points(self._features, is_apart, *by_point, *errors)
-        level.place(points, self._likeliest_place(), float(z[pooling.included].mean()), scale)
-
-        targets, squares = self._targets(z), pooling.squares(z) * sample.noisy
-        degrees = pooling.degrees_of_freedom * sample.noisy
-        if sample.noisy and not self._log_variance.is_fitted:
-            # From above: a level that passes through every run would leave no trace of the noise.
-            level.condition(pooling.means(z), np.full(len(targets), _FIRST_NOISE * scale**2))
-            self._fit_spread(squares, degrees)
-        if refit_spread:
-            shape = np.full(len(targets), float(sample.noisy))
-            if sample.noisy:
-                log_shape = self._log_variance.predict_mean(self._features)[pooling.owner]
-                shape = np.exp(log_shape - np.average(log_shape, weights=pooling.n_runs))
-            if tune:
-                level.tune(targets, shape, squares @ (1 / (shape + 1e-300)), degrees.sum())
-        if refit_spread and sample.noisy:
-            level.condition(targets, level.typical_noise * shape)
-            self._fit_spread(squares, degrees)
+        stretch = self.scale.stretch
+        cleared = stretch(self._runs.scattered) - self._offsets
+        if self._criterion is None:
+            self.scale = Scale(stretch, Warp.around_zero(cleared, self._settings))
         else:
-            self._known_spread = self._spread_at(self._features)
-        level.condition(targets, np.exp(self._known_spread[0])[pooling.owner])
+            self.scale = Scale(stretch, Warp.around_best(cleared, self._offsets, self._settings))
 
-    def _fit_spread(self, squares: Array, degrees: Array) -> None:
-        """From the scatter within each point, and its distance from the others' fit."""
-        variance, more = self._level.noise_evidence()
-        variance, more = variance + self._unseen_var, more * self._say_on_spread
-        more, owner, n = np.maximum(more, 1e-3), self._pooling.owner, len(self._features)
-        total: Array = np.bincount(owner, degrees + more, n).astype(float)
-        sums = np.bincount(owner, squares + variance * more, n)
-        rows = np.flatnonzero(total)
-        self._log_variance.fit(self._features[rows], sums[rows] / total[rows] + 1e-30, total[rows])
-        self._known_spread = self._log_variance.at_known(rows, self._features)
+    def _fit_outliers(self, z: Array) -> Mask:
+        """(r,) which of the warped runs leave the bulk."""
+        history = self._history
+        criterion = self._criterion
+        allowed = (
+            self._settings.binary_outliers if self._runs.is_binary else self._settings.outliers
+        )
+        if criterion is None or not allowed:
+            return np.zeros(len(z), bool)
+        by_row = np.full(len(history.owner), np.nan)
+        by_row[self._runs.rows] = z
+        if _ranks_failures(criterion, history):
+            worst = z.max()
+            if criterion._threshold is not None:
+                stretched = self.scale.stretch(np.asarray(criterion._threshold))
+                worst = max(worst, self.scale.warp(stretched))
+            by_row[history.failed] = worst + 1
+        least = -np.inf
+        if self._clearing:  # a leap that is lost among the blocks' offsets makes no outlier
+            least = float(np.arcsinh(2 * self._offsets.std() / self.scale.warp.width))
+        return self._outliers.fit(history, self._features, by_row, least)[self._runs.rows]
 
-    def _backfit(self) -> None:
-        """Refine the offsets, and the values of censored runs, against the level."""
-        sample, level, weights = self._sample, self._level, self._weights()
-        for _ in range(_N_SWEEPS):
-            if self.offsets:
-                expected = level.known_means()[sample.owner]
-                variances = level.offset_variances + level.bend_variances
-                residuals = self._warped.z + self._warped.shifts - expected
-                self.offsets.refine(
-                    sample.factors, variances, residuals, weights, self._warped.unit
-                )
-                self._warped = WarpedRuns.of(sample.y, self.offsets, lambda _: self.warp)
-            level.retarget(self._targets(self._imputed()))
+    def _fit_hyperparameters(self) -> None:
+        runs = self._runs
+        z = self._warped()
+        if not runs.noisy:
+            targets = self._targets(z)
+            self._mean.fit_hyperparameters(targets, np.zeros(len(targets)), 0.0, 0.0)
+            return
+        weights = np.where(self._error > 0, self._settings.shared_error * runs.predicted, 1)
+        error = self._error * runs.predicted
+        self._noise.fit(
+            self._mean, self._features, self._pooling, z, self._shifts(), error, weights
+        )
+
+    def _condition(self) -> None:
+        """On the runs. Then refine the offsets and the censored runs against the mean."""
+        process = self._mean
+        self._known_noise = self._noise_at(self._features)
+        process.condition(self._targets(self._warped()), self._known_noise[self._pooling.owner])
+        if not self._clearing and not self._runs.censored.any():
+            return
+        for _ in range(self._settings.rounds):
+            if self._clearing:
+                of_blocks = [own * self.scale.warp.width for own in process.offsets()]
+                self._offsets = self._kept_offsets.keep(self._clearing, of_blocks)
+            process.retarget(self._targets(self._imputed()))
+
+    def _finish(self) -> None:
+        """Set what predictions need, once the offsets are final."""
+        runs = self._runs
+        z = self._warped()[runs.exact | runs.predicted | runs.censored]
+        self.scale = replace(self.scale, lowest=z.min(initial=0.0), highest=z.max(initial=0.0))
+        self._planning = self._mean
+        self.blocks = blocks = self._block_effects()
+        self._block_variance = self._mean.unmodelled_interaction()
+        if blocks:
+            self._block_variance += blocks.variance_left / self.scale.warp.width**2
+        else:
+            self._block_variance += sum(float(own.var()) for own in self._mean.offsets())
+        # The runs of a good configuration with the usual noise.
+        self.typical = RunDistribution(
+            self.scale,
+            level=np.zeros(()),
+            spread=np.sqrt(np.median(self._known_noise) + self._block_variance),
+            offsets=blocks.nodes if blocks else np.zeros(1),
+            are_instances=blocks is not None and blocks.factor.name == "instance",
+        )
+
+    def _block_effects(self) -> BlockEffects | None:
+        if not self._clearing:
+            return None
+        criterion = self._criterion if self._settings.influence else None
+        spread = self._mean.unit / 2
+        return BlockEffects.of(self._clearing[0], self._offsets, criterion, self.scale, spread)
+
+    def _warped(self) -> Array:
+        """(r,) the runs, cleared of their offsets."""
+        return self.scale.warp(self._stretched - self._offsets)
 
     def _imputed(self) -> Array:
-        """(r,) the warped runs, a censored one at what the other runs expect beyond its bound."""
-        sample, pooling, z = self._sample, self._pooling, self._warped.z
-        if not sample.censored.any():
+        """(r,) the warped runs, a censored one at what the other runs expect beyond its bound.
+
+        After Hutter, Hoos and Leyton-Brown, "Bayesian Optimization With Censored Response Data".
+        """
+        runs = self._runs
+        z = self._warped()
+        if not runs.censored.any():
             return z
-        mean, variance = map(pooling.of_runs, self._level.left_out())
-        mean -= self._warped.shifts * pooling.keeps_block
-        variance = np.maximum(variance, np.exp(self._known_spread[0])[sample.owner])
-        std = np.sqrt(_HIDDEN_TAIL * variance + 1e-4 * self._scale**2)
-        return np.where(sample.censored, _mean_above(z, mean, std), z)
+        mean, variance = self._mean.left_out()
+        mean = self._pooling.of_runs(mean - self._shifts())
+        variance = np.maximum(self._pooling.of_runs(variance), self._known_noise[runs.owner])
+        # The variances were fitted without the true values of the worst runs.
+        std = np.sqrt(variance + (self._settings.censored_error * self._mean.unit) ** 2)
+        return np.where(runs.censored, mean_above(z, mean, std), z)
 
     def _targets(self, z: Array) -> Array:
-        """A point that keeps its block gets its offset back, since the process estimates that too,
-        and so knows how unsure a comparison between blocks is."""
-        return self._pooling.means(z + self._warped.shifts * self._pooling.keeps_block)
+        """(p,) a single run gets its offset back, since the process estimates the offsets."""
+        return self._pooling.means(z) + self._shifts()
 
-    def _weights(self) -> Array:
-        """(r,) each run's precision, about its configuration's level and its block's offset."""
-        own = np.exp(self._known_spread[0])[self._sample.owner]
-        return self._pooling.included / (own + self._error_var + self._level.variance_within_blocks)
+    def _shifts(self) -> Array:
+        return self._pooling.of_singles(self._offsets) / self.scale.warp.width
+
+    def _noise_at(self, features: Array) -> Array:
+        if self._runs.noisy:
+            return np.exp(self._noise.log_variance.predict_mean(features))
+        return np.full(len(features), np.exp(_NO_NOISE))
 
     def _likeliest_place(self) -> Array:
         """(f,) for the optimum: the baseline, or else the centre, with no category preferred."""
         if self._history.baseline is not None:
             return np.clip(self._features[self._history.baseline], 0, 1)
-        return np.where(self._domain.categorical[self._domain.feature_axes], np.sqrt(0.125), 0.5)
-
-    def _spread_at(self, features: Array) -> tuple[Array, Array]:
-        if self._sample.noisy:
-            return self._log_variance.predict(features)
-        return np.full(len(features), _NO_NOISE), np.zeros(len(features))
-
-    def _posterior(
-        self,
-        features: Array,
-        level: tuple[Array, Array],
-        spread: tuple[Array, Array],
-        disasters: DisasterPosterior | None,
-    ) -> RunPosterior:
-        process, own = self._level, np.exp(spread[0])
-        sensitivity = self._sensitivity.at(features) if self.offsets else 1.0
-        if self.offsets:  # a configuration that feels the offsets less is taken to bend less, too
-            bends = process.variance_within_blocks * self._sensitivity.unexplained
-            total = own + bends * sensitivity**2
-        else:
-            total = own + (process.offset_variances + process.bend_variances).sum()
-        spread_var = spread[1] * (own / total) ** 2
-        return RunPosterior(*level, np.log(total), spread_var, disasters, sensitivity)
-
-    def _by_history_row(self, values: Array) -> Array:
-        padded = np.full(len(self._history.owner), np.nan)
-        padded[self._sample.rows] = values
-        return padded
+        midway = np.sqrt(0.5) / 2  # between the two values of a category's indicator
+        return np.where(self._domain.categorical[self._domain.feature_axes], midway, 0.5)
 
 
-def _mean_above(bound: Array, mean: Array, std: Array) -> Array:
-    """Of a normal variable that is known to exceed the bound."""
-    cut = np.clip((bound - mean) / std, -30, 30)
-    return np.maximum(mean + std * density(cut) * np.exp(-log_ndtr(-cut)), bound)
+def _ranks_failures(criterion: Criterion, history: History) -> bool:
+    """Whether failed runs must enter the objective's model, and not feasibility's alone."""
+    if isinstance(criterion, Quantile) and history.reliability >= criterion.level:
+        return False  # a reliable configuration has too few to reach the quantile
+    now_and_then = (history.n_finished > 0) & (history.n_finished < history.n_runs)
+    return criterion._ranks_runs and bool(now_and_then.any())
