@@ -131,7 +131,7 @@ def fit_scale(
         getattr(axes, f"set_{side}scale")("log")
         label += ", log scale"
         limits = tuple(np.exp(_padded(np.log(low), np.log(high))))
-        log_ticks(axis, limits[0], limits[1], most=6)
+        log_ticks(axis, limits[0], limits[1], most=5)
     else:
         near, far = np.quantile(everything, [0.1, 0.9])
         if reach := _FAR * (far - near):
