@@ -15,6 +15,7 @@ from robustune.criteria import criterion_from_text, criterion_to_text
 
 SCALES = [1.0, 30.0, 1000.0]
 SPACE = {"x": FloatDistribution(0, 1)}
+MAXIMIZE = {"direction": "maximize"}
 WITHIN = MeanStd(within_instances=True)
 
 
@@ -112,9 +113,6 @@ def test_the_mean_rank_is_among_the_searchs_runs_and_ignores_scale_and_sign():
     assert abs(result.best_params["x"] - 0.3) < 0.2
 
 
-MAXIMIZE = {"direction": "maximize"}
-
-
 def test_the_gain_in_rank_is_the_share_of_pairs_won_less_the_share_lost():
     def mostly_better(params, seed, scale):
         return math.nan if scale == 30 and params["x"] < 0.5 else scale * params["x"]
@@ -124,6 +122,11 @@ def test_the_gain_in_rank_is_the_share_of_pairs_won_less_the_share_lost():
     assert math.isnan(result.estimate.value)
     assert result.improvement.value == pytest.approx(1 / 3)
     assert [result.improvement.low, result.improvement.high] == pytest.approx(exact, abs=0.03)
+
+
+def test_one_configuration_alone_cannot_be_confirmed_by_ranks():
+    with pytest.raises(ValueError, match="Pass a baseline"):
+        robustune.confirm(cost, {"x": 0}, n_runs=9, criterion=MeanRank(), instances=SCALES)
 
 
 def test_compare_goes_by_ranks_where_one_instance_would_rule_the_mean():

@@ -107,6 +107,10 @@ class Criterion(ABC):
         """The fewest runs that give an interval that is finite on both sides."""
         return 2
 
+    def _n_runs_wanted(self, n_instances: int) -> int:
+        """`n_runs_needed`, or two on each instance if it measures the spread on one."""
+        return max(self.n_runs_needed, 2 * n_instances if self._within_instances else 0)
+
     def _n_runs_to_bound(self, tail: float) -> int:
         """`n_runs_needed`, for an interval that may miss with a chance of `tail` on each side."""
         return self.n_runs_needed

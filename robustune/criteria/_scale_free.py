@@ -136,6 +136,9 @@ class MeanRank(Criterion):
     def n_runs_needed(self) -> int:
         return 1
 
+    def _n_runs_wanted(self, n_instances: int) -> int:
+        return 6  # fewer pairs show no gain even if all are won
+
     def _signs(self, direction: str) -> tuple[float, ...]:
         return (1.0,)
 

@@ -134,8 +134,8 @@ class Goal:
         return max(criterion.n_runs_needed for criterion in self.criteria)
 
     def n_runs_needed_on(self, n_instances: int) -> int:
-        """The same where each of so many instances must be run twice, for the spread on it."""
-        return max(self.n_runs_needed, 2 * n_instances * self.needs_repeats_on_instances)
+        """The fresh runs that a configuration should get, if there are so many instances."""
+        return max(criterion._n_runs_wanted(n_instances) for criterion in self.criteria)
 
     def claim(self, value: str, *, finite: bool) -> str:
         """What the only value says of the runs, as a clause."""

@@ -68,6 +68,11 @@ def confirm(
         share_seeds=share_seeds,
         failure_value=failure_value,
     )
+    if baseline is None and bench.settings.goal.needs_rivals:
+        raise ValueError(
+            "MeanRank() gives no value for one configuration alone, only a gain. Pass a baseline, "
+            "or another criterion."
+        )
     quotas = shares(bench.settings.goal, n_runs, 1, with_baseline=len(configurations) > 1)
     with bench.opened(progress, n_runs, "confirming"):
         bench.fill(quotas)

@@ -154,7 +154,7 @@ class Ablation:
             f"{ordered}{fresh} measured each step and the baseline. "
             + _wording.direction(summary.goal)
         ]
-        n_needed = summary.goal.n_runs_needed_on(summary.settings.n_instances)
+        n_needed = summary.goal.n_runs_needed
         if summary.stop_reason == "interrupted":
             notes.append("The ablation was interrupted.")
         elif n_each < n_needed:

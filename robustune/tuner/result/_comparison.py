@@ -115,13 +115,13 @@ def _as_ratio(summary: Summary, gained: Estimate) -> str:
     ratio = criterion._ratio(ours, theirs, paired=True)
     sign = 1 if ratio.value > 1 else -1
     value, *ends = (100 * sign * (one - 1) for one in (ratio.value, ratio.low, ratio.high))
-    if not math.isfinite(value):
-        return ""
     width = abs(ends[1] - ends[0])
-    finest = min(width / 10, 100 * ratio.low)  # so that no fall reads as one of 100%
+    if not (math.isfinite(value) and width < 10 * max(abs(value), 100)):
+        return ""
+    finest = min(width / 10, 100 * ratio.value)  # so that no fall reads as one of 100%
     decimals = min(math.ceil(-math.log10(finest)), 4) if 1e-7 < finest < 1 else 0
-    low, high = (f"{end:.{decimals}f}" for end in sorted(ends))
-    span = f" ({low} to {high})" if 1e-6 < width < math.inf else ""
+    low, high = (f"{end:z.{decimals}f}" for end in sorted(ends))
+    span = f" ({low} to {high})" if width > 1e-6 else ""
     basis = ", counting the shift" if criterion.shift else ""
     return f", that is {value:.{decimals}f}% {'higher' if sign > 0 else 'lower'}{span}{basis}"
 

@@ -70,10 +70,11 @@ def ruling_instances(summary: Summary) -> Iterator[str]:
     advice = "GeometricMean() or MeanRank()" if values.min() > 0 else "MeanRank()"
     if len(goal.labels) > 1:
         advice = "an objective that returns a logarithm or a relative error"
+    often = " that were run most" if len(groups) < len(_by_instance(finished)) else ""
     yield (
-        f"Of the {len(groups)} instances, {ruling.sum() / scatters.sum():.0%} of the differences "
-        f"between runs are on {instances_of(runs[0] for runs in groups[:n_ruling])}. That rules "
-        f"the {goal.labels[0]}; to let all count alike, use {advice}."
+        f"Of the {len(groups)} instances{often}, {ruling.sum() / scatters.sum():.0%} of the "
+        f"differences between runs are on {instances_of(runs[0] for runs in groups[:n_ruling])}. "
+        f"That rules the {goal.labels[0]}; to let all count alike, use {advice}."
     )
 
 

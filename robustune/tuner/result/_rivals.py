@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from optuna.distributions import CategoricalDistribution
+from optuna.distributions import FloatDistribution, IntDistribution
 
 from robustune.study import _space
 from robustune.study._records import SEARCH, all_params
@@ -59,7 +59,7 @@ def differences(summary: Summary, position: int, other: int) -> dict[str, float]
         if name in ours and name in theirs and repr(ours[name]) == repr(theirs[name]):
             continue
         gaps[name] = 1.0
-        if distribution is None or isinstance(distribution, CategoricalDistribution):
+        if not isinstance(distribution, FloatDistribution | IntDistribution):
             continue
         if isinstance(value := theirs.get(name), int | float) and value >= distribution.low:
             own, rival = (_space.encode(distribution, v) for v in (ours[name], value))
