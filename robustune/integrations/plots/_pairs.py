@@ -79,7 +79,9 @@ def _counted_dots(axes: Axes, x: Array, y: Array, colour: str, label: str) -> No
     for row in np.argsort(-counts)[:_MOST_COUNTS]:
         if counts[row] > 1:
             size = 24 * min(counts[row], 16)
-            axes.scatter(points[row, 0], points[row, 1], s=size, color=colour, alpha=0.4, linewidths=0)
+            axes.scatter(
+                points[row, 0], points[row, 1], s=size, color=colour, alpha=0.4, linewidths=0
+            )
             offset = 3 + np.sqrt(size) / 2
             axes.annotate(str(counts[row]), points[row], (offset, -3), textcoords="offset points")
 
