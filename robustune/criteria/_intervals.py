@@ -9,8 +9,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import special
 
 Array = NDArray[np.floating[Any]]
 Rows = NDArray[np.intp]
@@ -119,7 +120,7 @@ def quantile_interval(sample: Sample, level: float) -> Interval:
     runs, weights = _ordered(sample.runs, sample.weights)
     # Instances are dealt at random, so the extreme runs bound what they would with equal weights.
     n = max(round(sample.effective_size), min(len(runs), runs_to_bound(level, sample.tail)))
-    test = stats.quantile_test(np.arange(n), p=level)
+    test = scipy.stats.quantile_test(np.arange(n), p=level)
     low, high = test.confidence_interval(1 - 2 * sample.tail)
 
     def ranked(rank: float) -> float:
@@ -235,7 +236,7 @@ def stratified_interval(sample: Sample, sizes: Array) -> Interval | None:
     own = squares / np.maximum(counts - 1, 1) / counts
     pooled = max(np.sum(squares / scale) / freedom * scale[~repeated].sum() for scale in scales)
     variance, mean = (own.sum() + pooled) / len(counts) ** 2, float(means.mean())
-    if variance * freedom / stats.chi2.ppf(TAIL, freedom) >= runs.var(ddof=1) / len(runs):
+    if variance * freedom / scipy.stats.chi2.ppf(TAIL, freedom) >= runs.var(ddof=1) / len(runs):
         return None
     if variance > 0:  # Welch and Satterthwaite's, since a few loud instances may make up most of it
         shares = np.r_[own[repeated], pooled] / (own.sum() + pooled)

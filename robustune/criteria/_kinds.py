@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from robustune import _checks
 from robustune.criteria import _extremes, _gains, _intervals, _moments, _within
@@ -287,7 +288,7 @@ class CVaR(Criterion):
 
     @property
     def _spreads_from_mean(self) -> float:
-        return float(stats.norm.pdf(special.ndtri(self.level))) / (1 - self.level)
+        return float(scipy.stats.norm.pdf(special.ndtri(self.level))) / (1 - self.level)
 
     @property
     def _statistics(self) -> tuple[Statistic, ...]:

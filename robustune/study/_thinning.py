@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.earlier import EarlierRuns
@@ -95,7 +95,8 @@ def _kept_rows(owner: Indices, losses: Array, instances: Indices) -> list[int]:
     ranks = np.empty(losses.shape)  # from 0 to 1, among the runs on the same instance
     order = np.argsort(instances, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(instances[order])) + 1):
-        ranks[rows] = rankdata(np.nan_to_num(losses[rows], nan=np.inf), axis=0) / (len(rows) + 1)
+        comparable = np.nan_to_num(losses[rows], nan=np.inf)
+        ranks[rows] = scipy.stats.rankdata(comparable, axis=0) / (len(rows) + 1)
     # One more run of middling rank counts against a configuration that has had few.
     merit = (np.bincount(owner, ranks.min(axis=1)) + 0.5) / (np.bincount(owner) + 1)
     rows_of = defaultdict[int, list[int]](list)

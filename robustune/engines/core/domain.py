@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
-from scipy.stats import qmc
 
 from robustune.engines.core.arrays import Array, Indices, Mask
 
@@ -147,7 +147,7 @@ class Domain:
         return self.snap(x)
 
     def latin_hypercube(self, n: int, rng: np.random.Generator) -> Array:
-        return self.snap(qmc.LatinHypercube(self.n_axes, rng=rng).random(n))
+        return self.snap(scipy.stats.qmc.LatinHypercube(self.n_axes, rng=rng).random(n))
 
     def mutate(self, x: Array, scale: float | Array, rng: np.random.Generator) -> Array:
         """Normal steps of size `scale` (broadcast to x); a category changes with that chance."""

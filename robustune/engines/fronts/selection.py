@@ -7,7 +7,7 @@ from typing import Literal
 
 import moocore
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 from robustune.engines.core.arrays import Array, Indices
 
@@ -160,7 +160,7 @@ def _box_samples(n_objectives: int) -> tuple[Array, Array]:
 
     They are fixed, so that survival depends on the values alone.
     """
-    u = qmc.Sobol(n_objectives, rng=np.random.default_rng(0)).random(_N_SAMPLES)
+    u = scipy.stats.qmc.Sobol(n_objectives, rng=np.random.default_rng(0)).random(_N_SAMPLES)
     return u**2, (2 * u).prod(axis=1)
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.domain import Axis, Domain
@@ -97,7 +97,8 @@ def rank_correlation(source: EarlierRuns, history: History) -> float | None:
         scores = comparable_scores(y, history.owner, instance)
         seen = np.bincount(history.owner, scores) / history.n_runs
         if np.ptp(expected) > 0 and np.ptp(seen) > 0:
-            correlations.append(np.corrcoef(rankdata(expected), rankdata(seen))[0, 1])
+            ranks = scipy.stats.rankdata([expected, seen], axis=1)
+            correlations.append(np.corrcoef(ranks)[0, 1])
     return float(np.mean(correlations)) if correlations else None
 
 
@@ -106,7 +107,7 @@ def comparable_scores(y: Array, owner: Indices, instance: Indices) -> Array:
     y = np.where(np.isnan(y), np.inf, y)
     if 1 < len(np.unique(instance)) <= len(y) / 2:  # else most would account for their only run
         y = _less_instances(y, owner, instance)
-    return ndtri((rankdata(y) - 0.5) / len(y))
+    return ndtri((scipy.stats.rankdata(y) - 0.5) / len(y))
 
 
 def _less_instances(y: Array, owner: Indices, instance: Indices) -> Array:

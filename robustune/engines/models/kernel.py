@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from scipy.linalg import blas, lapack
-from scipy.optimize import minimize
 
 from robustune.engines.core.arrays import Array, Indices
 
@@ -144,4 +144,6 @@ def most_probable(
     """From the best of the starts: a warm one can cling to a mode that a few points favoured."""
     start = min(np.clip(starts, *bounds.T), key=lambda theta: objective(theta)[0])
     options = {"maxiter": 30, "ftol": 1e-4, "gtol": 0.05}
-    return minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    return scipy.optimize.minimize(
+        objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    ).x

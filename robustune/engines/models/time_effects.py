@@ -11,8 +11,8 @@ Measure". `benchmarks.reuse` measures the rate of false alarms.
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from scipy.spatial.distance import cdist
-from scipy.stats import mannwhitneyu, rankdata
 
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.history import History
@@ -120,9 +120,10 @@ def repeats_disagree(history: History, old: Indices, new: Indices) -> bool:
         scores = comparable_scores(y, history.owner, instance)
         for configuration in repeated:
             rows = np.r_[old, new][history.owner[np.r_[old, new]] == configuration]
-            scores[rows] = rankdata(scores[rows]) / (len(rows) + 1)
+            scores[rows] = scipy.stats.rankdata(scores[rows]) / (len(rows) + 1)
         samples = [_by_seed(scores[rows], _labels(history.seed, rows)) for rows in (old, new)]
-        if mannwhitneyu(*samples).pvalue < _FALSE_ALARMS_OF_REPEATS / len(history.criteria):
+        p_value = scipy.stats.mannwhitneyu(*samples).pvalue
+        if p_value < _FALSE_ALARMS_OF_REPEATS / len(history.criteria):
             return True
     return False
 

@@ -4,6 +4,8 @@ import re
 import shlex
 import signal
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -74,6 +76,16 @@ def test_the_pages_files_take_its_commands(cli, monkeypatch, capsys, position):
         assert main(shlex.split(line)) == 0
     capsys.readouterr()
     assert len(cli.rows()) == 4
+
+
+@pytest.mark.slow
+def test_tell_loads_none_of_scipys_slow_parts(cli):
+    """If this fails, write `import scipy` and `scipy.stats.norm`, which loads it on first use."""
+    (job,) = asked(cli, FILE)
+    command = [sys.executable, "-X", "importtime", "-m", "robustune", "tell", job["id"], "1"]
+    ran = subprocess.run(command, cwd=cli.folder, capture_output=True, text=True)
+    assert json.loads(ran.stdout)["stored"] and "optuna.study" in ran.stderr
+    assert not re.search(r"scipy\.(stats|optimize)", ran.stderr)
 
 
 def test_the_first_result_stands(cli):
