@@ -76,7 +76,7 @@ class Feasibility:
         if odds is not None:
             shares.append(expit(-odds[0]))
         shares = [np.maximum(share, self._reliability) for share in shares]
-        overall = np.prod(shares, axis=0)
+        overall = np.prod(np.broadcast_arrays(*shares), axis=0)
         needs = [np.minimum(self._reliability * share / overall, _STRICTEST) for share in shares]
 
         total = np.zeros(n)
