@@ -108,7 +108,8 @@ def result_state(state: State) -> State:
     """A result's state in format 1 or later. The release's answer and estimates are kept."""
     if "format" in state:
         return state
-    study, ledger = state["study"], state["_ledger"]
+    study = state["study"]
+    ledger = state["_ledger"]
     goal = {name: getattr(ledger.settings.goal, name) for name in ("directions", "criteria")}
     try:
         trials = study.get_trials(deepcopy=False)[: ledger._n_seen]
@@ -149,7 +150,8 @@ def sampler_state(state: State, kind: str) -> State:
         arguments["n_startup_trials"] = arguments.pop("n_startup_runs")
     elif kind in ("MAESSampler", "SMSEMOASampler", "AssistedNSGAIISampler"):
         arguments |= _strategy_arguments(vars(rest.pop("_strategy")), kind)
-    seed, budget = schedule["seed"], schedule["budget"]
+    seed = schedule["seed"]
+    budget = schedule["budget"]
     return {"arguments": arguments, "attributes": rest, "seed": seed, "budget": budget}
 
 

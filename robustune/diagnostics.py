@@ -95,7 +95,8 @@ def leave_one_out(
 
 
 def leave_one_out_of_ledger(ledger: Ledger, level: float, max_configurations: int) -> LeaveOneOut:
-    history, archive = ledger.history(), Archive(smooth_thresholds=False)
+    history = ledger.history()
+    archive = Archive(smooth_thresholds=False)
     archive.update(history)
     rows = np.flatnonzero(~np.isnan(archive.values[:, 0]))
     if len(rows) < 3:
@@ -162,8 +163,10 @@ def filter_quality(
             f"study needs {needed} configurations with a value for n_offspring={n_offspring}. "
             "Run more trials, or lower n_offspring."
         )
-    n_hits, n_relevant = sum(t.n_hits for t in tallies), sum(t.n_relevant for t in tallies)
-    inversions, n_pairs = sum(t.n_inversions for t in tallies), sum(t.n_pairs for t in tallies)
+    n_hits = sum(t.n_hits for t in tallies)
+    n_relevant = sum(t.n_relevant for t in tallies)
+    inversions = sum(t.n_inversions for t in tallies)
+    n_pairs = sum(t.n_pairs for t in tallies)
     spread = math.sqrt(sum(t.variance for t in tallies))
     return FilterQuality(
         precision=n_hits / sum(t.n_passed for t in tallies),

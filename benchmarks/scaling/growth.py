@@ -45,7 +45,8 @@ def space_of(n_parameters: int) -> dict[str, FloatDistribution]:
 
 def filled(storage: optuna.storages.BaseStorage, n_runs: int, n_parameters: int) -> optuna.Study:
     study = optuna.create_study(study_name="robustune", storage=storage)
-    space, rng = space_of(n_parameters), np.random.default_rng(0)
+    space = space_of(n_parameters)
+    rng = np.random.default_rng(0)
     model = robustune.tune(objective, space, n_runs=8, seed=0).study.trials[1].system_attrs
     for number in range(n_runs):
         if number % _RUNS_A_CONFIGURATION == 0:
@@ -68,7 +69,8 @@ def copy_to_sqlite(study: optuna.Study, path: str) -> None:
     optuna.create_study(study_name=study.study_name, storage=f"sqlite:///{path}")
     with contextlib.closing(sqlite3.connect(path)) as db, db:
         for trial in study.get_trials(deepcopy=False):
-            key, now = trial.number + 1, str(trial.datetime_complete)
+            key = trial.number + 1
+            now = str(trial.datetime_complete)
             db.execute(
                 "INSERT INTO trials VALUES (?, ?, 1, 'COMPLETE', ?, ?)", (key, key - 1, now, now)
             )

@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from robustune.engines.core.arrays import Array, Indices
-from robustune.engines.models.final_values import FinalValueModel, Progress, spread_of
+from robustune.engines.models.final_values import FinalValueModel, RunsAtStep, spread_of
 
 _MOST_REFERENCES = 300
 _GROWTH_BETWEEN_FITS = 1.1
@@ -122,10 +122,10 @@ class FinalValues:
             progress, values, errors, spread, same_units=self._reports_the_objective
         )
 
-    def _progress(self, curves: list[_Curve], step: int, features: Features) -> Progress:
+    def _progress(self, curves: list[_Curve], step: int, features: Features) -> RunsAtStep:
         reports, rises = self._sign * np.array([(c.at(step), c.rise(step)) for c in curves]).T
         x = features(np.array([curve.owner for curve in curves]))
-        return Progress(np.where(np.isnan(reports), np.inf, reports), rises, x)
+        return RunsAtStep(np.where(np.isnan(reports), np.inf, reports), rises, x)
 
 
 def _thinned(curves: list[_Curve]) -> list[_Curve]:

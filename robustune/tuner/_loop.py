@@ -20,6 +20,11 @@ _POLL_SECONDS = 0.2  # while other processes make the last runs of a phase
 
 
 class Loop:
+    """Asks a session for runs, has a runner make them, and stores what comes back.
+
+    With `tells_cap` the objective is given its cap. Otherwise the runner enforces it.
+    """
+
     def __init__(
         self,
         session: Session,
@@ -30,10 +35,13 @@ class Loop:
         asynchronous: bool,
         tells_cap: bool,
     ) -> None:
-        """With `tells_cap` the objective is given its cap. Otherwise the runner enforces it."""
-        self._session, self._book, self._runner = session, session.book, runner
-        self._callbacks, self._progress = callbacks, progress
-        self._asynchronous, self._tells_cap = asynchronous, tells_cap
+        self._session = session
+        self._book = session.book
+        self._runner = runner
+        self._callbacks = callbacks
+        self._progress = progress
+        self._asynchronous = asynchronous
+        self._tells_cap = tells_cap
         self._interrupts = Interrupts()
         self._failures = FailureWatch(failures_expected=session.settings.failure_value is not None)
         self._has_named_jobs = False
@@ -86,7 +94,8 @@ class Loop:
         return self._session.phase == SEARCH and not self._asynchronous
 
     def _task(self, visit: Visit, position: int) -> Task:
-        planned, trial = visit.plan[position], _optuna.as_suggested(visit.trial)
+        planned = visit.plan[position]
+        trial = _optuna.as_suggested(visit.trial)
         job = self._session.agenda.job(trial, position, planned, visit.phase, visit.params)
         return Task(
             (job.params, job.seed, *(() if planned.instance is None else (job.instance,))),
@@ -99,7 +108,11 @@ class Loop:
         )
 
     def _wait_for_others(self) -> None:
-        """A `Tuner` may have planned runs that nobody will ask it for, or will never tell."""
+        """Pause while other processes make the phase's last runs.
+
+        Runs that a `Tuner` planned but never handed out are given up, since nobody may ask for
+        them.
+        """
         spending = self._book.spending
         out = [f"{n}-{position}" for n, one in spending.openings.items() for position in one.out]
         if out and not self._has_named_jobs:
@@ -116,7 +129,10 @@ class Loop:
             time.sleep(_POLL_SECONDS)
 
     def _collect(self) -> None:
-        """Runs are stored as they finish. Closing trials in order makes a result repeat."""
+        """Store the runs that have ended, and close the trials that are complete.
+
+        In batches, trials are closed in their own order, so that a seeded result repeats.
+        """
         for (visit, position), evaluation in self._runner.take():
             self._failures.refuse_misreturned(evaluation)
             self._store(visit, position, evaluation)
@@ -142,7 +158,8 @@ class Loop:
         visit.runs[position] = run
 
     def _close(self, visit: Visit) -> None:
-        if trial := self._book.close(visit):
+        trial = self._book.close(visit)
+        if trial:
             for callback in self._callbacks:
                 with self._interrupts.allowed():
                     callback(self._session.study, trial)

@@ -72,7 +72,8 @@ def repeat(
     check_signature("run", run, ["seed"])
     n_repeats = _checks.whole_number("n_repeats", n_repeats, 1)
     seed = _checks.optional_whole_number("seed", seed, 0)
-    runner, criteria = Runner[int](run, n_jobs, keep_warm=True), as_criteria(criterion)
+    runner = Runner[int](run, n_jobs, keep_warm=True)
+    criteria = as_criteria(criterion)
     if isinstance(trial, Trial):
         study = outlasting_outages(trial.study)
         settings = _settle(study, criteria, direction, seed)
@@ -80,7 +81,8 @@ def repeat(
         n_earlier = _records.next_run_position(_optuna.stored(study, trial))
     else:  # a fixed or finished trial, replayed outside any study
         settings = Settings(Goal.of(as_directions(direction, len(criteria or [None])), criteria))
-        study, n_earlier = None, 0
+        study = None
+        n_earlier = 0
     goal = settings.goal
     key = next(k for k in (seed, settings.seed, draw_seed()) if k is not None)
     seeds = [run_seed(key, trial.number, n_earlier + i) for i in range(n_repeats)]
@@ -99,6 +101,7 @@ def repeat(
 def _make(
     runner: Runner[int], tasks: list[Task], study: Study | None, trial: BaseTrial, first: int
 ) -> list[Evaluation]:
+    """Make the runs, storing each on the trial from position `first` on."""
     evaluations: dict[int, Evaluation] = {}
     try:
         with runner:
@@ -119,10 +122,11 @@ def _make(
 
 
 def _raise_own_error(evaluations: list[Evaluation]) -> None:
-    """The run's own exception, so that `study.optimize(catch=...)` knows it."""
+    """Raise a run's own exception, so that `study.optimize(catch=...)` recognises it."""
     raised = [evaluation for evaluation in evaluations if evaluation.traceback]
     for evaluation in raised:
-        if isinstance(error := evaluation.error, Exception):
+        error = evaluation.error
+        if isinstance(error, Exception):
             if error.__traceback__ is None:
                 error.add_note(f"In a worker process:\n{redacted(str(evaluation.traceback))}")
             raise error

@@ -29,7 +29,7 @@ _REFERENCES_A_SLOPE = 4
 _FARTHEST = 1e6  # spreads; a run that diverged may report 1e300
 
 
-class Progress(NamedTuple):
+class RunsAtStep(NamedTuple):
     """Runs as they stood at one step. Reports are of any metric on any scale; lower is better."""
 
     reports: Array  # (r,)
@@ -40,7 +40,7 @@ class Progress(NamedTuple):
 class FinalValueModel:
     def __init__(
         self,
-        references: Progress,
+        references: RunsAtStep,
         values: Array,
         errors: Array,
         usual_spread: float,
@@ -64,17 +64,17 @@ class FinalValueModel:
         scale = scale or _SPREAD_OF_ONE * abs(values[0]) or 1.0
         self._regression = _Regression(reports, values, errors[order], spread, scale)
 
-    def predict(self, runs: Progress) -> tuple[Array, Array]:
+    def predict(self, runs: RunsAtStep) -> tuple[Array, Array]:
         """Final values and their standard errors."""
         values, errors = self._regression.predict(self._carried_on(runs))
         shifts, variances = self._drift.predict(runs.x)
         return values + shifts, np.sqrt(errors**2 + variances)
 
-    def _carried_on(self, runs: Progress) -> Array:
+    def _carried_on(self, runs: RunsAtStep) -> Array:
         return runs.reports + self._momentum * runs.rises
 
 
-def _momentum(runs: Progress, values: Array) -> float:
+def _momentum(runs: RunsAtStep, values: Array) -> float:
     """How many times its latest rise a report is carried on: a posterior mean, over straight lines
     to the final values. Of two runs at one level, the one that has stopped improving ends worse.
     Where the reports only jitter it is negative, and averages them."""

@@ -16,7 +16,7 @@ from robustune.tuner.space._parameters import Forbidden, ParameterSource, SpaceA
 from robustune.tuner.space._points import Params, Point
 
 
-class _NoValue(Exception):
+class _MissingParameter(Exception):
     """The space asks for a parameter to which neither configuration gives a value."""
 
 
@@ -97,7 +97,7 @@ class Changes:
         givens = (self.baseline, self.target)
         try:
             ends = [_walk(source, given) for given in givens]
-        except _NoValue:
+        except _MissingParameter:
             return
         for name, end, given in zip(("baseline", "params"), ends, givens, strict=True):
             if end.forbidden:
@@ -121,7 +121,7 @@ class Changes:
         )
         try:
             point = _walk(self._source, values)
-        except _NoValue:
+        except _MissingParameter:
             return None
         # A range that follows another parameter may no longer hold its value.
         strays = set(point.names_outside).difference(before.names_outside, after.names_outside)
@@ -178,6 +178,6 @@ def _walk(source: ParameterSource, values: Params) -> Point:
             return values[name]
         if distribution.single():
             return _space.decode(distribution, 0.5)
-        raise _NoValue(name)
+        raise _MissingParameter(name)
 
     return source.walk(choose)
