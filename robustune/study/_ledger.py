@@ -29,7 +29,7 @@ from robustune.study._space import ConfigurationKey, Space, configuration_key
 from robustune.study._thinning import encoded, in_use, table_of_runs, thinned
 from robustune.study._versions import with_plain_names
 
-MAX_PARAMETERS = 500
+MAX_PARAMETERS = 1000
 _MAX_PENDING = 256
 _PATIENCE = 50  # later trials, for each running one, after which a trial is taken for an orphan
 _ALWAYS_RELEARN = 300  # configurations; beyond them conditions are relearnt as the study grows

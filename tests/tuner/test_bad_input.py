@@ -16,7 +16,7 @@ async def coroutine(params, seed): ...
 
 
 def wide(trial):
-    for i in range(501):
+    for i in range(1001):
         trial.suggest_float(str(i), 0, 1)
 
 
@@ -55,8 +55,8 @@ OF_TUNE = [
     ({"space": [0, 1]}, TypeError, "space must be a dict"),
     ({"space": {"x": (0, 1)}}, TypeError, "space must map.*FloatDistribution"),
     ({"space": {"x": FloatDistribution(0, math.inf)}}, ValueError, "space.*finite bounds"),
-    ({"space": dict.fromkeys(map(str, range(501)), LINE["x"])}, ValueError, "space.*at most 500"),
-    ({"space": wide}, ValueError, "space.*at most 500"),
+    ({"space": dict.fromkeys(map(str, range(1001)), LINE["x"])}, ValueError, "space.*at most 1000"),
+    ({"space": wide}, ValueError, "space.*at most 1000"),
     ({"space": lambda t: t.suggest_int("n", 0, 3), "perturb": {"m": 1}}, ValueError, "perturb"),
     ({"space": {"c": CategoricalDistribution([1, 2])}, "perturb": {"c": 1}}, ValueError, "categ"),
     ({"n_runs": 3}, ValueError, "n_runs must be at least 8"),

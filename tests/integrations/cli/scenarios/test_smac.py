@@ -265,3 +265,10 @@ def test_a_condition_on_an_inactive_parent_is_judged_as_configspace_judges_it(cl
         params = ours(optuna.trial.FixedTrial({"on": on, "a": a, "k": "p"}))
         ConfigSpace.Configuration(theirs, params).check_valid_configuration()
         assert "k" in params or on == "y"
+
+
+def test_a_space_as_large_as_auto_wekas_converts(convert):
+    lines = ["learner categorical {a, b} [a]"]
+    for number in range(800):
+        lines += [f"p{number} real [0, 1] [0.5]", f"p{number} | learner == b"]
+    assert len(convert("\n".join(lines)).table["space"]) == 801
