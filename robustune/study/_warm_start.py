@@ -51,7 +51,7 @@ class WarmStart:
         for position, one in enumerate(given if is_list else [] if given is None else [given]):
             name = f"table {position}" if is_list else "the table"
             if hasattr(one, "summary") and hasattr(one, "front"):  # a `Result`
-                name = f"result {position}" if is_list else "the earlier result"
+                name = f"result {position}" if is_list else "a result"
                 ledger = _read(one.summary.settings, one.summary.trials)
             elif isinstance(one, Study):
                 name = f"study {one.study_name!r}"

@@ -1,10 +1,11 @@
-"""What a result says of its study's changes and of its earlier sources."""
+"""What a result says of its study's changes, its earlier sources and any drift."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
 from robustune.engines.core.blas import single_blas_thread
+from robustune.engines.models.drift import DriftWatch
 from robustune.engines.models.earlier import rank_correlation
 from robustune.study._ledger import Ledger
 from robustune.tuner.result._wording import count
@@ -15,7 +16,7 @@ _SLIGHT_CORRELATION = 0.2
 
 def context_of(ledger: Ledger) -> list[str]:
     with single_blas_thread():
-        return [*_change(ledger), *_sources(ledger)]
+        return [*_change(ledger), *_sources(ledger), *_drifts(ledger)]
 
 
 def _change(ledger: Ledger) -> Iterator[str]:
@@ -28,7 +29,7 @@ def _change(ledger: Ledger) -> Iterator[str]:
 
 
 def _sources(ledger: Ledger) -> Iterator[str]:
-    if not ledger.has_values:
+    if not (ledger.has_values and ledger.sources):
         return
     history = ledger.history()
     for source in ledger.sources:
@@ -41,6 +42,23 @@ def _sources(ledger: Ledger) -> Iterator[str]:
             yield (
                 f"{subject} {_verdict(correlation)}: rank correlation {correlation:.2f} over "
                 f"{len(history.x)} new configurations."
+            )
+
+
+def _drifts(ledger: Ledger) -> Iterator[str]:
+    if not ledger.has_values:
+        return
+    history = ledger.history()
+    n_objectives = len(history.criteria)
+    for objective in range(n_objectives):
+        if drift := DriftWatch().look(history, objective):
+            subject = f"Objective {objective}" if n_objectives > 1 else "The objective"
+            how = "got worse" if drift.rises else "got better"
+            if drift.period is not None:
+                how = f"rose and fell about every {drift.period:.0f} runs"
+            yield (
+                f"{subject} drifts: as the tuning went on the runs {how}, whatever their "
+                "parameters. A measured figure holds for the time of its runs."
             )
 
 

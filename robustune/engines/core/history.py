@@ -46,6 +46,7 @@ class History:
     y_error: Array | None = None  # (r, m) the standard error of a y that is a prediction
     censored: Mask | None = None  # (r,) pruned runs whose y is only a lower bound
     earlier: Sequence[EarlierRuns] = ()  # runs of like problems, the oldest source first
+    whole_rows: Indices | None = None  # (r,) in a subset, each run's row in the whole history
 
     @classmethod
     def of_runs(
@@ -74,6 +75,11 @@ class History:
             pruned=np.zeros(len(x), dtype=bool),
             **settings,
         )
+
+    @cached_property
+    def time(self) -> Indices:
+        """(r,) how many of the study's runs came before each."""
+        return np.arange(len(self.owner)) if self.whole_rows is None else self.whole_rows
 
     @cached_property
     def failed(self) -> Mask:
@@ -151,6 +157,7 @@ class History:
             self,
             x=self.x[configurations],
             owner=position[self.owner[rows]],
+            whole_rows=self.time[rows],
             memos=[self.memos[i] for i in configurations] if self.memos else (),
             baseline=None if baseline < 0 else baseline,
             **{name: column[rows] for name, column in by_run.items() if column is not None},

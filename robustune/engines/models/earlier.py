@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 import scipy
@@ -29,28 +30,27 @@ class SourceModel:
     """
 
     def __init__(self, source: EarlierRuns, axes: tuple[Axis, ...]) -> None:
-        self._known = source.known_axes
-        self._domain = Domain(tuple(np.array(axes, dtype=object)[self._known]))
-        x = source.x[:, self._known]
-        x = np.where(np.isnan(x), self._domain.rest, x)
+        known = source.known_axes
+        self._known_features = known[Domain(axes).feature_axes]
+        domain = Domain(tuple(compress(axes, known)))
+        x = np.where(np.isnan(source.x[:, known]), domain.rest, source.x[:, known])
         points, first_rows, owner = np.unique(x, axis=0, return_index=True, return_inverse=True)
-        features = self._domain.features(points)
+        features = domain.features(points)
         n_runs = np.bincount(owner)
         self._processes = []
         for y in source.y.T:
             scores = comparable_scores(y, owner, source.instance)
             means = np.bincount(owner, scores) / n_runs
             variance = np.sum((scores - means[owner]) ** 2) / max(len(y) - len(points), 1)
-            process = GaussianProcess(self._domain.feature_axes, _PRIOR, standard=(0.0, 1.0))
+            process = GaussianProcess(domain.feature_axes, _PRIOR, standard=(0.0, 1.0))
             self._processes.append(process.fit(features, means, variance / n_runs))
         has_value = np.bincount(owner, ~np.isnan(source.y[:, 0])) > 0
         fitted = np.column_stack([process.fitted_mean() for process in self._processes])
         self.best = source.x[first_rows[has_value][_best_first(fitted[has_value])]]
 
-    def predict(self, x: Array) -> Array:
-        """(n, m) normal scores among the source's runs, for (n, d) points."""
-        features = self._domain.features(x[:, self._known])
-        return np.column_stack([process.predict_mean(features) for process in self._processes])
+    def predict(self, features: Array, objective: int) -> Array:
+        """(n,) normal scores among the source's runs, for the present domain's (n, f) features."""
+        return self._processes[objective].predict_mean(features[:, self._known_features])
 
 
 @lru_cache(_N_MODELS_KEPT)
@@ -90,10 +90,12 @@ def rank_correlation(source: EarlierRuns, history: History) -> float | None:
     """
     if len(history.x) < _FEWEST_TO_RANK:
         return None
-    predicted = source_model(source, history.domain.axes).predict(history.x)
+    model = source_model(source, history.domain.axes)
+    features = history.domain.features(history.x)
     instance = np.zeros_like(history.owner) if history.instance is None else history.instance
     correlations = []
-    for expected, y in zip(predicted.T, history.y.T, strict=True):
+    for objective, y in enumerate(history.y.T):
+        expected = model.predict(features, objective)
         scores = comparable_scores(y, history.owner, instance)
         seen = np.bincount(history.owner, scores) / history.n_runs
         if np.ptp(expected) > 0 and np.ptp(seen) > 0:

@@ -5,10 +5,12 @@ things must therefore both speak for an effect of time. One is the gain in likel
 process that has a term for it, which is keen but assumes normal noise. The other is the correlation
 between what the process leaves unexplained of the values and of the time, which allows any noise:
 Shah and Peters, "The Hardness of Conditional Independence Testing and the Generalised Covariance
-Measure". `benchmarks.reuse` measures the rate of false alarms.
+Measure". `benchmarks.reuse.changes` measures the rate of false alarms.
 """
 
 from __future__ import annotations
+
+from typing import Self
 
 import numpy as np
 import scipy
@@ -20,8 +22,8 @@ from robustune.engines.models import kernel
 from robustune.engines.models.earlier import comparable_scores
 from robustune.engines.models.gaussian_process import GaussianProcess, Prior
 
-_LEAST_GAIN = 6.0  # in log likelihood
-_LEAST_Z = 2.5
+LEAST_GAIN = 6.0  # in log likelihood
+LEAST_Z = 2.5
 _FALSE_ALARMS_OF_REPEATS = 0.01
 _FEWEST_RUNS = 3  # on either side of a step
 _MOST_OLD_RUNS = 100  # the nearest to the new ones
@@ -33,51 +35,59 @@ _VARIANCE_BOUNDS = (1e-3, 1e2)
 class TimelessModel:
     """A Gaussian process of one objective's normal scores, to which terms for time can be added.
 
+    Until it is fitted, its hyperparameters are a first guess.
+
     Args:
         rows: Those of the history's runs to model. Each must have a value.
-        time: (r,) from 0 to 1. The length scales are fitted with it as a further input, so that an
-            effect of time does not distort them.
     """
 
-    def __init__(self, history: History, objective: int, rows: Indices, time: Array) -> None:
-        owner = history.owner[rows]
-        instance = _labels(history.instance, rows)
-        self.scores = comparable_scores(history.y[rows, objective], owner, instance)
-        features = history.domain.features(history.x[owner])
+    def __init__(self, history: History, objective: int, rows: Indices) -> None:
+        self._owner = history.owner[rows]
+        self._instance = _labels(history.instance, rows)
+        self._seed = _labels(history.seed, rows)
+        self._scores = comparable_scores(history.y[rows, objective], self._owner, self._instance)
+        self._features = history.domain.features(history.x[self._owner])
         axes = history.domain.feature_axes
-        process = GaussianProcess(np.r_[axes, axes.max() + 1], _PRIOR, standard=(0.0, 1.0))
-        process.fit(np.column_stack([features, time]), self.scores)
-        scaled = features / process.length_scales[axes]
-        self.surface = kernel.matern(scaled, scaled)
-        self._terms = [np.eye(len(rows)), self.surface, _same(owner)]
-        self._terms.append(_same(_labels(history.seed, rows)))
-        if np.ptp(instance):
-            self._terms += [_same(instance), _same(instance) * self.surface]
-        self._misfit, self._covariance = self._fit(self._terms)
+        self._axes = np.r_[axes, axes.max() + 1]
+        self._process = GaussianProcess(self._axes, _PRIOR, standard=(0.0, 1.0))
+        self._set_terms()
+        self._covariance = 1 + self.surface + _FIRST_VARIANCE * sum(self._terms)
+
+    def fit(self, time: Array) -> Self:
+        """The (r,) times, from 0 to 1, are a further input, or they could distort the others."""
+        self._process.fit(np.column_stack([self._features, time]), self._scores)
+        self._set_terms()
+        self._misfit, self._covariance = self._fit_variances(self._terms)
+        return self
 
     def gain(self, *terms: Array) -> float:
         """In log likelihood, from adding (r, r) covariances, each with a variance of its own."""
-        return self._misfit - self._fit([*self._terms, *terms])[0]
+        return self._misfit - self._fit_variances([*self._terms, *terms])[0]
 
-    def z(self, pattern: Array) -> float:
-        """The standardised covariance of the scores and an (r,) pattern, by their residuals."""
+    def z(self, patterns: Array) -> Array:
+        """(k,) the standardised covariances of the scores with (r, k) patterns, by residuals."""
         precision = np.linalg.inv(self._covariance)
         residuals = precision / precision.diagonal()[:, None]  # each by the other runs alone
-        products = (residuals @ self.scores) * (residuals @ pattern)
-        return float(products.sum() / (np.sqrt(len(products)) * products.std() + 1e-12))
+        products = (residuals @ self._scores)[:, None] * (residuals @ patterns)
+        return products.sum(axis=0) / (np.sqrt(len(products)) * products.std(axis=0) + 1e-12)
 
-    def _fit(self, terms: list[Array]) -> tuple[float, Array]:
+    def _set_terms(self) -> None:
+        scaled = self._features / self._process.length_scales[self._axes[:-1]]
+        self.surface = kernel.matern(scaled, scaled)
+        self._terms = [np.eye(len(scaled)), self.surface, _same(self._owner), _same(self._seed)]
+        if np.ptp(self._instance):
+            self._terms += [_same(self._instance), _same(self._instance) * self.surface]
+
+    def _fit_variances(self, terms: list[Array]) -> tuple[float, Array]:
         """The least negative log likelihood of a sum of the terms, and that sum."""
         stack = np.array(terms)
-        no_noise = np.zeros(len(self.scores))
+        scores = self._scores
 
         def covariance(theta: Array) -> Array:
             return 1 + np.tensordot(np.exp(theta), stack, 1)
 
         def objective(theta: Array) -> tuple[float, Array]:
-            value, weights = kernel.negative_log_likelihood(
-                covariance(theta), no_noise, self.scores
-            )
+            value, weights = kernel.negative_log_likelihood(covariance(theta), 0 * scores, scores)
             return value, np.exp(theta) * np.tensordot(stack, weights) / 2
 
         start = np.log([_FIRST_VARIANCE] * len(terms))
@@ -87,8 +97,8 @@ class TimelessModel:
 
 def shows_a_step(history: History, old: Indices, new: Indices) -> bool:
     """Whether the new runs contradict the old, in level or in what the parameters do."""
-    old = _with_values(history, old)
-    new = _with_values(history, new)
+    old = with_values(history, old)
+    new = with_values(history, new)
     if min(len(old), len(new)) < _FEWEST_RUNS or not history.domain.axes:
         return False
     features = history.domain.features(history.x)
@@ -97,8 +107,9 @@ def shows_a_step(history: History, old: Indices, new: Indices) -> bool:
     is_new = np.r_[np.zeros(len(old)), np.ones(len(new))]
     step = np.outer(is_new, is_new)
     for objective in range(len(history.criteria)):
-        model = TimelessModel(history, objective, np.r_[old, new], is_new)
-        if abs(model.z(is_new)) > _LEAST_Z and model.gain(step, step * model.surface) > _LEAST_GAIN:
+        model = TimelessModel(history, objective, np.r_[old, new]).fit(is_new)
+        z = model.z(is_new[:, None])[0]
+        if abs(z) > LEAST_Z and model.gain(step, step * model.surface) > LEAST_GAIN:
             return True
     return False
 
@@ -108,8 +119,8 @@ def repeats_disagree(history: History, old: Indices, new: Indices) -> bool:
 
     Runs that share a seed count as one.
     """
-    old = _with_values(history, old)
-    new = _with_values(history, new)
+    old = with_values(history, old)
+    new = with_values(history, new)
     repeated = np.intersect1d(history.owner[old], history.owner[new])
     old = old[np.isin(history.owner[old], repeated)]
     new = new[np.isin(history.owner[new], repeated)]
@@ -134,7 +145,7 @@ def _by_seed(values: Array, seeds: Indices) -> Array:
     return np.bincount(group, values) / np.bincount(group)
 
 
-def _with_values(history: History, rows: Indices) -> Indices:
+def with_values(history: History, rows: Indices) -> Indices:
     return rows[~history.failed[rows] & ~history.pruned[rows]]
 
 

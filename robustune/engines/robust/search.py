@@ -27,7 +27,7 @@ class RobustEngine(Engine):
     def design_size(self, history: History) -> int:
         settings = self._settings
         affordable = np.clip(settings.design_share * (history.budget or 0), *settings.design_sizes)
-        return int(affordable)
+        return int(affordable * (settings.warm_design_share if history.earlier else 1))
 
     def design_width(self, n_points_an_axis: float) -> float:
         """A design too thin to cover the space keeps away from its faces."""

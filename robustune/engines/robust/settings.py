@@ -39,6 +39,7 @@ class SearchSettings:
 
     design_sizes: tuple[int, int] = (15, 35)  # the least and the most
     design_share: float = 0.18  # of a known budget
+    warm_design_share: float = 0.35  # of that design, where there are earlier sources
     design_width: float = 0.7  # of each range, round its centre or the baseline
     thin_design: tuple[float, float] = (2.5, 5.0)  # points an axis over which that grows to 1
 

@@ -1,5 +1,6 @@
-"""An objective that changes between two calls."""
+"""An objective that changes between two calls, or drifts within one."""
 
+import itertools
 import random
 import warnings
 
@@ -60,8 +61,16 @@ def test_fresh_runs_from_before_and_after_are_not_pooled(baseline, options):
     assert again.front == result.front == recommend(result.study).front
 
 
+def test_a_level_that_creeps_is_named_and_not_taken_for_the_parameters_doing(options):
+    calls = itertools.count()
+    result = tune(lambda p, seed: bowl(0.2, next(calls) / 300)(p, seed), X, n_runs=60, **options)
+    assert "The objective drifts: as the tuning went on the runs got worse" in str(result)
+    assert result.best_params["x"] == pytest.approx(0.2, abs=0.1)
+
+
 def test_a_steady_objective_keeps_all_its_runs(options):
     with warnings.catch_warnings(action="error"):
         for n_runs in (30, 33, 60):
             result = tune(bowl(0.2, 0), X, n_runs=n_runs, **options)
     assert "earlier" not in result.runs and len(result.summary.log) == 60
+    assert "drifts" not in str(result)

@@ -108,7 +108,7 @@ def test_other_samplers_start_there_and_take_no_run_for_theirs(earlier, sampler)
 def test_a_result_hands_on_the_sources_that_it_had(earlier):
     first = tune(loss, SPACE, n_runs=8, seed=0, warm_start_from=earlier)
     printed = str(tune(loss, SPACE, n_runs=8, seed=1, warm_start_from=first))
-    assert "(60 from study" in printed and "(8 from the earlier result)" in printed
+    assert "(60 from study" in printed and "(8 from a result)" in printed
 
 
 def test_the_sources_own_instances_do_not_pass_for_merit():

@@ -1,4 +1,4 @@
-"""The contexts that runs of different configurations share: instances and seeds.
+"""The contexts that runs of different configurations share: instances, seeds and time.
 
 Each kind of context is a *factor*, and each of its levels a *block*.
 """
@@ -11,6 +11,7 @@ import numpy as np
 
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.history import History
+from robustune.engines.models.drift import Drift
 
 _FEWEST_SHARED = 0.2  # of the runs
 
@@ -24,12 +25,14 @@ class Factor:
         block: (r,) each run's position in `labels`.
         share_seen: How much of all the blocks that the criterion is about these are. It is 0 for
             seeds, which never run out.
+        correlation: (k, k) between the offsets of stretches of time; None where they are unrelated.
     """
 
     name: str
     labels: Indices
     block: Indices
     share_seen: float
+    correlation: Array | None = None
 
     def means(self, of_runs: Array) -> Array:
         """(k,)"""
@@ -60,6 +63,12 @@ def shared_factors(history: History, rows: Indices) -> list[Factor]:
     return factors
 
 
+def time_factor(time: Indices, drift: Drift) -> Factor:
+    """Each block is a stretch of time, labelled by its start. The future is not among them."""
+    labels, block = np.unique(drift.stretches(time), return_inverse=True)
+    return Factor("time", labels, block, 0.0, drift.correlation(labels.astype(float)))
+
+
 class Offsets:
     """What each block adds to its stretched runs. It is kept as the start of the next fit."""
 
@@ -67,11 +76,14 @@ class Offsets:
         self._kept: dict[str, dict[int, float]] = {}
 
     def start(self, t: Array, factors: list[Factor]) -> Array:
-        """(r,) each run's offset: as kept, or from its block's median if that is new."""
+        """(r,) each run's offset: as kept, or else from its block's median or its neighbours."""
         kept = []
         for factor in factors:
             known = self._kept.get(factor.name, {})
-            kept.append(np.array([known.get(label, np.nan) for label in factor.labels.tolist()]))
+            if factor.correlation is None:
+                kept.append(np.array([known.get(one, np.nan) for one in factor.labels.tolist()]))
+            else:  # a median would take the search's own progress for drift
+                kept.append(np.interp(factor.labels, list(known) or [0], [*known.values()] or [0]))
         offsets = np.zeros(len(t))
         for factor, of_blocks in zip(factors, kept, strict=True):
             offsets += np.nan_to_num(of_blocks)[factor.block]

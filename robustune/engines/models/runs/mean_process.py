@@ -4,6 +4,7 @@ Its points are single runs, or means of several runs of one configuration. In st
 covariance of two points is
 
     1 + bowl r(x) r(x') + trend q(x).q(x')       a constant, and smooth trends
+    + g(x).g(x')                                 the predictions of earlier sources
     + amplitude M(x, x')                         the surface
     + [same block] (offset + interaction M)      for each factor
     + sensitivity o o' q(x).q(x')                how strongly a configuration follows the offsets
@@ -31,6 +32,7 @@ from numpy.polynomial.legendre import legvander
 
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.models import kernel
+from robustune.engines.models.runs.guides import Guides
 from robustune.engines.models.runs.settings import ModelSettings
 
 _LENGTH_SCALE_BOUNDS = (5e-3, 1e2)
@@ -47,6 +49,14 @@ class Blocks:
     name: str
     members: Array  # (p, k) 1 where a point is a single run on that block
     weights: Array  # (k,) of each block's interaction in the prediction
+    correlation: Array | None = None  # (k, k) of the offsets, unless they are independent
+
+    def spread(self, of_blocks: Array) -> Array:
+        """(..., k) times the offsets' correlation, centred over the blocks."""
+        if self.correlation is None:
+            return of_blocks
+        spread = of_blocks @ self.correlation
+        return spread - spread.mean(axis=-1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,7 @@ class Points:
     owner: Indices  # (p,) the configuration of each point
     n_runs: Array  # (p,) how many runs it averages
     factors: list[Blocks]
+    guides: Guides
     offsets: Array  # (p,) of its blocks, less that of the blocks that count
     extra_noise: Array  # (p,) the variance of a value that is only a prediction or a bound
     shared_error: Array  # (p,) the standard error that a prediction shares with its neighbours
@@ -117,7 +128,7 @@ class MeanProcess:
         for factor in points.factors:
             # Offsets sum to zero, so that the surface is that of the average block seen.
             centred = _centred(factor.members)
-            self._terms[f"offset {factor.name}"] = _Term(centred @ centred.T, False)
+            self._terms[f"offset {factor.name}"] = _Term(factor.spread(centred) @ centred.T, False)
             together = factor.members @ factor.members.T
             self._terms[f"interaction {factor.name}"] = _Term(together, True)
         # Centred, or it would explain the offsets by themselves.
@@ -209,7 +220,7 @@ class MeanProcess:
         """For each factor, (k,) what its blocks add to the prediction, at the usual point."""
         found = []
         for factor in self._points.factors:
-            offsets = self._alpha @ _centred(factor.members)
+            offsets = factor.spread(self._alpha @ _centred(factor.members))
             offsets *= self._variance(f"offset {factor.name}")
             interactions = (self._alpha * self._likeness) @ factor.members
             interactions *= self._variance(f"interaction {factor.name}")
@@ -249,7 +260,7 @@ class MeanProcess:
         x = self._points.x if x is None else x
         cross, prior = self._against_points(basis, smooth, rows)
         variance = np.maximum(prior - self._factorised.explained_variance(cross), _ROUNDING)
-        mean = self.centre + self.unit * (cross @ self._alpha + self._bowl_mean * self._bowl(x))
+        mean = self.centre + self.unit * (cross @ self._alpha + self._prior_mean(x, basis))
 
         correlation = np.zeros(len(x))
         if anchor is not None:
@@ -383,12 +394,16 @@ class MeanProcess:
         return cross
 
     def _bases(self, x: Array) -> tuple[Array, Array]:
-        """The constant and the bowl, and the trends, which have a variance of 1 over the cube."""
+        """The constant, the bowl and the guides; and the trends, of variance 1 over the cube."""
         degrees = np.arange(1, self._settings.trend_degree + 1)
         polynomials = legvander(2 * x - 1, len(degrees))[..., 1:] * np.sqrt(2 * degrees + 1)
         trend = polynomials.reshape(len(x), -1) / math.sqrt(len(degrees) * x.shape[1])
         bowl = self._settings.bowl / 2 * self._bowl(x)
-        return np.column_stack([np.ones(len(x)), bowl]), trend
+        return np.column_stack([np.ones(len(x)), bowl, self._points.guides.basis(x)]), trend
+
+    def _prior_mean(self, x: Array, basis: Array) -> Array:
+        of_guides = basis[:, 2 : self._fixed_basis.shape[1]]
+        return self._bowl_mean * self._bowl(x) + self._points.guides.prior_mean(of_guides)
 
     def _bowl(self, x: Array) -> Array:
         """-1 at its centre, and with few axes 0 on average over the cube."""
@@ -398,7 +413,7 @@ class MeanProcess:
         return steepness * ((x - self._bowl_centre) ** 2).sum(axis=1) / usual - 1
 
     def _standardised(self, y: Array) -> Array:
-        return (y - self.centre) / self.unit - self._bowl_mean * self._bowl(self._x)
+        return (y - self.centre) / self.unit - self._prior_mean(self._x, self._fixed_basis)
 
     def _matern(self, x: Array, others: Array) -> Array:
         length_scales = self.length_scales

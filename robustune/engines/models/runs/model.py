@@ -17,10 +17,12 @@ from robustune.engines.core.arrays import Array, Mask
 from robustune.engines.core.domain import Domain
 from robustune.engines.core.history import History
 from robustune.engines.core.normal import mean_above
+from robustune.engines.models.drift import DriftWatch
 from robustune.engines.models.kernel import Latent, TuningClock
 from robustune.engines.models.runs.blocks import BlockEffects
 from robustune.engines.models.runs.distribution import RunDistribution
-from robustune.engines.models.runs.factors import Offsets, shared_factors
+from robustune.engines.models.runs.factors import Offsets, shared_factors, time_factor
+from robustune.engines.models.runs.guides import Guides
 from robustune.engines.models.runs.mean_process import Blocks, MeanProcess, Points
 from robustune.engines.models.runs.noise_model import NoiseModel
 from robustune.engines.models.runs.observations import Observations, Pooling
@@ -65,6 +67,7 @@ class RunModel:
         self._noise = NoiseModel(axes, settings)
         weighs_sizes = criterion is not None and not criterion._ranks_runs
         self._outliers = OutlierModel(axes, settings, local_sizes=weighs_sizes)
+        self._drift_watch = DriftWatch()
         self._kept_offsets = Offsets()
         self._clock = TuningClock()
         self._structure: object = None
@@ -77,10 +80,20 @@ class RunModel:
         self._runs = runs
         self._features = self._domain.features(history.x)
         self._factors = shared_factors(history, runs.rows) if runs.noisy else []
+        if runs.objective is not None and (
+            drift := self._drift_watch.look(history, runs.objective)
+        ):
+            self._factors.append(time_factor(history.time[runs.rows], drift))
+        self._guides = Guides(history, runs.objective, self._settings)
         has_own_scale = self._criterion is not None and runs.noisy and not runs.is_binary
         self._clearing = self._factors if has_own_scale else []
 
-        structure = (runs.noisy, has_own_scale, [factor.name for factor in self._factors])
+        structure = (
+            runs.noisy,
+            has_own_scale,
+            [factor.name for factor in self._factors],
+            history.earlier,
+        )
         is_cold = structure != self._structure
         self._structure = structure
         is_due = self._clock.tick(len(runs.y), force=is_cold)
@@ -213,7 +226,9 @@ class RunModel:
             if blocks and factor is blocks.factor:
                 weights = blocks.influence
             members = pooling.of_singles(np.eye(len(factor.labels))[factor.block])
-            factors.append(Blocks(factor.name, members, factor.share_seen * weights))
+            factors.append(
+                Blocks(factor.name, members, factor.share_seen * weights, factor.correlation)
+            )
         history = self._history
         from_pivot = self._offsets - (blocks.pivot if blocks else 0.0)
         points = Points(
@@ -222,6 +237,7 @@ class RunModel:
             owner=pooling.owner,
             n_runs=pooling.n_runs,
             factors=factors,
+            guides=self._guides,
             offsets=pooling.of_singles(from_pivot) / self.scale.warp.width,
             extra_noise=pooling.means(extra_noise) / pooling.n_runs,
             shared_error=settings.shared_error * pooling.means(self._error),

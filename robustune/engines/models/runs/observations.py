@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,11 +23,13 @@ class Observations:
     error: Array  # the standard error of a prediction
     censored: Mask  # true where y is a lower bound
     noisy: bool  # presumed until some configuration has been repeated
+    objective: int | None = None  # which one; None for a constraint
 
     @classmethod
     def of_objective(cls, history: History, j: int) -> Observations:
         error = None if history.y_error is None else np.nan_to_num(history.y_error[:, j])
-        return cls._of(history, history.y[:, j], ~history.pruned, error, history.censored)
+        runs = cls._of(history, history.y[:, j], ~history.pruned, error, history.censored)
+        return replace(runs, objective=j)
 
     @classmethod
     def of_constraint(cls, history: History, g: Array) -> Observations:

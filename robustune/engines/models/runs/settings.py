@@ -26,6 +26,8 @@ class ModelSettings:
     variance_spread: float = 2.0
     ridge: float = 0.1
     influence: bool = True
+    source_weight: float = 1.5  # the prior mean of an earlier source's coefficient
+    source_weight_spread: float = 1.5
 
     noise_variation: float = 1.5
     outlier_leap: float = 6.0
