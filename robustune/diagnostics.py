@@ -95,6 +95,10 @@ def leave_one_out(
 
 
 def leave_one_out_of_ledger(ledger: Ledger, level: float, max_configurations: int) -> LeaveOneOut:
+    if ledger.settings.goal.needs_repeats_on_instances:
+        raise ValueError(
+            "leave_one_out has no model of the spread within instances. Pass criterion=Mean()."
+        )
     history = ledger.history()
     archive = Archive(smooth_thresholds=False)
     archive.update(history)

@@ -161,7 +161,8 @@ def _objective(result: Result, objective: int) -> int:
 def _drawn(draw: Callable[..., None], result: Result, figure: Figure | SubFigure | None) -> Figure:
     from robustune.integrations.plots._canvas import Canvas, NothingToDraw
 
-    summary, canvas = summary_of(result), Canvas(figure)
+    summary = summary_of(result)
+    canvas = Canvas(figure)
     try:
         draw(canvas, summary)
     except NothingToDraw as reason:

@@ -12,6 +12,7 @@ from scipy import stats
 import robustune
 from robustune import GeometricMean, Mean, MeanPlusStd, MeanRank, MeanStd, samplers
 from robustune.criteria import criterion_from_text, criterion_to_text
+from robustune.criteria._intervals import Sample
 
 SCALES = [1.0, 30.0, 1000.0]
 SPACE = {"x": FloatDistribution(0, 1)}
@@ -200,3 +201,13 @@ def test_a_search_on_fixed_folds_refuses_what_one_fit_a_fold_cannot_give(criteri
     search = RobustSearchCV(Ridge(), {"alpha": [1, 2]}, cv=3, criterion=criterion)
     with pytest.raises(ValueError, match="on fixed splits"):
         search.fit(np.eye(9), np.arange(9))
+
+
+def test_a_missed_failure_widens_a_geometric_mean_by_its_own_size_and_not_the_instances_range():
+    instances = np.arange(30) % 3
+    logs = np.log(SCALES)[instances] + np.random.default_rng(0).normal(0, 0.01, 30)
+    missed = Sample(logs, instances, extremes=(logs.min(), math.log(30) + 5))
+    (found,) = GeometricMean()._estimates(missed, [1])
+    most_often = stats.beta(1, 30).ppf(0.975)  # that what none of 30 runs showed can happen
+    assert found.low == pytest.approx(found.value, rel=0.02)
+    assert math.log(found.high / found.value) == pytest.approx(5 * most_often, rel=0.15)

@@ -16,7 +16,8 @@ from robustune.criteria._intervals import Array, Interval, Rows, Sample, Statist
 
 def from_own_intervals(answer: Interval, baseline: Interval) -> Interval:
     """For runs too few to resample. One side is then open, so the other may spend both tails."""
-    low, high = baseline[0] - answer[1], baseline[1] - answer[0]
+    low = baseline[0] - answer[1]
+    high = baseline[1] - answer[0]
     return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
 
 
@@ -37,7 +38,8 @@ def of_statistic(answer: Sample, baseline: Sample, statistic: Statistic) -> Inte
     of_answer, of_baseline = (sample.of_rows(statistic, unit) for sample in (answer, baseline))
 
     def difference(rows: Rows) -> tuple[Array, Array]:
-        (ours, our_terms), (theirs, their_terms) = of_answer(rows), of_baseline(rows)
+        (ours, our_terms) = of_answer(rows)
+        (theirs, their_terms) = of_baseline(rows)
         return theirs - ours, their_terms - our_terms
 
     low, high = _intervals.studentised(difference, len(answer), answer.tail)

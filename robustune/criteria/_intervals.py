@@ -94,7 +94,8 @@ def quantile(runs: Array, level: float) -> float:
     """Hyndman and Fan's median-unbiased quantile; unlike numpy's it accepts infinite runs."""
     ordered = np.sort(runs)
     position = min(max((len(runs) + 1 / 3) * level - 2 / 3, 0), len(runs) - 1)
-    below, above = float(ordered[math.floor(position)]), float(ordered[math.ceil(position)])
+    below = float(ordered[math.floor(position)])
+    above = float(ordered[math.ceil(position)])
     if below == above or math.isinf(above):
         return above
     return below + (position % 1) * (above - below)
@@ -223,10 +224,12 @@ def stratified_interval(sample: Sample, sizes: Array) -> Interval | None:
     if sample.instances is None:
         return None
     unit = unit_of(np.r_[sample.runs, sizes])
-    runs, instances = sample.runs / unit, np.unique(sample.instances, return_inverse=True)[1]
+    runs = sample.runs / unit
+    instances = np.unique(sample.instances, return_inverse=True)[1]
     counts = np.bincount(instances)
     means, sizes = (np.bincount(instances, column) / counts for column in (runs, sizes / unit))
-    squares, repeated = np.bincount(instances, (runs - means[instances]) ** 2), counts > 1
+    squares = np.bincount(instances, (runs - means[instances]) ** 2)
+    repeated = counts > 1
     freedom = len(runs) - len(counts)
     if freedom < (1 if repeated.all() else _FEWEST_POOLED_REPEATS):
         return None
@@ -235,7 +238,8 @@ def stratified_interval(sample: Sample, sizes: Array) -> Interval | None:
         scales.append(np.maximum(sizes**2, 1e-300))
     own = squares / np.maximum(counts - 1, 1) / counts
     pooled = max(np.sum(squares / scale) / freedom * scale[~repeated].sum() for scale in scales)
-    variance, mean = (own.sum() + pooled) / len(counts) ** 2, float(means.mean())
+    variance = (own.sum() + pooled) / len(counts) ** 2
+    mean = float(means.mean())
     if variance * freedom / scipy.stats.chi2.ppf(TAIL, freedom) >= runs.var(ddof=1) / len(runs):
         return None
     if variance > 0:  # Welch and Satterthwaite's, since a few loud instances may make up most of it

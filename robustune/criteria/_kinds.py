@@ -65,7 +65,8 @@ class Mean(Criterion):
 
     def _gain_interval(self, answer: Sample, baseline: Sample) -> Interval:
         halves = answer.runs / 2, baseline.runs / 2  # whose sum and difference cannot overflow
-        if not np.isnan(sizes := halves[0] + halves[1]).any():
+        sizes = halves[0] + halves[1]
+        if not np.isnan(sizes).any():
             gains = replace(answer, runs=halves[1] - halves[0])
             if within := _intervals.stratified_interval(gains, sizes):
                 return 2 * within[0], 2 * within[1]
@@ -249,7 +250,8 @@ class Quantile(Criterion):
         return (_intervals.quantile(np.where(np.isnan(runs), np.inf, runs), self.level),)
 
     def _estimated_losses(self, sample: Sample) -> tuple[float, ...]:
-        if (ranked := sample.ranked).is_even:
+        ranked = sample.ranked
+        if ranked.is_even:
             return self._losses(sample.runs)
         return (float(_intervals.weighted_quantiles(ranked.runs, ranked.weights, self.level)),)
 
@@ -307,12 +309,14 @@ class CVaR(Criterion):
         return self._estimated_losses(Sample(runs), unbiased=False)
 
     def _estimated_losses(self, sample: Sample, *, unbiased: bool = True) -> tuple[float, ...]:
-        if len(finished := sample.finished) < 2 or finished.runs.min() == finished.runs.max():
+        finished = sample.finished
+        if len(finished) < 2 or finished.runs.min() == finished.runs.max():
             return (_moments.of_runs(sample.runs)[0],)
         return (_intervals.value_of(finished, _intervals.tail_mean(self.level), unbiased=unbiased),)
 
     def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
-        if len(finished := sample.finished) == 0:
+        finished = sample.finished
+        if len(finished) == 0:
             return (UNBOUNDED,)
         if len(finished) < self.n_runs_needed:
             return ((_intervals.quantile_interval(finished, self.level)[0], math.inf),)
@@ -364,7 +368,8 @@ class ThresholdProbability(Criterion):
         return (-float(np.average(sample.runs <= self.threshold, weights=weights)),)
 
     def _intervals(self, sample: Sample) -> tuple[Interval, ...]:
-        chance, n = -self._estimated_losses(sample)[0], sample.ranked.effective_size
+        chance = -self._estimated_losses(sample)[0]
+        n = sample.ranked.effective_size
         low, high = _intervals.binomial_interval(chance * n, n, sample.tail)
         return ((-high, -low),)
 

@@ -104,7 +104,14 @@ class GeometricMean(Criterion):
     def _ratio(self, answer: Sample, baseline: Sample, *, paired: bool) -> Estimate:
         """The answer's value over the baseline's, each with the shift added."""
         centre = _centre(np.r_[answer.runs, baseline.runs])
-        gain = Mean()._gain(_less(answer, centre), _less(baseline, centre), paired=paired)
+        ours = _less(answer, centre)
+        theirs = _less(baseline, centre)
+        if paired and answer.instances is not None and not np.isnan(ours.runs + theirs.runs).any():
+            gain = replace(
+                Mean()._estimates(_differences(ours, theirs), [1])[0], n_runs=2 * len(ours)
+            )
+        else:
+            gain = Mean()._gain(ours, theirs, paired=paired)
         with np.errstate(over="ignore"):
             value, *ends = np.exp(-self._sign * np.array([gain.value, gain.low, gain.high]))
         return signed_estimate(1, value, (ends[0], ends[1]), gain.n_runs, confirmed=True)
@@ -181,8 +188,38 @@ class MeanRank(Criterion):
 def _mean_log(sample: Sample) -> tuple[float, float, float]:
     """The mean of a sample of logarithms, and its interval's ends."""
     centre = _centre(sample.runs)
-    (mean,) = Mean()._estimates(_less(sample, centre), [1])
-    return mean.value + centre, mean.low + centre, mean.high + centre
+    sample = _less(sample, centre)
+    finished = sample.finished
+    if not (sample.extremes and _repeats_every_instance(finished)):
+        (mean,) = Mean()._estimates(sample, [1])
+        return mean.value + centre, mean.low + centre, mean.high + centre
+    # The instances' levels are known, so only what is left of the runs is set beside a missed one.
+    (mean,) = Mean()._estimates(replace(sample, extremes=()), [1])
+    levelled = finished.runs.copy()
+    for rows in _rows_by_instance(finished).values():
+        levelled[rows] += mean.value - levelled[rows].mean()
+    low, high = _extremes.allowed_for(
+        (mean.low, mean.high),
+        _with_leaps(replace(finished, runs=levelled), _leaps(finished)),
+        _intervals.moment_sum(1, 0),
+    )
+    return mean.value + centre, low + centre, high + centre
+
+
+def _repeats_every_instance(sample: Sample) -> bool:
+    sizes = [len(rows) for rows in _rows_by_instance(sample).values()]
+    return len(sizes) > 1 and min(sizes) > 1
+
+
+def _leaps(sample: Sample) -> list[float]:
+    """How far from a usual run the runs lie that the sample may have missed."""
+    beyond = (one for one in sample.extremes if not sample.runs.min() <= one <= sample.runs.max())
+    return [extreme - float(np.median(sample.runs)) for extreme in beyond]
+
+
+def _with_leaps(sample: Sample, leaps: Sequence[float]) -> Sample:
+    possible = np.r_[sample.runs, np.median(sample.runs) + np.array(leaps)]
+    return replace(sample, extremes=(float(possible.min()), float(possible.max())))
 
 
 def _centre(logs: Array) -> float:
@@ -193,6 +230,17 @@ def _centre(logs: Array) -> float:
 def _less(sample: Sample, centre: float) -> Sample:
     extremes = tuple(extreme - centre for extreme in sample.extremes)
     return replace(sample, runs=sample.runs - centre, extremes=extremes)
+
+
+def _differences(answer: Sample, baseline: Sample) -> Sample:
+    """The pairs' gains. A run that the samples may have missed moves a usual pair's gain.
+
+    One side's least run against the other's greatest would be a pair across two instances.
+    """
+    gains = replace(answer, runs=baseline.runs - answer.runs)
+    if not (answer.extremes or baseline.extremes):
+        return gains
+    return _with_leaps(gains, [*_leaps(baseline), *(-leap for leap in _leaps(answer))])
 
 
 def _rank_sample(sample: Sample) -> Sample:

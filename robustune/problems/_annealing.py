@@ -43,7 +43,8 @@ class SANN:
         self, params: Mapping[str, Any], seed: int, instance: Function | str | None = None
     ) -> float:
         function = self.function if instance is None else as_function(instance)
-        rng, tmax = np.random.default_rng(seed), params["tmax"]
+        rng = np.random.default_rng(seed)
+        tmax = params["tmax"]
         steps = rng.standard_normal((self.n_evaluations - 1, 2)).tolist()
         allowances = rng.exponential(size=self.n_evaluations - 1).tolist()
         x, y = function.start
@@ -53,6 +54,8 @@ class SANN:
             proposed = function(x + cooling * dx, y + cooling * dy)
             # Metropolis: an exponential draw exceeds rise / T with probability exp(-rise / T).
             if proposed - value <= allowance * params["temp"] * cooling:
-                x, y, value = x + cooling * dx, y + cooling * dy, proposed
+                x = x + cooling * dx
+                y = y + cooling * dy
+                value = proposed
                 best = min(best, value)
         return best

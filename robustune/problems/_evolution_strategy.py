@@ -47,17 +47,21 @@ class ES:
         self, params: Mapping[str, Any], seed: int, instance: Function | str | None = None
     ) -> float:
         function = self.function if instance is None else as_function(instance)
-        rng, mu = np.random.default_rng(seed), params["mu"]
+        rng = np.random.default_rng(seed)
+        mu = params["mu"]
         n_offspring = max(round(mu * params["nu"]), 1)
         x = qmc.scale(qmc.LatinHypercube(2, rng=rng).random(mu), *function.box)
-        step, value = np.ones(mu), _evaluate(function, x)
+        step = np.ones(mu)
+        value = _evaluate(function, x)
         for _ in range(self.n_evaluations // n_offspring + 1):
             parents = rng.integers(mu, size=(2, n_offspring))
             new_step = step[parents].mean(axis=0) * rng.lognormal(0, params["tau"], n_offspring)
             new_x = rng.normal(x[parents].mean(axis=0), new_step[:, None])
             value = np.r_[value, _evaluate(function, new_x)]
             kept = np.argsort(value, kind="stable")[:mu]
-            x, step, value = np.vstack([x, new_x])[kept], np.r_[step, new_step][kept], value[kept]
+            x = np.vstack([x, new_x])[kept]
+            step = np.r_[step, new_step][kept]
+            value = value[kept]
         return float(value[0])
 
 

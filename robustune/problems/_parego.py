@@ -10,7 +10,8 @@ from robustune.problems._benchmark import Array, Problem
 
 __all__ = ["kno1", "oka1", "oka2", "vlmop2", "vlmop3"]
 
-_COS, _SIN = math.cos(math.pi / 12), math.sin(math.pi / 12)
+_COS = math.cos(math.pi / 12)
+_SIN = math.sin(math.pi / 12)
 
 
 def kno1() -> Problem:
@@ -47,7 +48,8 @@ def _kno1(x: Array) -> Array:
 
 
 def _oka1(x: Array) -> Array:
-    along, across = _COS * x[:, 0] - _SIN * x[:, 1], _SIN * x[:, 0] + _COS * x[:, 1]
+    along = _COS * x[:, 0] - _SIN * x[:, 1]
+    across = _SIN * x[:, 0] + _COS * x[:, 1]
     crease = 2 * np.cbrt(np.abs(across - 3 * np.cos(along) - 3))
     return np.column_stack([along, math.sqrt(2 * math.pi) - np.sqrt(np.abs(along)) + crease])
 
@@ -65,7 +67,8 @@ def _vlmop2(x: Array) -> Array:
 
 
 def _vlmop3(x: Array) -> Array:
-    (a, b), squared = x.T, (x**2).sum(axis=1)
+    (a, b) = x.T
+    squared = (x**2).sum(axis=1)
     return np.column_stack(
         [
             squared / 2 + np.sin(squared),

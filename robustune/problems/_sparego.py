@@ -13,7 +13,8 @@ from robustune.problems._benchmark import Array, Problem
 
 __all__ = ["p1", "p2"]
 
-_LOWER, _UPPER = (0.0,) * 5, (2.0, 4.0, 6.0, 8.0, 10.0)
+_LOWER = (0.0,) * 5
+_UPPER = (2.0, 4.0, 6.0, 8.0, 10.0)
 _OPTIMUM = 0.35  # the paper prints 0.45, which its own optimal inputs contradict
 
 
@@ -34,7 +35,8 @@ def _wfg4(x: Array, a: int, b: int, d: int, e: int) -> Array:
     r = np.abs(y - _OPTIMUM) / (np.floor(_OPTIMUM - y) + _OPTIMUM)
     hills = np.cos((2 * a + 1) * np.pi * (1 - r) * (1 - np.abs(r)) ** (2 * d))
     t = (1 + hills + b * np.abs(r) ** e) / (b + 2)
-    angle, distance = np.pi / 2 * t[:, :2].mean(axis=1), t[:, 2:].mean(axis=1)
+    angle = np.pi / 2 * t[:, :2].mean(axis=1)
+    distance = t[:, 2:].mean(axis=1)
     return np.column_stack([distance + 2 * np.sin(angle), distance + 4 * np.cos(angle)])
 
 

@@ -50,7 +50,8 @@ def ackley(n_inputs: int = 10) -> Problem:
     """Regular local minima on a funnel that is almost flat far out."""
 
     def formula(x: Array) -> Array:
-        radius, ripple = np.sqrt((x**2).mean(axis=1)), np.cos(2 * np.pi * x).mean(axis=1)
+        radius = np.sqrt((x**2).mean(axis=1))
+        ripple = np.cos(2 * np.pi * x).mean(axis=1)
         return -20 * np.expm1(-0.2 * radius) + (np.e - np.exp(ripple))
 
     return _centred("Ackley", n_inputs, 32.768, formula)

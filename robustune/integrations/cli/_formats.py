@@ -38,6 +38,8 @@ def as_record(result: Result, line: CommandLine | None) -> dict[str, Any]:
         "baseline": result.baseline and dataclasses.asdict(result.baseline),
         "improvement": result.improvement and dataclasses.asdict(result.improvement),
         "front": front,
+        "importances": result.importances,
+        "pressed_bounds": [bound._asdict() for bound in result.summary.sensitivity.pressed],
         "runners_up": list(map(dataclasses.asdict, result.runners_up)),
         "by_instance": {name: column.tolist() for name, column in result.by_instance.items()},
         "labels": result.summary.goal.labels,

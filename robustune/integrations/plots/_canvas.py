@@ -19,7 +19,11 @@ from numpy.typing import ArrayLike
 from robustune.engines.core.arrays import Array
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-SEARCH, FRESH, MODEL, BAD, INK = "#8c939b", "#0072b2", "#e69f00", "#c4340e", "#222222"
+SEARCH = "#8c939b"
+FRESH = "#0072b2"
+MODEL = "#e69f00"
+BAD = "#c4340e"
+INK = "#222222"
 BASELINE = "#cc79a7"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # for users' text
 
@@ -39,7 +43,8 @@ class NothingToDraw(Exception):
 class _NotebookFigure(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook draws a plain figure only after pyplot has been set up."""
-        self.savefig(buffer := io.BytesIO(), format="png")
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
         return buffer.getvalue()
 
 
@@ -94,9 +99,11 @@ def as_svg(draw: Callable[[Canvas], None]) -> tuple[str, bytes]:
     style: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "robustune"}]
     with matplotlib.style.context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        draw(canvas := Canvas())
+        canvas = Canvas()
+        draw(canvas)
         metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
-        canvas.root.savefig(buffer := io.BytesIO(), format="svg", dpi=150, metadata=metadata)
+        buffer = io.BytesIO()
+        canvas.root.savefig(buffer, format="svg", dpi=150, metadata=metadata)
     return canvas.root.get_suptitle(), buffer.getvalue()
 
 
@@ -119,9 +126,11 @@ def fit_scale(
 
     `needed` values are always inside. With `chance=True` the axis shows percentages.
     """
-    values, needed = _finite(values), _finite(needed)
+    values = _finite(values)
+    needed = _finite(needed)
     everything = np.r_[values, needed] if len(values) + len(needed) else np.zeros(1)
-    low, high = everything.min(), everything.max()
+    low = everything.min()
+    high = everything.max()
     axis = getattr(axes, f"{side}axis")
     if chance:
         axis.set_major_formatter(ticker.PercentFormatter(1))
@@ -136,7 +145,8 @@ def fit_scale(
         near, far = np.quantile(everything, [0.1, 0.9])
         if reach := _FAR * (far - near):
             kept = np.r_[values[(values >= near - reach) & (values <= far + reach)], needed]
-            low, high = kept.min(), kept.max()
+            low = kept.min()
+            high = kept.max()
         limits = _padded(low, high)
     getattr(axes, f"set_{side}lim")(limits)
     axis.set_label_text(label, fontsize=9.5)
@@ -162,12 +172,14 @@ def log_ticks(axis: Axis, low: float, high: float, most: int) -> None:
 
 def pinned(axes: Axes, x: Array, y: Array, colour: str, label: str, **style: Any) -> None:
     """Dots, with those beyond the limits, which are set, as hollow arrows at the edge."""
-    (left, right), (bottom, top) = sorted(axes.get_xlim()), sorted(axes.get_ylim())
+    (left, right) = sorted(axes.get_xlim())
+    (bottom, top) = sorted(axes.get_ylim())
     inside = (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
     dots(axes, x[inside], y[inside], colour, label, **style)
     hollow = {"facecolors": "white", "linewidths": 1, "s": 30, "alpha": 1, "clip_on": False}
     for beyond, marker in zip((x < left, x > right, y < bottom, y > top), "<>v^", strict=True):
-        at_x, at_y = np.clip(x[beyond], left, right), np.clip(y[beyond], bottom, top)
+        at_x = np.clip(x[beyond], left, right)
+        at_y = np.clip(y[beyond], bottom, top)
         dots(axes, at_x, at_y, colour, "beyond the scale", marker=marker, zorder=3, **hollow)
 
 
@@ -176,7 +188,8 @@ def interval_bars(
 ) -> None:
     """Bars along one side, whose limits are set. An unbounded end runs off in an arrow."""
     low, high = getattr(axes, f"get_{side}lim")()
-    ends, at = np.reshape(list(bounds), (-1, 2)), np.atleast_1d(at)
+    ends = np.reshape(list(bounds), (-1, 2))
+    at = np.atleast_1d(at)
     clipped = np.clip(ends, low, high)
     (axes.hlines if side == "x" else axes.vlines)(at, clipped[:, 0], clipped[:, 1], **style)
     for end, edge, marker in zip(ends.T, (low, high), "<>" if side == "x" else "v^", strict=True):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from robustune.criteria import Estimate, MeanStd
+from robustune.criteria import Estimate
 from robustune.criteria._base import signed_estimate
 from robustune.engines.core.arrays import Array, Mask
 from robustune.engines.core.blas import single_blas_thread
@@ -54,11 +54,13 @@ class _Points:
 def draw(canvas: Canvas, summary: Summary) -> None:
     _reading.run_values(summary, 0)
     if len(summary.goal.labels) > 1:
-        goal, title = summary.goal, "The front: what a gain in one value costs in another"
+        goal = summary.goal
+        title = "The front: what a gain in one value costs in another"
         estimates = {position: one.estimates for position, one in summary.judged.items()}
     else:
-        goal, title = Goal.of(summary.goal.directions, (MeanStd(),)), "Mean against spread"
-        estimates = _mean_and_std(summary)
+        goal = Goal.of(summary.goal.directions, (_reading.mean_std(summary, 0),))
+        title = "Mean against spread"
+        estimates = _mean_and_std(summary, goal)
     positions = list(estimates)
     points = _Points(
         goal,
@@ -83,11 +85,14 @@ def draw(canvas: Canvas, summary: Summary) -> None:
     canvas.legend()
 
 
-def _mean_and_std(summary: Summary) -> dict[int, tuple[Estimate, ...]]:
-    history, goal = _reading.level_and_spread(_reading.ledger_of(summary), 0), summary.goal
+def _mean_and_std(summary: Summary, goal: Goal) -> dict[int, tuple[Estimate, ...]]:
+    """Of the runs as they are, whatever the scale that the search saw them on."""
+    as_they_are = replace(summary, settings=replace(summary.settings, goal=goal))
+    history = _reading.level_and_spread(as_they_are, _reading.ledger_of(as_they_are), 0)
     with single_blas_thread():
         assessment = assess(history)
-    values, columns = _reading.run_values(summary, 0), run_columns(summary)
+    values = _reading.run_values(summary, 0)
+    columns = run_columns(summary)
     with_value = set(columns["configuration"][~np.isnan(values)].tolist())
     estimates = {
         position: tuple(
@@ -109,16 +114,19 @@ def _mean_and_std(summary: Summary) -> dict[int, tuple[Estimate, ...]]:
             runs = summary.runs_behind(position)
             fresh = run_values(runs, 1, summary.settings.failure_value)
             instances = [run.instance for run in runs]
-            estimates[position] = MeanStd().estimates(
+            measured = goal.criteria[0].estimates(
                 fresh[:, 0], goal.directions[0], instances=None if None in instances else instances
             )
+            if not math.isnan(measured[1].value) or position not in estimates:
+                estimates[position] = measured
         elif candidate.estimates[0].confirmed and position in estimates:
             estimates[position] = tuple(replace(e, confirmed=True) for e in estimates[position])
     return estimates
 
 
 def _panel(axes: Axes, points: _Points, pair: tuple[int, int]) -> None:
-    goal, chosen = points.goal, points.chosen
+    goal = points.goal
+    chosen = points.chosen
     x, y = (points.table[:, index, 0] for index in pair)
     near = _near(points, pair)
     sides: tuple[Side, Side] = ("x", "y")
@@ -126,9 +134,13 @@ def _panel(axes: Axes, points: _Points, pair: tuple[int, int]) -> None:
     for side, index in zip(sides, pair, strict=True):
         column = points.table[:, index]
         label = f"{_wording.labels(goal)[index]}\n({_wording.better(goal.value_signs[index])})"
-        bars = column[points.barred & points.measured].ravel()
-        needed = np.r_[column[chosen | points.baseline, 0], bars]
-        wanted = np.r_[column[near, 0], column[points.barred].ravel()]
+        needed = column[chosen | points.baseline, 0]
+        wanted = np.r_[column[near, 0], needed]
+        wanted = wanted[np.isfinite(wanted)]
+        bars = column[points.barred].ravel()
+        if len(wanted) and (reach := np.ptp(wanted) / 2):  # a wide bar must not squash the front
+            bars = np.clip(bars, wanted.min() - reach, wanted.max() + reach)
+        wanted = np.r_[wanted, bars]
         chance = goal.is_probability[index]
         low, high = fit_scale(axes, side, label, wanted, needed, chance=chance)
         inside &= (column[:, 0] >= low) & (column[:, 0] <= high)
@@ -152,12 +164,14 @@ def _panel(axes: Axes, points: _Points, pair: tuple[int, int]) -> None:
     ):
         barred = points.table[group & points.barred]
         for side, index, other in zip(sides, pair, pair[::-1], strict=True):
-            bounds, at = barred[:, index, 1:], barred[:, other, 0]
+            bounds = barred[:, index, 1:]
+            at = barred[:, other, 0]
             interval_bars(axes, side, bounds, at, color=colour, linewidth=1, alpha=0.6)
         label = f"{role}, {source} (bars: 95% intervals)"
         dots(axes, x[group], y[group], colour, label, marker=marker, s=36, alpha=1, zorder=3)
     for row in np.flatnonzero(chosen & points.measured & inside):
-        name, point = f"#{points.positions[row]}", (x[row], y[row])
+        name = f"#{points.positions[row]}"
+        point = (x[row], y[row])
         axes.annotate(name, point, (5, 5), textcoords="offset points", fontsize=9, color=FRESH)
 
 

@@ -29,6 +29,8 @@ def draw(canvas: Canvas, summary: Summary, objective: int = 0) -> None:
     finished = ~np.isnan(_reading.run_values(summary, objective))
     if len(np.unique(run_columns(summary)["configuration"][finished])) < _FEWEST_CONFIGURATIONS:
         raise NothingToDraw("This check needs three configurations with a finished run.")
+    if summary.goal.needs_repeats_on_instances:
+        raise NothingToDraw("This check has no model of the spread within instances.")
     check = diagnostics.leave_one_out_of_ledger(
         _reading.ledger_of(summary), 0.95, _MOST_CONFIGURATIONS
     )
@@ -40,7 +42,8 @@ def draw(canvas: Canvas, summary: Summary, objective: int = 0) -> None:
 
 
 def _panel(axes: Axes, summary: Summary, check: diagnostics.LeaveOneOut, index: int) -> None:
-    label, chance = _wording.labels(summary.goal)[index], summary.goal.is_probability[index]
+    label = _wording.labels(summary.goal)[index]
+    chance = summary.goal.is_probability[index]
     observed, predicted, low, high = (
         column[:, index] for column in (check.observed, check.predicted, check.low, check.high)
     )

@@ -48,9 +48,12 @@ def draw(canvas: Canvas, summary: Summary) -> None:
 
 
 def scatter(axes: Axes, summary: Summary, ours: Array, theirs: Array, gains: Array) -> None:
-    threshold, better = _reading.threshold_of(summary, 0), _reading.better(summary, 0)
-    both, needed = np.r_[ours, theirs], [] if threshold is None else [threshold]
-    if len(outcomes := np.unique(both[~np.isnan(both)])) <= _FEW_OUTCOMES and len(outcomes):
+    threshold = _reading.threshold_of(summary, 0)
+    better = _reading.better(summary, 0)
+    both = np.r_[ours, theirs]
+    needed = [] if threshold is None else [threshold]
+    outcomes = np.unique(both[~np.isnan(both)])
+    if len(outcomes) <= _FEW_OUTCOMES and len(outcomes):
         needed += list(outcomes[[0, -1]] + np.ptp(outcomes) * np.array([-0.15, 0.15]))
     limits = fit_scale(axes, "x", f"the baseline's run ({better})", both, needed)
     fit_scale(axes, "y", "the answer's run", both, needed)
@@ -87,7 +90,8 @@ def _counted_dots(axes: Axes, x: Array, y: Array, colour: str, label: str) -> No
 
 
 def _gain(axes: Axes, summary: Summary) -> None:
-    gained, goal = summary.improvement, summary.goal
+    gained = summary.improvement
+    goal = summary.goal
     assert gained is not None
     scale, unit = (100, "percentage points; ") if goal.is_probability[0] else (1, "")
     value, low, high = (scale * v for v in (gained.value, gained.low, gained.high))

@@ -53,9 +53,11 @@ def _best_so_far(summary: Summary) -> tuple[Array, Array]:
 
     The model is fitted anew to the runs of that time. The best single run would only show luck.
     """
-    columns, signs = run_columns(summary), np.array(summary.goal.value_signs)
+    columns = run_columns(summary)
+    signs = np.array(summary.goal.value_signs)
     searched = columns["trial"][columns["phase"] != CONFIRM]
-    spent, best = [], []
+    spent = []
+    best = []
     for last in sorted(
         {part[-1] for part in np.array_split(searched, _N_CHECKPOINTS) if len(part)}
     ):
@@ -71,7 +73,8 @@ def _best_so_far(summary: Summary) -> tuple[Array, Array]:
 
 
 def _runs_panel(axes: Axes, summary: Summary, objective: int, values: Array) -> None:
-    columns, spent = run_columns(summary), np.arange(1, len(values) + 1)
+    columns = run_columns(summary)
+    spent = np.arange(1, len(values) + 1)
     threshold = _reading.threshold_of(summary, objective)
     label = _reading.run_label(summary, objective).replace(" (", "\n(")
     fit_scale(axes, "y", label, values, [] if threshold is None else [threshold])
@@ -97,7 +100,8 @@ def _runs_panel(axes: Axes, summary: Summary, objective: int, values: Array) -> 
 
 
 def _value_panel(axes: Axes, summary: Summary, index: int, spent: Array, best: Array) -> None:
-    goal, sign = summary.goal, summary.goal.value_signs[index]
+    goal = summary.goal
+    sign = summary.goal.value_signs[index]
     confirmed = [c.estimates[index] for c in summary.candidates if c.estimates[index].confirmed]
     final = sorted(confirmed, key=lambda estimate: sign * estimate.value)[:1]
     needed = [*best[:, 0], *(v for e in final for v in (e.value, e.low, e.high))]

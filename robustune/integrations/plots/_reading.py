@@ -72,7 +72,16 @@ def ledger_of(summary: Summary, n_trials: int | None = None) -> Ledger:
     return read_ledger(list(summary.trials[:n_trials]), summary.settings)
 
 
-def level_and_spread(ledger: Ledger, objective: int) -> History:
+def level_and_spread(summary: Summary, ledger: Ledger, objective: int) -> History:
     """The history of one objective, to be judged by its mean and standard deviation."""
     history = ledger.history()
-    return replace(history, criteria=(MeanStd(),), y=history.y[:, [objective]])
+    criteria = (mean_std(summary, objective),)
+    return replace(history, criteria=criteria, y=history.y[:, [objective]], earlier=())
+
+
+def mean_std(summary: Summary, objective: int) -> MeanStd:
+    """The spread leaves out the instances' levels if the result's own criterion does."""
+    criterion = summary.goal.criteria[objective]
+    has_instances = any(run.instance is not None for run in summary.runs)
+    ignores_levels = criterion._within_instances or criterion._searched_as != criterion
+    return MeanStd(within_instances=has_instances and ignores_levels)

@@ -26,7 +26,8 @@ from robustune.tuner.result import _rivals, _wording
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._tables import run_columns
 
-_LABEL_WIDTH, _LABEL_LINES = 36, 2
+_LABEL_WIDTH = 36
+_LABEL_LINES = 2
 
 
 def draw(
@@ -36,7 +37,8 @@ def draw(
     threshold: float | None = None,
     objective: int = 0,
 ) -> None:
-    values, columns = _reading.run_values(summary, objective), run_columns(summary)
+    values = _reading.run_values(summary, objective)
+    columns = run_columns(summary)
     positions = _reading.leaders(summary, n_configurations)
     own_threshold = _reading.threshold_of(summary, objective)
     threshold = own_threshold if threshold is None else threshold
@@ -126,7 +128,7 @@ def _in_writing(summary: Summary, position: int, index: int) -> list[str]:
 
 
 def _identifying(summary: Summary, position: int, positions: list[int]) -> list[str]:
-    """A rival's differences from the first row, and the first row's from the second, go first."""
+    """The parameters in which it differs from another row, those from the top row first."""
     if len(positions) == 1:
         params = all_params(summary.first_trials[position])
         return [
@@ -134,7 +136,9 @@ def _identifying(summary: Summary, position: int, positions: list[int]) -> list[
             for k, v in params.items()
         ]
     other = positions[position == positions[0]]
-    return _rivals.differences_in_words(summary, position, other, among=positions)
+    others = (other, *(one for one in positions if one != position))
+    words = (_rivals.differences_in_words(summary, position, one, positions) for one in others)
+    return list(dict.fromkeys(word for own in words for word in own))
 
 
 def _role(summary: Summary, position: int) -> str:

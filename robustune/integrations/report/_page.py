@@ -30,7 +30,11 @@ from robustune.tuner.result._html import element
 from robustune.tuner.result._instances import instance_columns
 from robustune.tuner.result._summary import Summary
 
-_MOST_ROWS, _N_LEADERS, _MOST_CAUSES, _MOST_OBJECTIVES = 40, 6, 10, 4
+_MOST_ROWS = 40
+_N_LEADERS = 6
+_MOST_CAUSES = 10
+_MOST_OBJECTIVES = 4
+_LEAST_SHARE = 0.01
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 Draw = Callable[..., None]
 _SECTIONS: dict[Draw, tuple[str, str]] = {
@@ -64,8 +68,8 @@ _SECTIONS: dict[Draw, tuple[str, str]] = {
     _effects.draw: (
         "What each parameter does",
         "A flat line means that the parameter matters little while the others stay as they are. "
-        "The curves come from a model of the finished runs. Where few values were tried they are "
-        "a guess, and they do not show where runs fail. If a curve misses the black diamond, trust "
+        "The curves come from a model of the finished runs. Grey marks values near which none "
+        "has finished. If a curve misses the black diamond, trust "
         "its shape more than its height.",
     ),
     _leave_one_out.draw: (
@@ -86,6 +90,7 @@ def page(summary: Summary, study_name: str) -> str:
         element("title", f"Tuning report: {study_name}"),
         f"<style>\n{style}</style>\n</head>\n<body>\n<main>",
         *_answer(summary),
+        *_importances(summary),
         *_failures(summary),
         *_plots(summary),
         *_info(summary),
@@ -119,6 +124,29 @@ def _answer(summary: Summary) -> Iterator[str]:
             yield element("h2", "The nearest miss, then the best of the rest")
     if shown := _html.with_baseline_row(summary, shown):
         yield _wide(_html.candidate_table(summary, shown))
+
+
+def _importances(summary: Summary) -> Iterator[str]:
+    importances = summary.sensitivity.importances
+    if len(importances) < 2 or not (summary.has_searched and summary.judged):
+        return
+    yield element("h2", "Which parameters matter?")
+    if not any(importances.values()):
+        yield element("p", "No parameter has an effect that stands out from the noise.")
+        return
+    yield element(
+        "p",
+        "Each one's share of what can be gained or lost among the good configurations, by a model.",
+    )
+    rows = [
+        f"<tr>{element('td', _wording.shortened(name, 60))}<td>{share:.0%}</td>"
+        f'<td><div class="bar" style="width: {20 * share:.1f}rem"></div></td></tr>'
+        for name, share in importances.items()
+        if share >= _LEAST_SHARE
+    ]
+    yield _wide(f"<table><tbody>{''.join(rows)}</tbody></table>")
+    if n_others := len(importances) - len(rows):
+        yield element("p", f"Under 1%: {_wording.count(n_others, 'other parameter')}.")
 
 
 def _failures(summary: Summary) -> Iterator[str]:
@@ -193,7 +221,8 @@ def _instance_table(summary: Summary) -> Iterator[str]:
     cells = (columns[name][:_MOST_ROWS].tolist() for name in names)
     rows = [list(map(_instance_cell, row)) for row in zip(*cells, strict=True)]
     yield _wide(_html.table(header, rows))
-    if (n_more := len(columns["instance"]) - len(rows)) > 0:
+    n_more = len(columns["instance"]) - len(rows)
+    if n_more > 0:
         yield element("p", f"... and {n_more} more in `by_instance`.")
 
 
@@ -210,7 +239,8 @@ def _image(summary: Summary, draw: Draw, options: dict[str, Any]) -> str:
 
 
 def _settings(summary: Summary, study_name: str) -> Iterator[str]:
-    goal, settings = summary.goal, summary.settings
+    goal = summary.goal
+    settings = summary.settings
     pairs = zip(_wording.labels(goal), goal.value_signs, strict=True)
     rows = [
         ("study", study_name),

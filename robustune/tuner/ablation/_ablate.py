@@ -91,7 +91,8 @@ def ablate(
         share_seeds=share_seeds,
         failure_value=failure_value,
     )
-    if len(labels := bench.settings.goal.labels) > 1:
+    labels = bench.settings.goal.labels
+    if len(labels) > 1:
         raise ValueError(
             f"ablate needs a criterion with one value, but this has {len(labels)}: "
             f"{list(labels)}. Ablate by one at a time, or combine them, as MeanPlusStd does."

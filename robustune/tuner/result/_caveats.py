@@ -18,7 +18,14 @@ from robustune.tuner.result._instances import (
 )
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._ties import blind_quantile, blind_threshold
-from robustune.tuner.result._wording import EARLY_ENDS, count, instances_of, interval, listed
+from robustune.tuner.result._wording import (
+    EARLY_ENDS,
+    count,
+    instances_of,
+    interval,
+    listed,
+    shortened,
+)
 
 _MANY_REPEATS = 30
 
@@ -26,7 +33,7 @@ _MANY_REPEATS = 30
 def caveats(summary: Summary) -> list[str]:
     of_figures = (_unconfirmed, _too_few, _shortfall, _question, _unmet, _without_values, _outliers)
     sentences = [sentence for part in of_figures for sentence in part(summary)]
-    return [*_stop(summary), *summary.context, *sentences, *about_runs(summary)]
+    return [*_stop(summary), *summary.context, *sentences, *_pressed(summary), *about_runs(summary)]
 
 
 def about_runs(summary: Summary) -> list[str]:
@@ -39,6 +46,15 @@ def about_runs(summary: Summary) -> list[str]:
 def _stop(summary: Summary) -> Iterator[str]:
     if summary.stop_reason in EARLY_ENDS:
         yield EARLY_ENDS[summary.stop_reason]
+
+
+def _pressed(summary: Summary) -> Iterator[str]:
+    bounds = [
+        f"the {side} bound of {shortened(name, 40)} ({value:g})"
+        for name, side, value in summary.sensitivity.pressed
+    ]
+    if bounds:
+        yield f"The answer presses against {listed(bounds)}; better values may lie beyond."
 
 
 def _shortfall(summary: Summary) -> Iterator[str]:
@@ -89,7 +105,8 @@ def _unconfirmed(summary: Summary) -> Iterator[str]:
 
 def _confirming_call(summary: Summary) -> str:
     """With the arguments whose defaults would measure something else."""
-    goal, price = summary.goal, summary.settings.failure_value
+    goal = summary.goal
+    price = summary.settings.failure_value
     stated = {
         "criterion": [f"robustune.{criterion!r}" for criterion in goal.criteria],
         "direction": [] if summary.is_plain else list(map(repr, goal.directions)),

@@ -12,7 +12,8 @@ from robustune.tuner.result._wording import listed, why_no_answer
 
 
 def chosen(summary: Summary, limits: Sequence[float | None] | None, by: int) -> Candidate:
-    labels, signs = summary.goal.labels, np.array(summary.goal.value_signs)
+    labels = summary.goal.labels
+    signs = np.array(summary.goal.value_signs)
     _checks.one_of("by", _checks.whole_number("by", by, 0), range(len(labels)))
     limits = [None] * len(labels) if limits is None else limits
     if not isinstance(limits, list | tuple) or len(limits) != len(labels):

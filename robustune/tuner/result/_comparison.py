@@ -78,7 +78,8 @@ def pair_gains(summary: Summary, paired: list[tuple[Run, Run]]) -> Array:
 
 def _verdict(summary: Summary, gained: Estimate) -> Iterator[str]:
     assert summary.baseline is not None
-    answer, baseline = summary.front[0], summary.baseline
+    answer = summary.front[0]
+    baseline = summary.baseline
     if summary.goal.needs_rivals and not gained.confirmed:
         yield "A gain over the baseline is not confirmed: by ranks it takes pairs of fresh runs."
         return
@@ -199,7 +200,8 @@ def change_in_words(goal: Goal, gained: Estimate) -> str:
 def _support(summary: Summary, gained: Estimate) -> Iterator[str]:
     if not (paired := paired_runs(summary)):
         return
-    goal, n_pairs = summary.goal, len(paired)
+    goal = summary.goal
+    n_pairs = len(paired)
     if shared := in_common(paired):
         gains = pair_gains(summary, paired)
         yield (
@@ -210,7 +212,8 @@ def _support(summary: Summary, gained: Estimate) -> Iterator[str]:
     if is_point(gained) or not math.isfinite(gained.value):
         return
     assert summary.baseline is not None
-    if (n_looks := summary.side_by_side(summary.front[0], summary.baseline).n_looks) > 1:
+    n_looks = summary.side_by_side(summary.front[0], summary.baseline).n_looks
+    if n_looks > 1:
         yield (
             f"This is look {n_looks} at this gain. Its interval is widened, so that the chance of "
             'a false "better" in any look stays below 5%.'

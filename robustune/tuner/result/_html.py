@@ -19,12 +19,13 @@ _MEMBERS_IN_A_NOTEBOOK = 10
 def notebook_view(summary: Summary) -> str:
     """Plain markup, so that the notebook's own theme styles it."""
     shown = summary.members(_MEMBERS_IN_A_NOTEBOOK)
+    rows = with_baseline_row(summary, shown)
     lead, *paragraphs = opening(summary)
     parts = [
         OPENING_TAG,
         f"<p>{element('strong', lead)}</p>",
         *(element("p", paragraph) for paragraph in paragraphs),
-        candidate_table(summary, rows) if (rows := with_baseline_row(summary, shown)) else "",
+        candidate_table(summary, rows) if rows else "",
     ]
     if n_more := len(summary.front) - len(shown):
         parts.append(element("p", f"... and {n_more} more in `front`."))
@@ -57,7 +58,8 @@ def with_baseline_row(summary: Summary, positions: Sequence[int]) -> list[int]:
 
 def candidate_table(summary: Summary, positions: Sequence[int]) -> str:
     """A row a configuration, numbered as in `runs["configuration"]`."""
-    goal, candidates = summary.goal, [summary.judged[position] for position in positions]
+    goal = summary.goal
+    candidates = [summary.judged[position] for position in positions]
     names = list(dict.fromkeys(name for candidate in candidates for name in candidate.params))
     runs = [summary.runs_behind(position) for position in positions]
     faults = {
@@ -69,7 +71,8 @@ def candidate_table(summary: Summary, positions: Sequence[int]) -> str:
     header = ["#", *header, "based on", *faults, *map(str, names)]
     rows = []
     for i, (position, candidate) in enumerate(zip(positions, candidates, strict=True)):
-        row = [f"#{position}" + (f" ({role})" if (role := summary.role(position)) else "")]
+        role = summary.role(position)
+        row = [f"#{position}" + (f" ({role})" if role else "")]
         for estimate, chance in zip(candidate.estimates, goal.is_probability, strict=True):
             value = _wording.figure(estimate.value, estimate, chance=chance)
             span = _wording.interval(estimate, chance=chance)

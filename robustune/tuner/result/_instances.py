@@ -59,13 +59,17 @@ def ruling_instances(summary: Summary) -> Iterator[str]:
         return
     finished = [run for run in summary.runs if run.values and not run.on_test_instance]
     groups = [runs for runs in _by_instance(finished).values() if len(runs) >= _FEWEST_RUNS]
-    if len(groups) < 2 or has_few_values(values := _values(finished)):
+    values = _values(finished)
+    if len(groups) < 2 or has_few_values(values):
         return
     groups.sort(key=_scatter, reverse=True)
     scatters = np.array(list(map(_scatter, groups)))
-    n_ruling = 1 + int(np.searchsorted(scatters.cumsum(), _RULING_SHARE * scatters.sum()))
-    ruling, others = np.split(scatters, [n_ruling])
-    if n_ruling > max(len(groups) // 3, 1) or ruling.mean() <= _RULING_RATIO * others.mean():
+    for n_ruling in range(1, len(groups) // 2 + 1):
+        ruling, others = np.split(scatters, [n_ruling])
+        is_most = ruling.sum() >= _RULING_SHARE * scatters.sum()
+        if is_most and ruling.mean() > _RULING_RATIO * others.mean():
+            break
+    else:
         return
     advice = "GeometricMean() or MeanRank()" if values.min() > 0 else "MeanRank()"
     if len(goal.labels) > 1:

@@ -112,6 +112,17 @@ class Result:
         """
         return instance_columns(self.summary)
 
+    @property
+    def importances(self) -> dict[str, float]:
+        """Each parameter's share of what can be gained or lost, the largest first.
+
+        That is the variance of the criterion, by a model of all the runs, as the parameter goes
+        through its range from some good configurations, weighed by the chance that it has an effect
+        at all. The shares sum to 1, or are all 0 where no effect stands out from the noise. They
+        cost no runs; `ablate` measures what the changes from a baseline bring.
+        """
+        return dict(self.summary.sensitivity.importances)
+
     @cached_property
     def runners_up(self) -> list[Candidate]:
         """Up to five reliable configurations after the answer, best first; none for a front.
@@ -166,7 +177,8 @@ class Result:
         self.runs.update(state["runs"])
 
     def _answer(self, attribute: str) -> Candidate:
-        if (n_values := len(self.summary.goal.labels)) > 1:
+        n_values = len(self.summary.goal.labels)
+        if n_values > 1:
             raise RuntimeError(
                 f"There is no single {attribute}: the criteria have {n_values} "
                 "values that trade off. Pick a candidate from `front`, or call `choose`."

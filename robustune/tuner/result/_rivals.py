@@ -8,14 +8,14 @@ from collections.abc import Iterator, Sequence
 from optuna.distributions import FloatDistribution, IntDistribution
 
 from robustune.study import _space
-from robustune.study._records import SEARCH, all_params
+from robustune.study._records import all_params
 from robustune.tuner.result._summary import Summary
 from robustune.tuner.result._wording import told_apart
 
 _MOST_RUNNERS_UP = 5
 _A_HAIR = 0.05  # of a parameter's range
 _MOST_PRINTED = 3
-_LONGEST_LINE = 100
+_LONGEST_LIST = 70  # characters
 
 
 def ranked(summary: Summary) -> list[int]:
@@ -34,8 +34,7 @@ def ranked(summary: Summary) -> list[int]:
 
 def runners_up(summary: Summary) -> list[int]:
     """Reliable rivals of a lone answer that differ by more than a hair, the best first."""
-    has_searched = any(run.phase == SEARCH for run in summary.runs)
-    if len(summary.goal.labels) > 1 or not (summary.front and has_searched):
+    if len(summary.goal.labels) > 1 or not (summary.front and summary.has_searched):
         return []
     kept = [summary.front[0]]
     for position in ranked(summary):
@@ -61,7 +60,8 @@ def differences(summary: Summary, position: int, other: int) -> dict[str, float]
         gaps[name] = 1.0
         if not isinstance(distribution, FloatDistribution | IntDistribution):
             continue
-        if isinstance(value := theirs.get(name), int | float) and value >= distribution.low:
+        value = theirs.get(name)
+        if isinstance(value, int | float) and value >= distribution.low:
             own, rival = (_space.encode(distribution, v) for v in (ours[name], value))
             gaps[name] = abs(own - rival)
     return dict(sorted(gaps.items(), key=lambda item: -item[1]))
@@ -88,7 +88,7 @@ def printed(summary: Summary) -> Iterator[str]:
     shown = runners_up(summary)[:_MOST_PRINTED]
     answer = summary.front[0] if shown else 0
     parts = [", ".join(differences_in_words(summary, p, answer, shown, _A_HAIR)) for p in shown]
-    while len(line := f"Runners-up, by what differs: {'; '.join(parts)}") > _LONGEST_LINE:
+    while len("; ".join(parts)) > _LONGEST_LIST:
         parts.pop()
     if parts:
-        yield line
+        yield f"Runners-up, by what differs: {'; '.join(parts)}"

@@ -15,11 +15,12 @@ from robustune.criteria._extremes import binary_span
 from robustune.engines.core import noise
 from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
-from robustune.study._records import CONFIRM, LEASE_KEY, Run, Settings
+from robustune.study._records import CONFIRM, LEASE_KEY, SEARCH, Run, Settings
 from robustune.study._space import configuration_key
 from robustune.tuner.fresh._pairing import Pair, pairs
 from robustune.tuner.fresh._reader import Outliers, Reader, is_acceptable
 from robustune.tuner.fresh._sittings import by_sitting
+from robustune.tuner.result._sensitivity import Sensitivity
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,20 @@ class Summary:
         ]
         return Reader.of_study(self.settings, runs, self.outliers, deterministic=self.deterministic)
 
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        """It fits a model, so it is made only when it is read."""
+        ledger = Ledger(self.settings)
+        if self.has_searched:
+            ledger.read(list(self.trials), final=True)
+        if len(ledger.configurations) != len(self.first_trials):  # or the study's trials are gone
+            return Sensitivity({name: 0.0 for one in self.judged.values() for name in one.params})
+        return Sensitivity.of(ledger, self.front)
+
+    @property
+    def has_searched(self) -> bool:
+        return any(run.phase == SEARCH for run in self.runs)
+
     @property
     def candidates(self) -> list[Candidate]:
         """The candidates on the front."""
@@ -183,7 +198,8 @@ class Summary:
 
     def runs_behind(self, position: int) -> list[Run]:
         """The runs that a judged configuration's estimates rest on."""
-        runs, candidate = self.counted(self.configurations[position].runs), self.judged[position]
+        runs = self.counted(self.configurations[position].runs)
+        candidate = self.judged[position]
         if not candidate.estimates[0].confirmed:
             return runs
         return [run for run in runs if run.phase == CONFIRM][-candidate.n_runs :]
@@ -207,7 +223,8 @@ class Summary:
             if ours and theirs:
                 found.answer.extend(ours)
                 found.baseline.extend(theirs)
-                found.pairs.extend(own_pairs := pairs(ours, theirs))
+                own_pairs = pairs(ours, theirs)
+                found.pairs.extend(own_pairs)
                 n_pairs.append(len(own_pairs))
         n_looks = sum(n >= self.goal.n_runs_needed for n in accumulate(n_pairs))
         return found._replace(n_looks=max(n_looks, 1))

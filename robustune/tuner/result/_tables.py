@@ -30,7 +30,8 @@ Columns = dict[str, NDArray[Any]]
 
 def run_columns(summary: Summary) -> Columns:
     summary = summary.with_earlier_runs
-    log, runs = summary.log, summary.runs
+    log = summary.log
+    runs = summary.runs
     values = run_values(runs, len(summary.goal.directions))
     columns: Columns = {
         "trial": np.array([number for number, *_ in log], dtype=int),
@@ -99,7 +100,8 @@ def _holding(distribution: BaseDistribution | None, value: Any) -> BaseDistribut
     if distribution is not None and _optuna.contains(distribution, value):
         return distribution
     if isinstance(distribution, FloatDistribution | IntDistribution):
-        low, high = min(distribution.low, value), max(distribution.high, value)
+        low = min(distribution.low, value)
+        high = max(distribution.high, value)
         whole = isinstance(distribution, IntDistribution) and value == int(value)
         if whole:
             return IntDistribution(int(low), int(high), distribution.log)

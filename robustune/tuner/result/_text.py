@@ -11,6 +11,8 @@ from robustune.tuner.result._fit_words import reworded
 from robustune.tuner.result._summary import Summary
 
 _MEMBERS_PRINTED = 10
+_SHARES_PRINTED = 5
+_LEAST_SHARE_PRINTED = 0.03
 
 
 def printed(summary: Summary) -> str:
@@ -21,6 +23,7 @@ def printed(summary: Summary) -> str:
 def _body(summary: Summary) -> str:
     """The comparison with a baseline leads, if there is one."""
     lines = [*_answer(summary), *_baseline(summary), *_rivals.printed(summary)]
+    lines += _importances(summary)
     notes = [*about_baseline(summary), *caveats(summary)]
     if verdict := comparison(summary):
         return "\n".join([*verdict, "", *lines, "", _counts(summary), *notes])
@@ -49,7 +52,8 @@ def _answer(summary: Summary) -> list[str]:
         title = "" if summary.baseline is None else "Answer: "
         return _described(summary, summary.front[0], title)
     lines = [f"A front of {len(summary.front)} configuration(s):"]
-    for position in (shown := summary.members(_MEMBERS_PRINTED)):
+    shown = summary.members(_MEMBERS_PRINTED)
+    for position in shown:
         lines += _described(summary, position, "Baseline: " if position == summary.baseline else "")
     if len(summary.front) > len(shown):
         lines.append(f"... and {len(summary.front) - len(shown)} more in `front`.")
@@ -60,6 +64,20 @@ def _baseline(summary: Summary) -> list[str]:
     if summary.baseline is None or summary.baseline in summary.members(_MEMBERS_PRINTED):
         return []
     return _described(summary, summary.baseline, "Baseline: ")
+
+
+def _importances(summary: Summary) -> list[str]:
+    """One line, with the shares that are worth a mention and fit into it."""
+    importances = summary.sensitivity.importances
+    parts = [
+        f"{_wording.shortened(name, 30)} {share:.0%}"
+        for name, share in importances.items()
+        if share >= _LEAST_SHARE_PRINTED
+    ]
+    if len(importances) < 2 or not parts:
+        return []
+    shown = ", ".join(parts[:_SHARES_PRINTED]) + (", ..." if parts[_SHARES_PRINTED:] else "")
+    return [f"What matters, by a model: {shown}"]
 
 
 def _described(summary: Summary, position: int, title: str) -> list[str]:

@@ -15,7 +15,8 @@ from robustune.study._goal import Goal
 from robustune.study._records import Run
 from robustune.tuner.result._summary import Summary
 
-_PARAMS_IN_A_SENTENCE, _INSTANCES_NAMED = 8, 10
+_PARAMS_IN_A_SENTENCE = 8
+_INSTANCES_NAMED = 10
 NO_RIVALS = "no search has run on their instances"
 EARLY_ENDS = {
     "exhausted": "The search ended early: every configuration has been run, and none shows noise.",
@@ -35,7 +36,8 @@ _STOPS = {
 
 def headline(summary: Summary) -> str:
     """The answer in one sentence."""
-    goal, front = summary.goal, summary.candidates
+    goal = summary.goal
+    front = summary.candidates
     if not front:
         return why_no_answer(summary)
     if len(front) > 1:
@@ -43,7 +45,8 @@ def headline(summary: Summary) -> str:
             f"No one configuration is best in every way: {len(front)} of them trade off "
             f"{listed([f'the {label}' for label in labels(goal)])}."
         )
-    params, estimates = front[0].params, front[0].estimates
+    params = front[0].params
+    estimates = front[0].estimates
     subject = "the configuration below"
     if 0 < len(params) <= _PARAMS_IN_A_SENTENCE:
         subject = listed(
@@ -62,7 +65,9 @@ def headline(summary: Summary) -> str:
 
 def evidence(summary: Summary) -> list[str]:
     """Sentences on what the answer's figures rest on."""
-    goal, front, sentences = summary.goal, summary.candidates, []
+    goal = summary.goal
+    front = summary.candidates
+    sentences = []
     confirmed = [candidate for candidate in front if candidate.estimates[0].confirmed]
     if confirmed and len(front) == 1:
         sentences.append(

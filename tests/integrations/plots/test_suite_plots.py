@@ -64,3 +64,30 @@ def test_close_rivals_are_named_by_what_differs():
     figure = plot.runs(result)
     labels = [label.get_text().split("\n")[1] for label in figure.axes[0].get_yticklabels()]
     assert len(set(labels)) == 6 and "shared" not in texts(figure)
+
+
+@pytest.mark.slow
+def test_effects_are_unknown_where_no_run_has_finished():
+    def run(params, seed):
+        return np.nan if params["x"] > 0.5 else params["x"] + 0.1 * results.noise(seed)
+
+    axes = plot.effects(results.tune(run, n_runs=60, n_repeats=2), params=["x"]).axes[0]
+    x, mean = drawn(axes, "model").T
+    assert np.isnan(mean[x > 0.7]).all() and not np.isnan(mean[x < 0.4]).any()
+    assert "unknown" in texts(axes.figure)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
+def test_plots_show_a_geometric_mean_in_the_runs_units(direction):
+    def run(params, seed, scale):
+        return scale * np.exp(params["x"] + 0.05 * results.noise(seed))
+
+    options = {"instances": [1, 10, 100], "n_runs": 60, "n_repeats": 3, "direction": direction}
+    result = results.tune(run, criterion=robustune.GeometricMean(), **options)
+    x, value = drawn(plot.effects(result, params=["x"]).axes[0], "model").T
+    assert np.nanmedian(value / np.exp(x)) == pytest.approx(10, rel=0.1)
+    last = drawn(plot.progress(result).axes[1], "best so far")[-1, 1]
+    assert last == pytest.approx(result.estimate.value, rel=0.2)
+    mean = drawn(plot.front(result).axes[0], "the answer")[0, 0]
+    assert mean == pytest.approx(37 * np.exp(result.best_params["x"]), rel=0.1)
