@@ -1,10 +1,10 @@
 """How often the 95% intervals cover the truth: the tables of docs/criteria.md.
 
-    python -m benchmarks.coverage [estimates] [awkward] [gains] [tails] [instances] [suites]
+    python -m benchmarks.coverage [TABLE ...] [--samples N]
 
-`awkward` and `gains` make whole tunings, and so does `awkward_default`, which is `awkward` with
-the default sampler and is left out unless it is named. Confirmation runs are independent of the
-search, so in the other tables samples of runs stand for tunings.
+`awkward`, `gains` and `fronts` make whole tunings. So does `awkward_default`, which is `awkward`
+with the default sampler and is left out unless it is named. Confirmation runs are independent of
+the search, so in the other tables samples of runs stand for tunings.
 """
 
 from __future__ import annotations
@@ -113,7 +113,7 @@ def awkward(n_tunings, rng, default_sampler=False):
             )
             estimate = result.estimate
             truth = task.truth(result.best_params["x"])
-            found.append(replace(estimate, low=estimate.low - truth, high=estimate.high - truth))
+            found.append(less(estimate, truth))
             fresh = result.runs["value"][result.runs["phase"] == "confirm"]
             fresh = np.nan_to_num(fresh, nan=task.options.get("failure_value", np.nan))
             (alone,) = task.options["criterion"].estimates(fresh, task.options["direction"])
@@ -127,6 +127,34 @@ def awkward(n_tunings, rng, default_sampler=False):
 
 def awkward_default(n_tunings, rng):
     return awkward(n_tunings, rng, default_sampler=True)
+
+
+def fronts(n_tunings, rng):
+    """The model's intervals for the members of a `MeanStd` front that got no fresh runs."""
+
+    def moments(params):
+        return 1 - params["x"] + (params["y"] - 0.5) ** 2, 0.05 + params["x"] ** 2
+
+    def run(params, seed):
+        return np.random.default_rng(seed).normal(*moments(params))
+
+    space = dict.fromkeys("xy", FloatDistribution(0, 1))
+    members = []
+    for seed in rng.integers(2**31, size=n_tunings).tolist():
+        result = robustune.tune(run, space, n_runs=100, criterion=MeanStd(), seed=seed)
+        members += [one for one in result.front if not one.estimates[0].confirmed]
+    yield ["Members", "Number", "Mean covered", "Sd covered"]
+    by_runs = {
+        "with one run": [one for one in members if one.n_runs == 1],
+        "with more": [one for one in members if one.n_runs > 1],
+    }
+    for title, own in by_runs.items():
+        errors = [list(map(less, one.estimates, moments(one.params))) for one in own]
+        yield [title, len(own), *(cell(one, 0, width=True) for one in zip(*errors, strict=True))]
+
+
+def less(estimate, truth):
+    return replace(estimate, low=estimate.low - truth, high=estimate.high - truth)
 
 
 class Mirage:
@@ -263,9 +291,11 @@ def suite_cells(sigma, n, n_samples, rng):
             yield f"{label}, the gain", cell(found, gain)
 
 
-TABLES = {table.__name__: table for table in (estimates, awkward, gains, tails, instances, suites)}
+TABLES = {
+    table.__name__: table for table in (estimates, awkward, gains, tails, instances, suites, fronts)
+}
 SLOW_TABLES = {"awkward_default": awkward_default}
-N_TUNINGS = {"awkward": 100, "awkward_default": 10, "gains": 200}
+N_TUNINGS = {"awkward": 100, "awkward_default": 10, "gains": 200, "fronts": 10}
 
 
 def main() -> None:
