@@ -2,7 +2,7 @@
 
     python -m benchmarks.reuse.changes [steady] [drift] [edited]
 
-steady  False alarms in tunings of 50 runs that are resumed to 54, and then to 90.
+steady  False alarms in tunings of 32 runs that are resumed to 38, and then to 64.
 drift   Regret after 80 runs, where the level creeps by ten noise deviations or cycles by three.
 edited  Regret after 40 more runs, where the optimum has moved and the level with it.
 """
@@ -49,7 +49,7 @@ def bowl(best: float, level: float = 0.0) -> Task:
 
 def steady(task: str, method: str, seed: int) -> Row:
     storage = InMemoryStorage()
-    for budget, n_confirm in [(50, 8), (54, 12), (90, 8)]:
+    for budget, n_confirm in [(32, 6), (38, 12), (64, 6)]:
         options = {"storage": storage, "n_confirm": n_confirm, "share_seeds": seed % 2 == 1}
         result = tuned(TASKS[task], budget, seed, **options)
     return {"alarm": bool(result.summary.context)}

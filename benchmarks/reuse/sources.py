@@ -34,9 +34,7 @@ SISTER_OF = {name: family[i - 1] for family in (FCNET, HPOBENCH) for i, name in 
 # A table, a parameter, and the value at which the code holds it while it is out of the space.
 HELD = {
     "protein_structure": ("learning_rate", 2),
-    "slice_localization": ("units_1", 1),
     "car": ("width", 3),
-    "vehicle": ("learning_rate", 3),
 }
 _N_ROWS = 200
 _N_TRAINING_ROWS = 120
@@ -119,8 +117,7 @@ _TREE = (
 )
 LEARNERS = {
     "svr_friedman": (*_SVR, "friedman"),
-    "svr_diabetes": (*_SVR, "diabetes"),
-    "tree_friedman": (*_TREE, "friedman"),
+    "tree_diabetes": (*_TREE, "diabetes"),
 }
 
 
@@ -168,7 +165,7 @@ def spaces(task: str, method: str, seed: int) -> Row:
 CHANGED_SPACES = [f"{name} {change}" for change in ("added", "dropped") for name in HELD]
 # The function, its tasks, and its methods with the reference first.
 EXPERIMENTS = {
-    "sisters": (sisters, list(SISTER_OF), ["cold", "best three", "warm", "negated"]),
+    "sisters": (sisters, list(SISTER_OF), ["cold", "warm", "negated"]),
     "weekly": (weekly, list(LEARNERS), ["cold 100", "cold 25", "warm 25"]),
     "spaces": (spaces, CHANGED_SPACES, ["cold", "resumed"]),
 }
@@ -176,9 +173,12 @@ EXPERIMENTS = {
 
 def main() -> None:
     parser = command_line(__doc__, seeds=20, jobs=1)
+    parser.add_argument("--best-three", action="store_true", help="for sisters: also as `initial`")
     parser.add_argument("experiments", nargs="*", metavar="EXPERIMENT")
     args = parse(parser)
     for name, (function, tasks, methods) in chosen(EXPERIMENTS, args.experiments).items():
+        if name == "sisters" and args.best_three:
+            methods = [*methods, "best three"]
         grid = itertools.product(tasks, args.seeds, methods)
         cases = [{"task": task, "method": method, "seed": seed} for task, seed, method in grid]
         rows = Store.of(f"reuse_{name}", args).measure(function, cases, jobs=args.jobs)
