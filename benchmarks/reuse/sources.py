@@ -29,8 +29,8 @@ from benchmarks.tasks.real import tables
 
 FCNET = ["protein_structure", "slice_localization", "naval_propulsion", "parkinsons_telemonitoring"]
 HPOBENCH = ["credit_g", "australian", "car", "vehicle", "segment", "phoneme"]
-# Each table's sister is the one before it in its family.
-SISTER_OF = {name: family[i - 1] for family in (FCNET, HPOBENCH) for i, name in enumerate(family)}
+# Every other table is tuned, after the one before it in its family.
+SISTER_OF = {one[i]: one[i - 1] for one in (FCNET, HPOBENCH) for i in range(0, len(one), 2)}
 # A table, a parameter, and the value at which the code holds it while it is out of the space.
 HELD = {
     "protein_structure": ("learning_rate", 2),
@@ -123,7 +123,7 @@ LEARNERS = {
 
 def learner(name: str, week: int) -> Task:
     make, space, data = LEARNERS[name]
-    return Task(partial(_error, make, data, week), space, MEAN, 60)
+    return Task(partial(_error, make, data, week), space, MEAN, 40)
 
 
 @cache

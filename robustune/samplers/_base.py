@@ -23,6 +23,7 @@ from robustune.samplers._arguments import BuiltFromArguments
 from robustune.samplers._design import Schedule
 from robustune.samplers._planner import Plan, Planner
 from robustune.study import _optuna, _records, _space
+from robustune.study._agreement import AgreementWatch
 from robustune.study._blocks import Block
 from robustune.study._goal import Goal, directions_of
 from robustune.study._ledger import Ledger
@@ -162,7 +163,8 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
         other = copy.copy(self)
         other._forget()
         other._warm_start = WarmStart()  # `tune` stores it in the study
-        other._criteria, other._reliability = settings.goal.criteria, settings.reliability
+        other._criteria = settings.goal.criteria
+        other._reliability = settings.reliability
         other._schedule = replace(
             self._schedule,
             seed=self._seed if self._seed is not None else settings.seed or 0,
@@ -187,6 +189,7 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
 
     def _forget(self) -> None:
         self._stated = None
+        self._agreement = AgreementWatch()
         self._lock = threading.RLock()
         self._planner: Planner | None = None
         self._study_name: str | None = None
@@ -211,22 +214,20 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
 
     def _caught_up(self, study: Study) -> Planner:
         trials = _optuna.all_trials(study)
-        if self._warm_start and not (
-            self._planner
-            and self._planner.ledger.follows(trials)
-            and self._study_name == study.study_name
+        planner = self._planner
+        if planner and not (
+            self._study_name == study.study_name and planner.ledger.follows(trials)
         ):
-            directions = study_settings(study, self._criteria, self._reliability).goal.directions
-            write_sources(study, self._warm_start.sources(directions))
+            planner = None
+        if planner is None:
+            self._meet(study, trials)
         # Read every time: `repeat` says what a trial holds only after the first was sampled.
         settings = study_settings(study, self._criteria, self._reliability)
-        held, planner = _optuna.unwrapped(study.sampler)[1], self._planner
+        held = _optuna.unwrapped(study.sampler)[1]
         if not (
             planner
-            and self._study_name == study.study_name
             and (planner.ledger.settings, planner.ledger.held) == (settings, held)
             and planner.ledger.stated is self._stated
-            and planner.ledger.follows(trials)
         ):
             self._accept(settings.goal)
             # A pooled study's stored criteria say what its trials' values are.
@@ -235,12 +236,24 @@ class EngineSampler(BuiltFromArguments, BaseSampler):
             planner = Planner(Ledger(settings, held, self._stated), self._make_engine)
         self._planner = None  # a reading that raises leaves the ledger half done
         planner.ledger.read(trials)
-        self._planner, self._study_name = planner, study.study_name
-        if self._stated is None and (change := planner.ledger.names.change):
-            write_change(study, change)
-            warnings.warn(change.announcement, stacklevel=1)
-            return self._caught_up(study)
-        return planner
+        self._planner = planner
+        self._study_name = study.study_name
+        if self._stated is not None:  # `tune` looks out for changes itself
+            return planner
+        change = planner.ledger.names.change or self._agreement.change_in(planner.ledger)
+        if change is None:
+            return planner
+        write_change(study, change)
+        warnings.warn(change.announcement, stacklevel=1)
+        return self._caught_up(study)
+
+    def _meet(self, study: Study, trials: list[FrozenTrial]) -> None:
+        """Begin with a study, which may hold runs already."""
+        finished = [trial.number for trial in trials if trial.state.is_finished()]
+        self._agreement = AgreementWatch([1 + max(finished)] if finished else [])
+        if self._warm_start:
+            directions = study_settings(study, self._criteria, self._reliability).goal.directions
+            write_sources(study, self._warm_start.sources(directions))
 
 
 def study_settings(

@@ -94,7 +94,8 @@ class Planner:
 
     def blocks_met(self, trial: FrozenTrial) -> list[Block]:
         """Those of the other runs, finished or not, of a running trial's configuration."""
-        ledger, claim = self.ledger, read_claim(trial)
+        ledger = self.ledger
+        claim = read_claim(trial)
         others = [other for other in ledger.running if other.number != trial.number]
         if claim and claim.visit.unit and _optuna.enqueued_params(trial) is None:
             own, *theirs = map(point_key, x := ledger.points([trial, *others]))
@@ -136,7 +137,8 @@ class Planner:
         return bool(in_bounds and (not ledger.stated or ledger.stated.rehearse(plan.value).allowed))
 
     def _propose(self, number: int, schedule: Schedule, rng: np.random.Generator) -> list[Proposal]:
-        ledger, domain = self.ledger, self.ledger.domain
+        ledger = self.ledger
+        domain = self.ledger.domain
         if not domain.axes or (self._takes_the_centre(number) and not ledger.earlier):
             return [Proposal(np.where(domain.categorical, 0.0, 0.5))]  # trials make the space known
         # An engine may have cached what these change.
@@ -162,7 +164,8 @@ class Planner:
 
     def _unit(self, x: Array) -> dict[str, float]:
         """The coordinates of the parameters that the nearest point of the domain has."""
-        domain, point = self.ledger.domain, x[None]
+        domain = self.ledger.domain
+        point = x[None]
         if self.ledger.at(x) is None or not domain.contains(point)[0]:
             point = domain.snap(point)
         if domain.activity is not None:
@@ -170,13 +173,15 @@ class Planner:
         return self.ledger.space.unit(point[0])
 
     def _plan(self, claim: Claim, schedule: Schedule) -> Plan:
-        ledger, visit = self.ledger, claim.visit
+        ledger = self.ledger
+        visit = claim.visit
         # A repeat follows the first run, which may have met parameters that the plan had not.
         earlier = (ledger.trials[number] for number in ledger.queue.trial_numbers(visit))
         first = next((t for t in earlier if t.params and _optuna.enqueued_params(t) is None), None)
         if first is not None:
             unit = visit.unit | ledger.space.unit(ledger.space.encode([first])[0])
-            claim, params = replace(claim, visit=replace(visit, unit=unit)), first.params
+            claim = replace(claim, visit=replace(visit, unit=unit))
+            params = first.params
         else:
             known = ledger.at(ledger.at_rest(ledger.space.point(visit.unit)))
             params = known.trial.params if known and visit.unit else {}

@@ -72,7 +72,8 @@ def suggest_instance(trial: BaseTrial, instances: Iterable[T]) -> T:
     >>> sorted(robustune.suggest_instance(study.ask(), ["a", "b", "c"]) for _ in range(3))
     ['a', 'b', 'c']
     """
-    given, listed = _assignment(trial), _checks.ordered_items("instances", instances)
+    given = _assignment(trial)
+    listed = _checks.ordered_items("instances", instances)
     if given.instance is not None:
         if len(listed) != given.n_instances:
             raise ValueError(
@@ -117,12 +118,14 @@ class _Dealer:
     """Deals one running trial its block, from what the study holds."""
 
     def __init__(self, trial: Trial) -> None:
-        self._trial, frozen = trial, _optuna.as_suggested(trial)
+        self._trial = trial
+        frozen = _optuna.as_suggested(trial)
         self._preset = read_preset(frozen)
         sampler = _optuna.unwrapped(trial.study.sampler)[0]
         self._sampler = sampler if isinstance(sampler, EngineSampler) and not self._preset else None
         if self._preset:
-            self._key, self.own_seed = self._preset.key, self._preset.seed
+            self._key = self._preset.key
+            self.own_seed = self._preset.seed
             return
         seed = self._sampler._schedule.seed if self._sampler else _optuna.random_state_of(sampler)
         self._key = study_key(trial.study, draw_seed() if seed is None else seed)

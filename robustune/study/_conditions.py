@@ -26,7 +26,8 @@ class Conditions:
     def __init__(self, x: Array, axes: Sequence[Axis]) -> None:
         """`x` is (n, d), complete configurations in order, NaN for the parameters they lack."""
         self._rules: dict[int, Callable[[Array], Mask]] = {}
-        present, inputs = ~np.isnan(x), np.nan_to_num(x, nan=_ABSENT)
+        present = ~np.isnan(x)
+        inputs = np.nan_to_num(x, nan=_ABSENT)
         # A parameter that was added on a resume is missing from older trials for no other
         # reason, and a branch that was found late is not told apart from that until it is left.
         conditional = np.asarray((present[:-1] & ~present[1:]).any(axis=0))
@@ -59,7 +60,8 @@ class Conditions:
         return bool(self._rules)
 
     def __call__(self, x: Array) -> Mask:
-        active, inputs = np.ones(x.shape, dtype=bool), np.nan_to_num(x, nan=_ABSENT)
+        active = np.ones(x.shape, dtype=bool)
+        inputs = np.nan_to_num(x, nan=_ABSENT)
         for j, rule in self._rules.items():
             active[:, j] = rule(inputs)
             inputs[~active[:, j], j] = _ABSENT
@@ -73,7 +75,8 @@ def is_switch(axis: Axis) -> bool:
 def _indicators(inputs: Array, switches: Indices) -> tuple[Array, Indices, Array]:
     """Each value that a switch has taken, that switch, and (n, values) ones where it took it."""
     taken = [np.unique(inputs[:, j]) for j in switches]
-    values, of_switch = np.concatenate([[], *taken]), np.repeat(switches, list(map(len, taken)))
+    values = np.concatenate([[], *taken])
+    of_switch = np.repeat(switches, list(map(len, taken)))
     return values, of_switch, 1.0 * _same(inputs[:, of_switch], values)
 
 
@@ -83,7 +86,8 @@ def _same(inputs: Array, values: Array) -> Mask:
 
 def _explaining(takes: Array, of_switch: Indices, preference: Indices) -> list[int] | None:
     """A few switches, of which each row takes some listed value: a greedy set cover, or None."""
-    covers, chosen = takes @ (of_switch[:, None] == preference) > 0, []
+    covers = takes @ (of_switch[:, None] == preference) > 0
+    chosen = []
     for _ in range(_MOST_SWITCHES_IN_A_RULE):
         best = covers.sum(axis=0).argmax()
         chosen.append(int(preference[best]))

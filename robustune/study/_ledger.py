@@ -56,7 +56,9 @@ class Ledger:
         stated: StatedSpace | None = None,
     ) -> None:
         """`held` has values that are not the sampler's to choose; `stated` is the present space."""
-        self.settings, self.held, self.stated = settings, dict(held or {}), stated
+        self.settings = settings
+        self.held = dict(held or {})
+        self.stated = stated
         self.n_restarts = 0
         self._retried: set[int] = set()  # trial numbers
         self._start()
@@ -81,7 +83,8 @@ class Ledger:
         self._n_when_learnt = 0
         self._positions: dict[ConfigurationKey, int] = {}
         self._memos: list[Any] = []
-        self._x, self._by_point = Rows((0,)), dict[bytes, int]()
+        self._x = Rows((0,))
+        self._by_point = dict[bytes, int]()
         self._n_seen = 0
         self._renamed: dict[int, FrozenTrial] = {}  # by number
         self._sources: list[Source] | None = None
@@ -269,12 +272,12 @@ class Ledger:
             if self.settings.is_baseline(trial):
                 self._baseline = position
         self._position_of_trial[trial.number] = position
-        configuration, outside = self.configurations[position], _records.outside_params(trial)
+        configuration = self.configurations[position]
+        outside = _records.outside_params(trial)
         configuration.complete |= not outside and (
             trial.state == TrialState.COMPLETE or _records.LEASE_KEY in trial.system_attrs
         )
-        if trial.state == TrialState.COMPLETE and _records.LEASE_KEY not in trial.system_attrs:
-            self.names.note(trial)
+        self.names.note(trial)
         is_one_run = not recorded and not self.settings.pooled
         for run in runs:
             if recorded and run.seed is not None:
@@ -321,7 +324,8 @@ class Ledger:
         n = len(self.configurations)
         if _ALWAYS_RELEARN < n < 1.1 * self._n_when_learnt:
             return True
-        x, activity = x[[configuration.complete for configuration in new]], self.domain.activity
+        x = x[[configuration.complete for configuration in new]]
+        activity = self.domain.activity
         return bool((~np.isnan(x) == (activity(x) if activity and len(x) else True)).all())
 
     def _encode_all(self) -> None:
@@ -332,14 +336,16 @@ class Ledger:
         examples = np.vstack([x, drawn])
         complete = [c.complete for c in self.configurations] + [draw.complete for draw in draws]
         conditions = Conditions(examples[np.array(complete, dtype=bool)], axes)
-        self.domain, self._n_when_learnt = Domain(axes, conditions or None), len(x)
+        self.domain = Domain(axes, conditions or None)
+        self._n_when_learnt = len(x)
         if self.stated and self.stated.forbids:
             allows = AllowedPoints(self.stated, self.space.axes)
             kept = np.array([True] * len(x) + [draw.allowed for draw in draws], dtype=bool)
             examples = self.domain.snap(self.at_rest(examples[kept][-_ALWAYS_RELEARN:]))
             restriction = Restriction(allows, examples[allows(examples)])
             self.domain = replace(self.domain, restriction=restriction)
-        self._x, self._by_point = Rows((len(axes),)), {}
+        self._x = Rows((len(axes),))
+        self._by_point = {}
         self._earlier = None
         self._runs.forget_predictions()
         self._place(x)
@@ -352,7 +358,8 @@ class Ledger:
     def _pending(self) -> tuple[Array, list[Any]]:
         running = self.running
         oldest = self._n_seen - _PATIENCE * len(running)
-        trials, memos = [], []
+        trials = []
+        memos = []
         for trial in running[-_MAX_PENDING:]:
             claim = read_claim(trial)
             if trial.number >= max(oldest, self.settings.first_trial) and (

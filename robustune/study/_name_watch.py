@@ -9,9 +9,10 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from robustune.study._conditions import is_switch
+from robustune.study._records import LEASE_KEY
 from robustune.study._source import SPACE, Change
 from robustune.study._space import axis_of
 
@@ -36,7 +37,9 @@ class NameWatch:
         self.change: Change | None = None
 
     def note(self, trial: FrozenTrial) -> None:
-        """Take in a trial that got to its end, and so lacks no parameter by accident."""
+        """Only a plain trial that got to its end counts: it lacks no parameter by accident."""
+        if trial.state != TrialState.COMPLETE or LEASE_KEY in trial.system_attrs:
+            return
         position = len(self._trials)
         self._trials.append(trial)
         for name in trial.params:
@@ -62,6 +65,16 @@ class NameWatch:
                 first_trial = 1 + max(trial.number for trial in before)
                 return Change(first_trial, SPACE, added_and_dropped(new, gone))
         return None
+
+
+def changes_among(trials: Sequence[FrozenTrial], first_trial: int) -> list[Change]:
+    """All those from `first_trial` on, for a study whose sampler has stored none."""
+    watch = NameWatch()
+    for trial in trials[first_trial:]:
+        watch.note(trial)
+        if watch.change:
+            return [watch.change, *changes_among(trials, watch.change.first_trial)]
+    return []
 
 
 def added_and_dropped(added: Collection[str], dropped: Collection[str]) -> str:

@@ -28,7 +28,8 @@ from sqlalchemy.exc import SQLAlchemyError
 from robustune.study._versions import Versions, with_plain_names
 
 _HAS_NAMED_CONSTRAINTS = hasattr(Trial, "set_constraint")  # from Optuna 5
-_NAMED, _LISTED = "constraints:", "constraints"  # a prefix of system attrs, and a key
+_NAMED = "constraints:"
+_LISTED = "constraints"  # a prefix of system attrs, and a key
 _PAGE = 250  # trials
 _ANNOUNCING_LOGGERS = (
     "optuna.storages._in_memory",
@@ -382,7 +383,8 @@ def contains(distribution: BaseDistribution, value: Any) -> bool:
 @contextmanager
 def stoppable(study: Study) -> Iterator[None]:
     """Let callbacks call `study.stop()`, which Optuna allows only inside `optimize`."""
-    study._stop_flag, study._thread_local.in_optimize_loop = False, True
+    study._stop_flag = False
+    study._thread_local.in_optimize_loop = True
     try:
         yield
     finally:

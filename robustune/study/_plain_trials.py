@@ -59,7 +59,8 @@ def plain_run(trial: FrozenTrial) -> Run | None:
     if not trial.state.is_finished() or LEASE_KEY in attrs or ABANDONED_KEY in attrs:
         return None
     constraints = _optuna.constraints(trial)
-    values, failure = None, None
+    values = None
+    failure = None
     if trial.state == TrialState.FAIL:
         failure = "the trial failed"
     elif trial.state == TrialState.COMPLETE and not all(map(math.isfinite, trial.values)):

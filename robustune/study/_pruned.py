@@ -79,7 +79,9 @@ class FinalValues:
     def news(self, features: Features) -> list[tuple[int, float, float]]:
         """The row, prediction (NaN if there is none) and error of each run not yet up to date."""
         if self._n_fitted < self._n_to_fit:
-            self._n_fitted, self._n_predicted, self._models = self._n_to_fit, 0, {}
+            self._n_fitted = self._n_to_fit
+            self._n_predicted = 0
+            self._models = {}
             fitted = self._curves[: self._n_fitted]
             # Thinned apart, since under a harsh pruner few runs reach the end.
             self._references = _thinned([curve for curve in fitted if not curve.pruned])
@@ -105,7 +107,8 @@ class FinalValues:
         if model := self._models[step]:
             values, errors = model.predict(self._progress(curves, step, features))
         for curve, value, error in zip(curves, values.tolist(), errors.tolist(), strict=True):
-            curve.value, curve.error = value, error
+            curve.value = value
+            curve.error = error
 
     def _fit(self, step: int, features: Features) -> FinalValueModel | None:
         """One run that went further is enough: under a harsh pruner there may never be more."""

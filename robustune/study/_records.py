@@ -30,7 +30,8 @@ ABANDONED_KEY = "robustune:abandoned"  # on a trial of `repeat` that was cut off
 REQUEUED_KEY = "robustune:requeued"
 FORBIDDEN_KEY = "robustune:forbidden"  # on a trial of `tune` whose configuration was never run
 
-SEARCH, CONFIRM = "search", "confirm"
+SEARCH = "search"
+CONFIRM = "confirm"
 
 _LONGEST_NAME = 200  # characters
 # What a record of format 1 means by leaving these out.
@@ -311,7 +312,8 @@ def damaged(what: str, fault: str) -> StoredStudyError:
 def _parse_run(record: dict[str, Any]) -> Run:
     values = None if record["values"] is None else tuple(map(float, record["values"]))
     newer = _RUN_SINCE_2 if record["format"] == 1 else record
-    pruned, bound = _of_kind(bool, newer["pruned"]), newer["lower_bound"]
+    pruned = _of_kind(bool, newer["pruned"])
+    bound = newer["lower_bound"]
     if (values is not None) + (record["failure"] is not None) + pruned != 1:
         raise ValueError("a run has values or a failure, or else was pruned")
     if bound is not None and not pruned:

@@ -18,9 +18,12 @@ from robustune.study._space import decode
 
 Chooser = Callable[[str, BaseDistribution], Any]
 
-_DRAWS_IF_ALIKE, _DRAWS_IF_VARIED, MOST_DRAWS = 32, 400, 5000
+_DRAWS_IF_ALIKE = 32
+_DRAWS_IF_VARIED = 400
+MOST_DRAWS = 5000
 _ALLOWED_DRAWS_WANTED = 100
-_DRAWS_BEFORE_WALKING, _STEPS_A_WALK = 200, 50
+_DRAWS_BEFORE_WALKING = 200
+_STEPS_A_WALK = 50
 _VERDICTS_KEPT = 100_000
 
 
@@ -52,13 +55,15 @@ class StatedSpace:
     def __init__(
         self, suggest: Callable[[BaseTrial], bool], known: Sequence[Mapping[str, Any]] = ()
     ) -> None:
-        self._suggest, self._known = suggest, known
+        self._suggest = suggest
+        self._known = known
         self.forbids = False  # until some configuration has been refused
 
     def rehearse(self, choose: Chooser) -> DryTrial:
         trial = DryTrial(choose)
         try:
-            trial.allowed, trial.complete = bool(self._suggest(trial)), True
+            trial.allowed = bool(self._suggest(trial))
+            trial.complete = True
         except TrialPruned:
             trial.allowed = False
         except Exception:
@@ -139,7 +144,8 @@ class AllowedPoints:
     def _allows(self, point: Array) -> bool:
         key = hash(point.tobytes())
         if key not in self._verdicts:
-            unit, columns = [*point.tolist(), INACTIVE], self._columns
+            unit = [*point.tolist(), INACTIVE]
+            columns = self._columns
             trial = self._stated.rehearse(lambda name, d: decode(d, unit[columns.get(name, -1)]))
             self._verdicts[key] = trial.allowed
         return self._verdicts[key]

@@ -15,7 +15,8 @@ from robustune.study._pruned import Features, FinalValues
 from robustune.study._records import Run, Settings
 
 MAX_CONSTRAINTS = 100
-_LARGEST_VALUE, _SMALLEST_VALUE = 1e150, 1e-120  # squares, and ratios of differences, stay finite
+_LARGEST_VALUE = 1e150
+_SMALLEST_VALUE = 1e-120  # squares, and ratios of differences, stay finite
 _POOR = 0.75  # the quantile of the finished runs that stands for a poor value
 _N_RECENT = 100  # runs
 _N_TO_CONDEMN_AN_INSTANCE = 3  # configurations
@@ -56,11 +57,14 @@ class RunTable:
     """A row a run, signed so that every objective is minimised."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._signs = settings, settings.goal.signs
+        self._settings = settings
+        self._signs = settings.goal.signs
         self.constraint_names: list[str] = []
         self._labels = Rows((3,), np.intp)  # configuration, instance, seed
-        self._pruned, self._failed = Rows(dtype=bool), Rows(dtype=bool)
-        self._y, self._g = Rows(self._signs.shape), Rows((0,))  # y: a bound where pruned
+        self._pruned = Rows(dtype=bool)
+        self._failed = Rows(dtype=bool)
+        self._y = Rows(self._signs.shape)
+        self._g = Rows((0,))  # y: a bound where pruned
         self._predicted = Rows((2,))  # value, error
         self._final_values = FinalValues(self._signs[0])
         self._finished: list[int] = []  # rows
@@ -76,7 +80,8 @@ class RunTable:
     def append(self, position: int, run: Run, reports: Mapping[int, float]) -> None:
         """`reports` are the run's intermediate values, by step."""
         self._settings.goal.check_run(run.values)
-        row, instance = len(self._y), self._instance_label(run)
+        row = len(self._y)
+        instance = self._instance_label(run)
         self._append_constraints(run.constraints)
         self._labels.append([position, instance, -1 if run.seed is None else run.seed])
         self._pruned.append(run.pruned)
@@ -122,14 +127,17 @@ class RunTable:
     def columns(self, features: Features) -> dict[str, Any]:
         """The fields of `History` that have a row for each run."""
         owner, instance, seed = self._labels.array.T
-        y, pruned = self._y.array, self._pruned.array
-        error, censored = np.zeros(y.shape), pruned
+        y = self._y.array
+        pruned = self._pruned.array
+        error = np.zeros(y.shape)
+        censored = pruned
         if pruned.any():
             for row, *prediction in self._final_values.news(features):
                 self._predicted[row] = prediction
             value, value_error = np.hsplit(self._predicted.array, 2)
             known = ~np.isnan(value)
-            y, error = np.where(known, value, y), np.where(known, value_error, error)
+            y = np.where(known, value, y)
+            error = np.where(known, value_error, error)
             censored = pruned & ~known[:, 0]
         if (goal := self._settings.goal).is_rescaled:
             worse = goal.on_search_scale(y + error, y, instance)
@@ -141,7 +149,8 @@ class RunTable:
             neutral, extent = self._neutral(owner, y, void)
             y = np.where(void[:, None], neutral, y)
             error = np.where(void[:, None], _UNINFORMATIVE * extent, error)
-            pruned, censored = pruned | (void & ~np.isnan(y[:, 0])), censored & ~void
+            pruned = pruned | (void & ~np.isnan(y[:, 0]))
+            censored = censored & ~void
         by_run = {"owner": owner, "instance": instance, "seed": seed, "g": self._g.array}
         return by_run | {"y": y, "y_error": error, "pruned": pruned, "censored": censored}
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-SPACE, OBJECTIVE = "space", "objective"
+SPACE = "space"
+OBJECTIVE = "objective"
 
 
 @dataclass(frozen=True)

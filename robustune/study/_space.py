@@ -55,10 +55,13 @@ def decode(distribution: BaseDistribution, unit: float) -> Any:
         n = len(distribution.choices)
         return distribution.choices[min(round(share * n - 0.5), n - 1)]
     assert isinstance(distribution, FloatDistribution | IntDistribution)
-    low, high, step = distribution.low, distribution.high, distribution.step
+    low = distribution.low
+    high = distribution.high
+    step = distribution.step
     if share in (0, 1):
         return high if share else low
-    start, stop = low - (step or 0) / 2, high + (step or 0) / 2
+    start = low - (step or 0) / 2
+    stop = high + (step or 0) / 2
     if distribution.log:
         value = math.exp(math.log(start) * (1 - share) + math.log(stop) * share)
     else:
@@ -155,7 +158,8 @@ class _Parameter:
             if not isinstance(distribution, CategoricalDistribution):
                 self.n_short_spells += 0 < len(self.spell) < _SHORT_SPELL
                 self.dependent = self.stated or self.n_short_spells >= 2
-            self.latest, self.spell = distribution, set()
+            self.latest = distribution
+            self.spell = set()
             if not distribution.single():
                 self.distribution = distribution
         if len(self.spell) < _SHORT_SPELL:
@@ -219,7 +223,8 @@ class Space:
             if shows_bounds:
                 changed |= parameter.observe(distribution, key)
             elif parameter.distribution.single() and not distribution.single():
-                parameter.distribution, changed = distribution, True
+                parameter.distribution = distribution
+                changed = True
             if name in self._held and trial.params[name] != self._held[name]:
                 changed |= name not in self._once_free
                 self._once_free.add(name)
@@ -275,13 +280,15 @@ class Space:
 
     def _update_axes(self) -> bool:
         """Whether they have changed."""
-        before, axes = self.axes, {name: self._axis(name) for name in self._parameters}
+        before = self.axes
+        axes = {name: self._axis(name) for name in self._parameters}
         self.axes = {name: axis for name, axis in axes.items() if axis is not None}
         return self.axes != before
 
     def _axis(self, name: str) -> Axis | None:
         """A parameter with one value left keeps its axis, on which the older runs lie."""
-        parameter, is_held = self._parameters[name], name in self._held
+        parameter = self._parameters[name]
+        is_held = name in self._held
         if is_held and (parameter.dependent or name not in self._once_free):
             return None
         if parameter.dependent:

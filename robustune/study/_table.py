@@ -37,6 +37,7 @@ class Table:
         instances: Equal for the runs on one instance.
         directions: None where they are not known, and so are taken to be the present ones.
         first_texts: For a column with a cell that is no number, where the first is, and its text.
+        n_left_out: The runs that were given beyond these.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Table:
     instances: list[Any]
     directions: tuple[str, ...] | None = None
     first_texts: dict[str, tuple[str, Any]] = field(default_factory=dict)
+    n_left_out: int = 0
 
     def check_cells(self, name: str, distribution: BaseDistribution) -> None:
         """Refuse a text in the column of a parameter that is a number."""

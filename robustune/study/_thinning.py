@@ -6,6 +6,7 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,23 @@ def table_of_runs(
     return Table(name, columns, run_values(runs, len(directions)), instances, directions)
 
 
+def shortened(table: Table) -> Table:
+    """Without the rows that `thinned` would not keep in either direction, to free their memory."""
+    if len(table.values) <= MAX_RUNS:
+        return table
+    owner = _labels(list(map(repr, _cells_by_row(table))))
+    instances = _labels(list(map(str, table.instances)))
+    signs = [signs_of(table.directions)] if table.directions else [1, -1]
+    rows = sorted({row for s in signs for row in _kept_rows(owner, s * table.values, instances)})
+    return replace(
+        table,
+        params={name: [cells[row] for row in rows] for name, cells in table.params.items()},
+        values=table.values[rows],
+        instances=[table.instances[row] for row in rows],
+        n_left_out=len(table.values) - len(rows),
+    )
+
+
 def thinned(table: Table, directions: tuple[str, ...]) -> Source | None:
     """None if no run has a value. `directions` serve for a table that states none."""
     losses = np.clip(
@@ -45,7 +63,7 @@ def thinned(table: Table, directions: tuple[str, ...]) -> Source | None:
     if not has_values.any():
         return None
     instances = _labels(list(map(str, table.instances)))
-    cells = list(zip(*table.params.values(), strict=True)) or [()] * len(losses)
+    cells = _cells_by_row(table)
     rows = [
         [
             losses[row].tolist() if has_values[row] else None,
@@ -56,7 +74,7 @@ def thinned(table: Table, directions: tuple[str, ...]) -> Source | None:
     ]
     columns = list(table.params)
     key = hashlib.sha256(json.dumps([columns, rows]).encode()).hexdigest()[:16]
-    return Source(key, table.name, len(losses), columns, rows)
+    return Source(key, table.name, len(losses) + table.n_left_out, columns, rows)
 
 
 def in_use(sources: Sequence[Source]) -> list[Source]:
@@ -80,6 +98,10 @@ def encoded(source: Source, space: Space) -> EarlierRuns | None:
     y = np.array([row[0] or [np.nan] * n_objectives for row in source.rows], dtype=float)
     instance = np.array([row[1] or 0 for row in source.rows], dtype=np.intp)
     return EarlierRuns(x, y, instance)
+
+
+def _cells_by_row(table: Table) -> list[tuple[Any, ...]]:
+    return list(zip(*table.params.values(), strict=True)) or [()] * len(table.values)
 
 
 def _labels(texts: list[str]) -> Indices:

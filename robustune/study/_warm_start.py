@@ -25,7 +25,7 @@ from robustune.study._table import (
     table_of_columns,
     table_of_file,
 )
-from robustune.study._thinning import in_use, table_of_runs, thinned
+from robustune.study._thinning import in_use, shortened, table_of_runs, thinned
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class WarmStart:
             params = [_records.all_params(ledger.trials[number]) for number, *_ in ledger.log]
             runs = [run for *_, run in ledger.log]
             tables.append(table_of_runs(name, params, runs, ledger.settings.goal.directions))
-        return cls(tuple(tables), tuple(inherited))
+        return cls(tuple(map(shortened, tables)), tuple(inherited))
 
     def __bool__(self) -> bool:
         return bool(self.tables)

@@ -22,6 +22,7 @@ from robustune.samplers._base import stated_by_sampler, study_settings
 from robustune.study import _optuna
 from robustune.study._choice import Choice, current_choice, spread_members
 from robustune.study._ledger import Ledger
+from robustune.study._name_watch import changes_among
 from robustune.study._records import CONFIRM, Run, Settings, all_params, as_failure_value
 from robustune.tuner._context import context_of
 from robustune.tuner._judging import can_measure, candidate_of, measured, with_baseline
@@ -72,7 +73,8 @@ def stated_settings(
     of_sampler, reliability = stated_by_sampler(study.sampler)
     settings = study_settings(study, as_criteria(criterion) or of_sampler, reliability)
     stated = as_failure_value(failure_value, len(settings.goal.directions))
-    return replace(settings, failure_value=stated or settings.failure_value)
+    changes = (*settings.changes, *changes_among(_optuna.all_trials(study), settings.first_trial))
+    return replace(settings, failure_value=stated or settings.failure_value, changes=changes)
 
 
 def build_result(
@@ -112,7 +114,8 @@ def summarise(
 
     # Configurations are numbered by their first trial, so the two ledgers agree.
     judged, front, nearest_miss = _predicted(searched, params_of, admits)
-    expected, front = set(front), _unbeaten(front, judged, settings.goal.value_signs)
+    expected = set(front)
+    front = _unbeaten(front, judged, settings.goal.value_signs)
     members = set(map(ledger.position_of_trial, choice.members)) if choice else set()
     fresh = confirmation_runs(ledger, choice) if choice else {}
     for position, made in fresh.items():
@@ -217,7 +220,8 @@ def _predicted(
     assessment = assess_ledger(ledger, admits)
     if assessment is None:
         return {}, [], None
-    positions, signs = assessment.positions.tolist(), ledger.settings.goal.value_signs
+    positions = assessment.positions.tolist()
+    signs = ledger.settings.goal.value_signs
     judged = {}
     tables = (assessment.loss, assessment.low, assessment.high)
     restored = map(ledger.settings.goal.from_search_scale, tables)

@@ -76,7 +76,8 @@ def open_session(
     warm_start_from: Any,
 ) -> tuple[Session, BaseStorage]:
     """Whatever can be refused without the storage is refused before a file is created."""
-    searched, tested = listed("instances", instances), listed("test_instances", test_instances)
+    searched = listed("instances", instances)
+    tested = listed("test_instances", test_instances)
     if tested and not searched:
         raise ValueError("test_instances needs instances, for the search to run on.")
     inner, held = _optuna.unwrapped(sampler)
@@ -133,7 +134,8 @@ def open_session(
     settings.goal.check_run(settings.failure_value)
 
     with mending(slot.storage):
-        study, settings = slot.open(settings, sampler), replace(settings, seed=slot.seed)
+        study = slot.open(settings, sampler)
+        settings = replace(settings, seed=slot.seed)
         write_sources(study, sources)
         trials = _optuna.all_trials(study)
         settings = with_past(settings, _optuna.study_attrs(study))

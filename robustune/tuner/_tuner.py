@@ -127,7 +127,8 @@ class Tuner:
             total_run_time=total_run_time,
             warm_start_from=warm_start_from,
         )
-        self._spending, self._lock = self._session.spending, threading.RLock()
+        self._spending = self._session.spending
+        self._lock = threading.RLock()
         self._progress = Progress(progress, self.n_runs, self._spending.n_stored, "tuning")
 
     def __getstate__(self) -> NoReturn:
@@ -284,7 +285,8 @@ class Tuner:
             waiting = [(n, p) for n, one in self._spending.openings.items() for p in one.waiting]
             if not waiting:
                 return None
-            trial, position = self._spending.trials[waiting[0][0]], waiting[0][1]
+            trial = self._spending.trials[waiting[0][0]]
+            position = waiting[0][1]
             with suppress(UpdateFinishedTrialError):
                 token, ticket = self._take_ticket(trial, position)
                 if len(_jobs.read_tickets(_optuna.stored(self.study, trial))[position]) == 1:
@@ -294,7 +296,8 @@ class Tuner:
             back_off()
 
     def _take_ticket(self, trial: Trial | FrozenTrial, position: int) -> tuple[str, _jobs.Ticket]:
-        token, now = secrets.token_hex(6), time.time()
+        token = secrets.token_hex(6)
+        now = time.time()
         ticket = _jobs.Ticket(now, None if self._job_timeout is None else now + self._job_timeout)
         _jobs.write_ticket(self.study, trial, position, token, ticket)
         return token, ticket
@@ -331,7 +334,8 @@ class Tuner:
             return _jobs.read_plan(trial)[position].cap
 
     def _run(self, trial: FrozenTrial, position: int, ended: Call, duration: float | None) -> Run:
-        planned, session = _jobs.read_plan(trial)[position], self._session
+        planned = _jobs.read_plan(trial)[position]
+        session = self._session
         n_objectives = len(session.settings.goal.directions)
         task = Task((), n_objectives, planned.seed, planned.instance, _phase(trial))
         evaluation = interpret(task, ended)
@@ -349,7 +353,8 @@ class Tuner:
         return session.agenda.as_recorded(run, planned)
 
     def _store(self, trial: FrozenTrial, position: int, run: Run) -> bool:
-        job_id, session = f"{trial.number}-{position}", self._session
+        job_id = f"{trial.number}-{position}"
+        session = self._session
         if (earlier := session.told(trial, position, run)) is None:
             if session.store(trial, position, run):
                 return True

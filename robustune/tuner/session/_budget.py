@@ -15,7 +15,8 @@ UNLIMITED = 10**9  # runs, where time alone is the budget
 
 _FEWEST_RUNS_EACH = 2
 _FEWEST_SEARCH_RUNS = 2
-_FEWEST_MEMBERS, _USUAL_MEMBERS = 2, 3  # of a front
+_FEWEST_MEMBERS = 2
+_USUAL_MEMBERS = 3  # of a front
 _MOST_GROWTH = 1.5  # of the confirmation, to complete a pass over the instances
 _TIME_MARGIN = 1.25
 _RUNS_FOR_A_PACE = 3
@@ -52,7 +53,8 @@ class Budget:
     def n_confirm_to_spare(self) -> int:
         """Runs that a baseline does not need if it is itself the answer. Should a challenger win
         with them, the rest still buy both a finite interval."""
-        goal, n_confirm = self.settings.goal, self.n_confirm()
+        goal = self.settings.goal
+        n_confirm = self.n_confirm()
         is_adjustable = self.stated_n_confirm is None and len(goal.value_signs) == 1
         if self.settings.baseline is None or not is_adjustable:
             return 0
@@ -60,7 +62,8 @@ class Budget:
         return max(min(n_confirm // 2, n_confirm - 2 * needed), 0)
 
     def check(self, n_repeats: int | None) -> None:
-        needed, n_confirm = max(_FEWEST_SEARCH_RUNS, n_repeats or 0), self.n_confirm()
+        needed = max(_FEWEST_SEARCH_RUNS, n_repeats or 0)
+        n_confirm = self.n_confirm()
         if self.n_runs - n_confirm < needed:
             raise ValueError(
                 f"n_runs={self.n_runs} leaves {self.n_runs - n_confirm} runs for the search after "

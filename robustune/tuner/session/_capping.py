@@ -16,10 +16,12 @@ from robustune.study._space import ConfigurationKey
 from robustune.tuner._recommend import assess_ledger
 
 DEFAULT_SLACK = 2.0
-_RUNS_A_LEADER, _GROWTH_A_LEADER = 4, 1.05  # before the leader is looked for again
+_RUNS_A_LEADER = 4
+_GROWTH_A_LEADER = 1.05  # before the leader is looked for again
 _GOOD_RUN = 0.25  # the quantile of an instance's runs that stands in for the leader's
 _RECENT_INSTANCES = 4  # the references of older ones are from slower configurations
-_RUNS_TO_AFFORD, _FEWEST_RUNS_TO_COME = 100, 10
+_RUNS_TO_AFFORD = 100
+_FEWEST_RUNS_TO_COME = 10
 _PATIENCE = 0.25  # of a capped run's value; the next run may take that much more
 
 
@@ -38,7 +40,8 @@ class Allowance:
     """
 
     def __init__(self, total_run_time: float, n_runs: int) -> None:
-        self._seconds_left, self._n_to_come = total_run_time, min(n_runs, _RUNS_TO_AFFORD)
+        self._seconds_left = total_run_time
+        self._n_to_come = min(n_runs, _RUNS_TO_AFFORD)
         self._values = self._seconds = 0.0  # sums, since a value need not be in seconds
         self._least = 0.0
 
@@ -63,7 +66,8 @@ class Allowance:
 
 class Capper:
     def __init__(self, ledger: Ledger, capping: Capping) -> None:
-        self._ledger, self._slack = ledger, capping.slack
+        self._ledger = ledger
+        self._slack = capping.slack
         self._allowance: Allowance | None = None
         # A pooled study's sampler takes a cap for the value, so a low one would look like a win.
         if capping.total_run_time is not None and not ledger.settings.pooled:

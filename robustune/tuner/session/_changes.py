@@ -53,7 +53,8 @@ class ChangeKeeper:
 
     def announce(self) -> None:
         """Before the first run of this session."""
-        change, kinds = self._unstored, self._unsaid_kinds
+        change = self._unstored
+        kinds = self._unsaid_kinds
         self._unstored = None
         self._unsaid_kinds = []
         if change:

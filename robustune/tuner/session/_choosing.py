@@ -15,8 +15,11 @@ from robustune.tuner.session._visits import VisitBook
 
 class ChoiceKeeper:
     def __init__(self, book: VisitBook, agenda: Agenda) -> None:
-        self._book, self._agenda, self._spending = book, agenda, book.spending
-        self._study, self._settings = book.study, book.settings
+        self._book = book
+        self._agenda = agenda
+        self._spending = book.spending
+        self._study = book.study
+        self._settings = book.settings
         self.own: Choice | None = None  # what this session confirms, once its search is over
         self.outdated = self._outdated()
         self._kept_baseline: dict[int, bool] = {}  # by number of runs
@@ -31,7 +34,8 @@ class ChoiceKeeper:
 
         Later runs have no say. A search that ended as soon as a challenger led would end on luck.
         """
-        log, trials = self._spending.ledger.log, self._spending.trials
+        log = self._spending.ledger.log
+        trials = self._spending.trials
         if n_runs not in self._kept_baseline and len(log) >= n_runs > 0:
             made = trials[: 1 + sorted(number for number, *_ in log)[n_runs - 1]]
             choice = choose(made, self._settings, n_runs + 1, self._agenda.parameters.admits)
@@ -41,7 +45,8 @@ class ChoiceKeeper:
 
     def settle(self, n_runs: int, total_run_time: float | None) -> None:
         """Fix what to confirm until the study has `n_runs`; the time is one that has run out."""
-        choice, admits = self.standing(), self._agenda.parameters.admits
+        choice = self.standing()
+        admits = self._agenda.parameters.admits
         if self._spending.n_spent >= n_runs or (choice and choice.has_used(total_run_time)):
             self.own = choice
         elif choice := choice or choose(self._spending.trials, self._settings, n_runs, admits):
@@ -75,14 +80,16 @@ class ChoiceKeeper:
 
     def _with_baseline(self, choice: Choice) -> Choice:
         """A baseline that a later call brings may have its first run in the confirmation."""
-        baseline, ledger = self._agenda.baseline, self._spending.ledger
+        baseline = self._agenda.baseline
+        ledger = self._spending.ledger
         position = ledger.position_of(self._book.key_of(baseline)) if baseline else None
         number = None if position is None else ledger.configurations[position].trial.number
         return replace(choice, baseline=number)
 
     def _outdated(self) -> Choice | None:
         """The stored one, if the space has since been narrowed or forbidden under it."""
-        choice, trials = read_choice(self._study, self._settings.goal), self._spending.trials
+        choice = read_choice(self._study, self._settings.goal)
+        trials = self._spending.trials
         if choice is None or max(choice.members) >= len(trials):
             return None
         if choice.first_trial < self._settings.first_trial:

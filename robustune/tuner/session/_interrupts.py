@@ -46,6 +46,7 @@ class Interrupts:
             raise KeyboardInterrupt
 
     def _handle(self, *signal_and_frame: object) -> None:
-        at_once, self._requested = self._allowed or self._requested, True
+        at_once = self._allowed or self._requested
+        self._requested = True
         if at_once:
             raise KeyboardInterrupt

@@ -13,12 +13,15 @@ from robustune.tuner.session._visits import Visit, VisitBook
 
 _TRIES_OF_A_START = 3  # it may be what kills the process
 # No sampler can repeat a baseline outside the space, so it gets a share of the search.
-_OUTSIDERS_SHARE, _OUTSIDERS_MOST_RUNS = 1 / 12, 8
+_OUTSIDERS_SHARE = 1 / 12
+_OUTSIDERS_MOST_RUNS = 8
 
 
 class Search:
     def __init__(self, book: VisitBook, agenda: Agenda) -> None:
-        self._book, self._agenda, self._spending = book, agenda, book.spending
+        self._book = book
+        self._agenda = agenda
+        self._spending = book.spending
         self._deal = SearchDealer(book.spending, book.settings).deal
         starts = [agenda.baseline, *agenda.initial] if agenda.baseline else agenda.initial
         self._starts = {book.key_of(point): point for point in starts}

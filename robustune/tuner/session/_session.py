@@ -89,7 +89,8 @@ class Session:
         self.phase = SEARCH
         self.stop_reason: str | None = None
         self._run_times = None if total is None else RunTimes(self._ledger, total)
-        self._search, self._choices = Search(self.book, agenda), ChoiceKeeper(self.book, agenda)
+        self._search = Search(self.book, agenda)
+        self._choices = ChoiceKeeper(self.book, agenda)
         self._confirmation: Confirmation | None = None
         self._exhaustion = Exhaustion(self.book, agenda)
         self._next_check_for_ties: float = _RUNS_BEFORE_A_WARNING  # runs
@@ -114,7 +115,8 @@ class Session:
                 if choice := self._choices.own:
                     self._confirmation = Confirmation(self.book, choice, self.agenda.baseline)
                 self.phase = CONFIRM if choice else DONE
-                self.stop_reason, self._cut_short = reason, None
+                self.stop_reason = reason
+                self._cut_short = None
         if self.phase == CONFIRM and self._confirmation:
             self._limit, when_spent = self._confirmation_limit(self._confirmation.choice)
             if reason := self._reason_to_end(when_spent):
@@ -162,7 +164,8 @@ class Session:
 
     def result(self, stop_reason: str | None) -> Result:
         self.spending.refresh()
-        choice, admits = self._choices.for_result(), self.agenda.parameters.admits
+        choice = self._choices.for_result()
+        admits = self.agenda.parameters.admits
         return shown_on_study(
             build_result(self.study, self.settings, stop_reason, self.book.resolve, choice, admits)
         )
@@ -221,7 +224,8 @@ class Session:
 
     def _search_limit(self) -> tuple[int, str]:
         """The runs that the study holds when the search is over, and what sets that number."""
-        budget, n_spent = self.budget, self.spending.n_spent
+        budget = self.budget
+        n_spent = self.spending.n_spent
         is_full = self.spending.n_free(budget.n_runs - budget.n_confirm()) <= 0
         if is_full or self._noise_free or self._run_times:
             choice = self._choices.standing()
@@ -237,7 +241,8 @@ class Session:
             n_confirm = min(n_confirm, rest.n_confirm(), rest.n_runs // 2)
         elif is_full and not self._noise_free:
             n_confirm -= self._n_runs_for_a_second_chance()
-        limit, reason = budget.n_runs - n_confirm, "n_runs"
+        limit = budget.n_runs - n_confirm
+        reason = "n_runs"
         foreseen: float = limit
         if self._run_times:
             n_left = self._n_search_runs_in_time(self._run_times)
@@ -255,7 +260,8 @@ class Session:
 
     def _n_runs_for_a_second_chance(self) -> int:
         """A baseline that would be confirmed alone leaves its challenger's runs to the search."""
-        budget, choices = self.budget, self._choices
+        budget = self.budget
+        choices = self._choices
         if not (n_spare := budget.n_confirm_to_spare()) or choices.standing():
             return 0
         return n_spare * choices.kept_baseline_at(budget.n_runs - budget.n_confirm())
@@ -286,7 +292,9 @@ class Session:
         return self.spending.n_spent + self.budget.n_confirm(noise_free=reason == "exhausted")
 
     def _choose(self, reason: str) -> None:
-        budget, n_spent, n_runs = self.budget, self.spending.n_spent, self.budget.n_runs
+        budget = self.budget
+        n_spent = self.spending.n_spent
+        n_runs = self.budget.n_runs
         if reason in EARLY_ENDS:
             n_runs = min(n_runs, self._n_runs_after_an_early_end(reason))
         elif reason != "n_runs":

@@ -27,7 +27,8 @@ class Spending:
         self.leases: dict[int, Lease] = {}  # by trial number
         self.openings: dict[int, Openings] = {}  # of those whose runs the user makes
         self.n_spent = 0
-        self._study, self._own = study, own
+        self._study = study
+        self._own = own
         self.refresh()
 
     def refresh(self) -> None:
@@ -35,7 +36,9 @@ class Spending:
         while True:
             self.ledger.read(_optuna.all_trials(self._study))
             self.trials = self.ledger.trials
-            self.leases, self.openings, self.n_spent = {}, {}, len(self.ledger.log)
+            self.leases = {}
+            self.openings = {}
+            self.n_spent = len(self.ledger.log)
             for trial in self.ledger.unfinished:
                 if lease := read_lease(trial):
                     self.leases[trial.number] = lease

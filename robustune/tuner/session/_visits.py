@@ -71,9 +71,12 @@ class VisitBook:
         *,
         shared: bool,
     ) -> None:
-        self.study, self.settings = study, settings
+        self.study = study
+        self.settings = settings
         self.open: list[Visit] = []
-        self._parameters, self._baseline, self._shared = parameters, baseline, shared
+        self._parameters = parameters
+        self._baseline = baseline
+        self._shared = shared
         self._leases = LeaseKeeper(study, renewing=shared)
         self.spending = Spending(study, settings, self._leases)
         self._versions = versions
@@ -162,7 +165,8 @@ class VisitBook:
         """Its ranges are the present ones, since the models follow those of the latest trial."""
         if self._baseline and self.settings.is_baseline(trial):
             return self._baseline
-        params, distributions = _records.all_params(trial), {}
+        params = _records.all_params(trial)
+        distributions = {}
         with suppress(ValueError):
             distributions = self._parameters.point_of(params).distributions
         ranges = {
@@ -192,7 +196,8 @@ class VisitBook:
         template = _optuna.running_like(None, {})
         if point is not None:
             for name in point.names_for_a_trial:
-                own, value = point.distributions[name], point.params[name]
+                own = point.distributions[name]
+                value = point.params[name]
                 stored = template.distributions[name] = self._parameters.as_stored(name, own)
                 if stored is not own:
                     value = stored.to_external_repr(own.to_internal_repr(value))
@@ -241,10 +246,12 @@ class VisitBook:
 
     def _plan(self, visit: Visit, params: Params, n_runs: int, deal: Deal) -> Visit:
         """Of two processes that deal one block, at least one sees the other's plan, and yields."""
-        settings, number = self.settings, visit.trial.number
+        settings = self.settings
+        number = visit.trial.number
         key = configuration_key(_optuna.as_suggested(visit.trial))
         own_seeds = [run_seed(settings.seed or 0, number, position) for position in range(n_runs)]
-        visit.params, blocks = params, deal(number, key, own_seeds)
+        visit.params = params
+        blocks = deal(number, key, own_seeds)
         while True:
             visit.plan = [PlannedRun(*block, self._cap(visit, key, block)) for block in blocks]
             if not (settings.share_seeds or settings.n_instances):

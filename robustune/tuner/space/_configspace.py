@@ -68,7 +68,8 @@ def converted(space: object) -> ConvertedSpace | None:
 
 
 def _suggest(trial: Trial, hyperparameter: Any) -> Any:
-    one, name = hyperparameter, hyperparameter.name
+    one = hyperparameter
+    name = hyperparameter.name
     if hasattr(one, "choices"):
         return trial.suggest_categorical(name, list(map(_plain, one.choices)))
     if hasattr(one, "sequence"):

@@ -57,7 +57,8 @@ class ParameterSource:
         self._rules: list[Forbidden] = []
         self.defaults: Params | None = None
         if of_configspace := converted(space):
-            space, self.defaults = of_configspace, of_configspace.defaults
+            space = of_configspace
+            self.defaults = of_configspace.defaults
             self._rules.append(of_configspace.forbids)
         if forbidden is not None:
             check_signature("forbidden", forbidden, ["params"])
@@ -205,7 +206,8 @@ class ParameterSource:
         """A function's parameters, by random walks that end once the `wanted` ones are found."""
         if isinstance(self._space, Mapping):
             return self._space
-        rng, found = np.random.default_rng(0), dict[str, BaseDistribution]()
+        rng = np.random.default_rng(0)
+        found = dict[str, BaseDistribution]()
         for _ in range(_N_PROBES):
             found |= self.walk(lambda _, one: _space.decode(one, rng.random())).distributions
             if wanted is not None and found.keys() >= set(wanted):

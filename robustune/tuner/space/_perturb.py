@@ -51,7 +51,8 @@ def jittered(
     draws = np.random.default_rng([seed, 2]).standard_normal(len(perturb)).tolist()
     for name, draw in zip(sorted(perturb), draws, strict=True):
         if name in params and name in distributions:
-            axis, step = _space.axis_of(distributions[name]), perturb[name] * draw
+            axis = _space.axis_of(distributions[name])
+            step = perturb[name] * draw
             moved = params[name] * math.exp(min(step, 700)) if axis.log else params[name] + step
             if not axis.low <= params[name] <= axis.high:  # a baseline may lie outside
                 params[name] = round(moved) if isinstance(params[name], int) else moved

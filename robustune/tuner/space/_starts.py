@@ -83,7 +83,8 @@ def initial_points(
             )
         allowed: Point | None = point
         if point.forbidden:
-            params, rng = point.params | dict(given), np.random.default_rng(position)
+            params = point.params | dict(given)
+            rng = np.random.default_rng(position)
             is_whole = point.params.keys() <= given.keys()
             allowed = None if is_whole else parameters.allowed_near(params, rng, given)
         if allowed is None:

@@ -9,6 +9,7 @@ import pytest
 from optuna.distributions import FloatDistribution
 
 from robustune import Mean, Tuner, recommend, tune
+from robustune.samplers import RobustSampler
 
 X = {"x": FloatDistribution(0, 1)}
 DISAGREE = "stored runs no longer agree with new ones"
@@ -59,6 +60,18 @@ def test_fresh_runs_from_before_and_after_are_not_pooled(baseline, options):
     with warnings.catch_warnings(action="error"):
         again = tune(bowl(0.2, 0.1), X, n_runs=48, n_confirm=20, **options)
     assert again.front == result.front == recommend(result.study).front
+
+
+def test_a_plain_study_that_is_loaded_again_notices_too():
+    def search(objective, n_trials):
+        study.sampler = RobustSampler(criterion=Mean(), seed=0)
+        study.optimize(lambda t: objective({"x": t.suggest_float("x", 0, 1)}, t.number), n_trials)
+
+    study = optuna.create_study()
+    search(bowl(0.2, 0), 30)
+    with pytest.warns(UserWarning, match=f"{DISAGREE}.*before trial 30"):
+        search(bowl(0.8, 1), 35)
+    assert recommend(study).best_params["x"] == pytest.approx(0.8, abs=0.15)
 
 
 def test_a_level_that_creeps_is_named_and_not_taken_for_the_parameters_doing(options):

@@ -80,6 +80,17 @@ def test_a_plain_study_notices_from_its_trials(change):
     assert len(said) == 1 and recommend(study).best_params == pytest.approx(best, abs=0.15)
 
 
+def test_recommend_notices_whichever_sampler_filled_the_study():
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    for space in (X | {"y": Float(0, 1)}, X):
+        for trial in [study.ask(space) for _ in range(20)]:
+            study.tell(trial, coupled(trial.params, trial.number))
+    result = recommend(study, Mean())
+    later = [trial.params for trial in study.trials[20:]]
+    assert result.best_params in sorted(later, key=lambda params: abs(params["x"] - 0.8))[:3]
+    assert "The space changed at trial 20: 'y' was dropped" in str(result)
+
+
 @pytest.mark.parametrize("late", [{"kind": "b", "x": 0.5}, {"kind": "a", "x": 0.99}])
 def test_a_branch_that_is_found_late_is_no_change(late):
     def objective(trial):

@@ -134,6 +134,7 @@ def test_of_many_runs_the_study_keeps_a_bounded_part_in_records_that_mysql_holds
     tuner = Tuner(SPACE, n_runs=10, warm_start_from=table)
     sizes = [len(str(record)) for record in _optuna.study_attrs(tuner.study).values()]
     assert max(sizes) < 65_535 < sum(sizes) < 100_000 and is_near_the_best(tuner.ask().params)
+    assert len(pickle.dumps(samplers.RobustSampler(warm_start_from=table))) < 200_000
 
 
 @pytest.mark.parametrize(
