@@ -15,8 +15,8 @@ from robustune.study._goal import Goal
 from robustune.study._ledger import Ledger
 
 CHOICE_KEY = "robustune:choice"
-_FEWEST_MEMBERS = 2
-_MOST_MEMBERS = 5  # of a front
+_FEWEST_MEMBERS = 2  # of a front
+_MOST_MEMBERS = 5
 
 
 @dataclass(frozen=True)

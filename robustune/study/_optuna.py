@@ -28,8 +28,8 @@ from sqlalchemy.exc import SQLAlchemyError
 from robustune.study._versions import Versions, with_plain_names
 
 _HAS_NAMED_CONSTRAINTS = hasattr(Trial, "set_constraint")  # from Optuna 5
-_NAMED = "constraints:"
-_LISTED = "constraints"  # a prefix of system attrs, and a key
+_NAMED = "constraints:"  # a prefix of system attrs
+_LISTED = "constraints"  # a key
 _PAGE = 250  # trials
 _ANNOUNCING_LOGGERS = (
     "optuna.storages._in_memory",

@@ -15,8 +15,8 @@ from robustune.study._pruned import Features, FinalValues
 from robustune.study._records import Run, Settings
 
 MAX_CONSTRAINTS = 100
-_LARGEST_VALUE = 1e150
-_SMALLEST_VALUE = 1e-120  # squares, and ratios of differences, stay finite
+_LARGEST_VALUE = 1e150  # so that squares stay finite
+_SMALLEST_VALUE = 1e-120  # and so do ratios of differences
 _POOR = 0.75  # the quantile of the finished runs that stands for a poor value
 _N_RECENT = 100  # runs
 _N_TO_CONDEMN_AN_INSTANCE = 3  # configurations

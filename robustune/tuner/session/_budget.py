@@ -15,8 +15,8 @@ UNLIMITED = 10**9  # runs, where time alone is the budget
 
 _FEWEST_RUNS_EACH = 2
 _FEWEST_SEARCH_RUNS = 2
-_FEWEST_MEMBERS = 2
-_USUAL_MEMBERS = 3  # of a front
+_FEWEST_MEMBERS = 2  # of a front
+_USUAL_MEMBERS = 3
 _MOST_GROWTH = 1.5  # of the confirmation, to complete a pass over the instances
 _TIME_MARGIN = 1.25
 _RUNS_FOR_A_PACE = 3

@@ -16,8 +16,8 @@ from robustune.study._space import ConfigurationKey
 from robustune.tuner._recommend import assess_ledger
 
 DEFAULT_SLACK = 2.0
-_RUNS_A_LEADER = 4
-_GROWTH_A_LEADER = 1.05  # before the leader is looked for again
+_RUNS_A_LEADER = 4  # before the leader is looked for again
+_GROWTH_A_LEADER = 1.05  # of the runs, likewise
 _GOOD_RUN = 0.25  # the quantile of an instance's runs that stands in for the leader's
 _RECENT_INSTANCES = 4  # the references of older ones are from slower configurations
 _RUNS_TO_AFFORD = 100

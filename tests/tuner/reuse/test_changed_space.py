@@ -10,7 +10,7 @@ from optuna.distributions import CategoricalDistribution as Choice
 from optuna.distributions import FloatDistribution as Float
 from optuna.distributions import IntDistribution as Int
 
-from robustune import Mean, Tuner, recommend, tune
+from robustune import Mean, Tuner, recommend, report, tune
 from robustune.samplers import RobustSampler
 from tests.tuner.support import load, recording, storage_at
 
@@ -210,3 +210,14 @@ def test_a_constant_that_enters_the_space_is_no_change(options):
     with warnings.catch_warnings(action="error"):
         result = tune(training, X | {"epochs": Int(5, 5)}, n_runs=12, **options)
     assert "earlier" not in result.runs
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The space has changed")
+def test_the_report_and_optunas_view_take_a_study_that_has_changed_twice(options, tmp_path):
+    tune(training, X, n_runs=10, **options)
+    tune(training, X | {"epochs": Choice([3, 9])}, n_runs=20, **options)
+    result = tune(training, X | {"epochs": Int(1, 40)}, n_runs=32, **options)
+    report(result, tmp_path / "report.html")
+    assert "leave out the 10 runs before it" in (tmp_path / "report.html").read_text("utf-8")
+    assert result.to_study().best_params == result.best_params == result.best_trial.params
