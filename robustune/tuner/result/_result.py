@@ -100,7 +100,7 @@ class Result:
 
         With several objectives `value` holds tuples, and `value_0`, `value_1`, ... their parts.
         """
-        return run_columns(self.summary)
+        return run_columns(self.summary.with_earlier_runs)
 
     @cached_property
     def by_instance(self) -> Columns:
@@ -161,7 +161,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """Of `runs`, only the columns that were put there from outside are kept."""
-        own = run_columns(self.summary)
+        own = run_columns(self.summary.with_earlier_runs)
         return {
             "format": _PICKLE_FORMAT,
             "study": self.study,

@@ -29,7 +29,6 @@ Columns = dict[str, NDArray[Any]]
 
 
 def run_columns(summary: Summary) -> Columns:
-    summary = summary.with_earlier_runs
     log = summary.log
     runs = summary.runs
     values = run_values(runs, len(summary.goal.directions))
