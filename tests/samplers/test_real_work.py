@@ -130,3 +130,15 @@ def test_an_instance_does_not_excuse_the_time_outs_that_a_rival_avoids(noise):
     settings = {"n_runs": 100, "criterion": Mean(), "instances": range(25)}
     for seed in range(3):
         assert robustune.tune(objective, space, seed=seed, **settings).best_params["mode"] == "safe"
+
+
+def test_a_quantile_of_successes_and_misses_is_searched_by_their_mean():
+    def objective(params, seed):
+        return float(np.random.default_rng(seed).random() < 0.3 + 0.5 * params["x0"])
+
+    found = []
+    for seed in range(5):
+        with pytest.warns(UserWarning, match="ThresholdProbability"):
+            result = robustune.tune(objective, cube(1), n_runs=200, direction="maximize", seed=seed)
+        found.append(result.best_params["x0"])
+    assert min(found) > 0.5 and np.median(found) > 0.8

@@ -9,6 +9,7 @@ import numpy as np
 from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.domain import Domain
 
+FIRST_STEP = 0.3  # the largest, round a starting point
 _N_ELITE = 6
 _N_TESTED_AT_LAST = 32
 
@@ -30,16 +31,21 @@ def maximise(
     anywhere = domain.unrestricted
     x = anywhere.sample(n_points, rng)
     if len(starts):
-        x = np.vstack([x, scatter(starts, n_points, 0.3, anywhere, rng)])
+        x = np.vstack([x, scatter(starts, n_points, FIRST_STEP, anywhere, rng)])
     if domain.restriction:
         x = np.vstack([x, domain.sample(1, rng), domain.restriction.examples[:_N_TESTED_AT_LAST]])
     values = function(x)
-    for largest_step in np.geomspace(0.2, 0.2 * 0.6 ** (n_rounds - 1), n_rounds):
+    for largest_step in step_sizes(n_rounds):
         elite = x[_best_allowed(x, values, domain, _N_ELITE)[:_N_ELITE]]
         children = scatter(elite, n_points // 2, largest_step, anywhere, rng)
         x, values = np.vstack([x, children]), np.r_[values, function(children)]
     order = _best_allowed(x, values, domain, _N_TESTED_AT_LAST)
     return x[order], values[order]
+
+
+def step_sizes(n_rounds: int) -> Array:
+    """The largest step of each round after the first sweep."""
+    return np.geomspace(0.2, 0.2 * 0.6 ** (n_rounds - 1), n_rounds)
 
 
 def _best_allowed(x: Array, values: Array, domain: Domain, n_wanted: int) -> Indices:

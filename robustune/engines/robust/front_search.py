@@ -14,88 +14,98 @@ from robustune.engines.core import noise
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.engine import Proposal
 from robustune.engines.core.history import History
-from robustune.engines.core.maximise import scatter
+from robustune.engines.core.maximise import FIRST_STEP, scatter, step_sizes
 from robustune.engines.core.visited import distinct_new_rows, n_matches, n_started
 from robustune.engines.fronts.dominance import front_frame, front_rows
 from robustune.engines.fronts.rays import Rays
+from robustune.engines.robust.acquisition import N_CANDIDATES, N_QUIET_ROUNDS, N_ROUNDS
 from robustune.engines.robust.posterior import Forecast, Posterior
 from robustune.engines.robust.selection import has_value
-from robustune.engines.robust.settings import FrontSettings, SearchSettings
+from robustune.engines.robust.settings import FrontSettings
 
-_N_RAYS, _N_CANDIDATES, _N_STARTS = 64, 128, 5
+_N_RAYS = 64
 _LOG_LIKELY = np.log(0.5)
+# Three kinds of visit: one fills the front's gaps, one tests and extends it, and one looks far.
+_BOLDNESS = np.linspace(0, 1, 3)
+# A batch grows with the study, to save time. Without noise each run changes the model more.
+_RUNS_PER_EXTRA_VISIT = 8
+_QUIET_RUNS_PER_EXTRA_VISIT = 40
+_LARGEST_BATCH = 16
 
 
 def propose(
-    model: Posterior,
+    posterior: Posterior,
     history: History,
     whole: History,
     allowed: Mask,
-    all_settings: SearchSettings,
+    settings: FrontSettings,
     rng: np.random.Generator,
 ) -> list[Proposal]:
-    settings = all_settings.front
+    """A batch of visits. The posterior is fitted to `history`, a part of the `whole` study."""
     quiet = noise.seems_quiet(whole)
-    log_feasible = model.known_log_feasible
-    known = model.known
-    losses = model.losses(known.mean)
+    losses = posterior.losses(posterior.known.mean)
     front = front_rows(losses, allowed)
     if noise.check_is_due(whole):
         member = rng.choice(front)
         if history.in_bounds[member] and not n_matches(history.x[[member]], history.pending)[0]:
             return [Proposal(history.x[member])]
 
-    outlook = _Outlook(model, _rays(losses, allowed, settings, rng), settings.optimism)
-    pool = _new_candidates(outlook, history, front, 6 if quiet else 3, rng)
+    rays = _rays(losses, allowed, settings.margin, rng)
+    outlook = _Outlook(posterior, rays, settings.optimism * _BOLDNESS)
+    pool = _new_candidates(outlook, history, front, N_QUIET_ROUNDS if quiet else N_ROUNDS + 1, rng)
     if not quiet or not len(pool.x):
-        repeatable = np.flatnonzero(history.in_bounds & has_value(history))
-        pool = pool.joined(outlook.of(history.x, known, log_feasible)[repeatable])
+        known = outlook.of(history.x, posterior.known, posterior.known_log_feasible)
+        pool = pool.joined(known[np.flatnonzero(history.in_bounds & has_value(history))])
     if not len(pool.x):
         return [Proposal(history.domain.sample(1, rng)[0])]
 
-    growth = settings.quiet_runs_per_extra_visit if quiet else settings.runs_per_extra_visit
-    size = min(1 + len(whole.owner) // growth, settings.largest_batch)
-    scouts = history.x[:0] if quiet else _scouts(model, whole, size, settings, rng)
-    kinds = rng.choice(len(settings.shares), size - len(scouts), p=settings.shares)
+    growth = _QUIET_RUNS_PER_EXTRA_VISIT if quiet else _RUNS_PER_EXTRA_VISIT
+    size = min(1 + len(whole.owner) // growth, _LARGEST_BATCH)
+    anywhere = history.x[:0] if quiet else _random_points(posterior, whole, size, settings, rng)
+    kinds = rng.integers(len(_BOLDNESS), size=size - len(anywhere))
     rows = _batch(pool, outlook.covered(losses[front], history.pending), kinds)
-    only_means = all(criterion._spreads_from_mean == 0 for criterion in history.criteria)
-    pairs = 0 if quiet else settings.pair_share_for_means if only_means else settings.pair_share
-    visits = [Proposal(x, 1 + (rng.random() < pairs)) for x in (*pool.x[rows], *scouts)]
+    points = [*pool.x[rows], *anywhere]
     if quiet:
-        return visits
-    return _repeats(history, front, outlook.rays[0].volumes(losses[front]), size, settings) + visits
+        return [Proposal(x) for x in points]
+    visits = [Proposal(x, 1 + (rng.random() < settings.pair_share)) for x in points]
+    return _repeats(history, front, rays[0].volumes(losses[front]), size, settings) + visits
 
 
 def _repeats(
     history: History, front: Indices, volumes: Array, most: int, settings: FrontSettings
 ) -> list[Proposal]:
-    """For the members that lead on many rays, from their (members, rays) volumes."""
+    """Runs for each member in proportion to the rays that it leads on: its luck could hide others.
+
+    `volumes` is (members, rays).
+    """
     shares = np.bincount(volumes.argmax(axis=0), minlength=len(front)) / volumes.shape[1]
-    wanted = settings.pillar_runs * len(history.owner) * shares
+    wanted = settings.repeat_share * len(history.owner) * shares
     missing = np.minimum(wanted - n_started(history)[front], most).astype(int)
-    due = (shares >= settings.pillar_share) & (missing > 0) & history.in_bounds[front]
+    due = (missing > 0) & history.in_bounds[front]
     pairs = zip(front[due], missing[due].tolist(), strict=True)
     return [Proposal(history.x[row], n_runs) for row, n_runs in pairs]
 
 
-def _rays(
-    losses: Array, allowed: Mask, settings: FrontSettings, rng: np.random.Generator
-) -> list[Rays]:
+def _rays(losses: Array, allowed: Mask, margin: float, rng: np.random.Generator) -> list[Rays]:
     """For each kind of visit. A near reference point alone would hide a second island."""
     ideal, extent = front_frame(losses, allowed)
-    near = ideal + (1 + rng.uniform(*settings.margins)) * extent
-    far = np.quantile(losses, 0.95, axis=0) + settings.margins[0] * extent
-    references = (near + reach * np.maximum(far - near, 0) for reach in settings.reach)
+    near = ideal + (1 + rng.uniform(margin, 1)) * extent
+    far = np.quantile(losses, 0.95, axis=0) + margin * extent  # beyond nearly all configurations
+    references = (near + boldness * np.maximum(far - near, 0) for boldness in _BOLDNESS)
     return [Rays.towards(ideal, reference, _N_RAYS, rng) for reference in references]
 
 
-def _scouts(
-    model: Posterior, history: History, size: int, settings: FrontSettings, rng: np.random.Generator
+def _random_points(
+    posterior: Posterior,
+    history: History,
+    size: int,
+    settings: FrontSettings,
+    rng: np.random.Generator,
 ) -> Array:
-    early = settings.early_runs
-    share = settings.scout_share + (early / (early + len(history.owner))) ** 2
+    """A falling share of a batch goes anywhere, in case the front has another island."""
+    share = settings.random_runs / (settings.random_runs + len(history.owner))
     x = history.domain.sample(size, rng)
-    return x[rng.random(size) < share * np.exp(model.feasibility.log_probability(x))]
+    return x[rng.random(size) < share * np.exp(posterior.feasibility.log_probability(x))]
 
 
 @dataclass(frozen=True)
@@ -116,17 +126,18 @@ class _Candidates:
 class _Outlook:
     """What points would cover of each ray, as each kind of visit sees it."""
 
-    model: Posterior
+    posterior: Posterior
     rays: list[Rays]
-    optimism: tuple[float, ...]
+    optimism: Array  # standard errors in a forecast's favour
 
     def at(self, x: Array) -> _Candidates:
-        return self.of(x, self.model.forecast(x), self.model.feasibility.log_probability(x))
+        return self.of(x, self.posterior.forecast(x), self.posterior.feasibility.log_probability(x))
 
     def of(self, x: Array, forecast: Forecast, log_feasible: Array) -> _Candidates:
-        mean, std = forecast.mean, forecast.std
+        mean = forecast.mean
+        std = forecast.std
         views = zip(self.rays, self.optimism, strict=True)
-        volumes = [rays.volumes(self.model.losses(mean - k * std)) for rays, k in views]
+        volumes = [rays.volumes(self.posterior.losses(mean - k * std)) for rays, k in views]
         return _Candidates(x, np.stack(volumes, axis=1), log_feasible)
 
     def covered(self, front: Array, pending: Array) -> Array:
@@ -143,17 +154,18 @@ def _new_candidates(
     outlook: _Outlook, history: History, front: Indices, n_rounds: int, rng: np.random.Generator
 ) -> _Candidates:
     """Allowed points that have no run yet. Each round mutates the best one for every ray."""
-    domain, anywhere = history.domain, history.domain.unrestricted
+    domain = history.domain
+    anywhere = domain.unrestricted
 
     def allowed(x: Array) -> Array:
         return np.vstack([x[domain.allows(x)], domain.sample(1, rng)])
 
-    near = scatter(history.x[front], _N_CANDIDATES, 0.3, anywhere, rng)
-    pool = outlook.at(allowed(np.vstack([anywhere.sample(_N_CANDIDATES, rng), near])))
-    for step in 0.25 * 0.65 ** np.arange(n_rounds):
+    near = scatter(history.x[front], N_CANDIDATES, FIRST_STEP, anywhere, rng)
+    pool = outlook.at(allowed(np.vstack([anywhere.sample(N_CANDIDATES, rng), near])))
+    for step in step_sizes(n_rounds):
         likely = pool.log_feasible >= min(_LOG_LIKELY, pool.log_feasible.max())
         elite = pool.x[likely][pool.volumes[likely].argmax(axis=0).ravel()]
-        pool = pool.joined(outlook.at(allowed(scatter(elite, _N_CANDIDATES, step, anywhere, rng))))
+        pool = pool.joined(outlook.at(allowed(scatter(elite, N_CANDIDATES, step, anywhere, rng))))
     return pool[distinct_new_rows(pool.x, np.vstack([history.x, history.pending]))]
 
 
@@ -163,7 +175,8 @@ def _batch(pool: _Candidates, covered: Array, kinds: Indices) -> Indices:
     There are fewer once no candidate could gain, but at least the one that comes nearest.
     """
     useful = np.flatnonzero((pool.volumes > covered).any(axis=(1, 2)))
-    volumes, chance = pool.volumes[useful], np.exp(pool.log_feasible[useful])
+    volumes = pool.volumes[useful]
+    chance = np.exp(pool.log_feasible[useful])
     rows: list[int] = []
     for least in kinds:
         for kind in range(least, len(covered)):

@@ -45,7 +45,7 @@ class RobustEngine(Engine):
         if not allowed.any():
             return [Proposal(acquisition.likeliest_feasible(posterior, history, rng))]
         if not has_one_value(history.criteria):
-            return front_search.propose(posterior, history, whole, allowed, settings, rng)
+            return front_search.propose(posterior, history, whole, allowed, settings.front, rng)
 
         n_made = len(whole.owner)
         standings = Standings(posterior, history, allowed, settings, whole.budget or n_made)

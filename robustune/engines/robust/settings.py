@@ -9,27 +9,13 @@ from robustune.engines.models.runs.settings import ModelSettings
 
 @dataclass(frozen=True)
 class FrontSettings:
-    # Three kinds of visit: one fills the front's gaps, one tests and extends it, and one looks far.
-    shares: tuple[float, ...] = (0.4, 0.3, 0.3)
-    optimism: tuple[float, ...] = (0.0, 1.0, 2.5)  # standard errors in a forecast's favour
-    reach: tuple[float, ...] = (0.0, 0.5, 1.0)  # of the reference point, towards the worst losses
-    margins: tuple[float, float] = (0.2, 1.0)  # its least and most beyond the front, in extents
+    """Those of the search for a front."""
 
-    # In noise some visits go anywhere, in case the front has another island; more do at first.
-    scout_share: float = 0.1
-    early_runs: int = 30
-
-    # Visits of two runs, which tell noise from a rough surface.
-    pair_share: float = 0.3
-    pair_share_for_means: float = 0.1
-
-    # A member that holds this much of the front is repeated, since its luck could hide the rest.
-    pillar_share: float = 0.25
-    pillar_runs: float = 0.12  # of the study's, for one that holds it all
-
-    runs_per_extra_visit: int = 8  # a batch grows with the study
-    quiet_runs_per_extra_visit: int = 40  # without noise each run changes the model more
-    largest_batch: int = 16
+    optimism: float = 2.5  # standard errors in a forecast's favour, in the boldest visits
+    margin: float = 0.2  # of the front's extent, by which the reference point is at least beyond it
+    random_runs: float = 25  # runs after which half of the visits go to a random place
+    pair_share: float = 0.2  # of the visits get two runs, which tell noise from a rough surface
+    repeat_share: float = 0.12  # of the runs are due to the front's members
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import moocore
 import numpy as np
 import optuna
@@ -8,8 +10,8 @@ from robustune import Mean, MeanStd
 from robustune.engines.core.domain import Axis, Domain
 from robustune.engines.core.history import History
 from robustune.engines.fronts.rays import Rays
+from robustune.engines.robust import front_search
 from robustune.engines.robust.search import RobustEngine
-from robustune.engines.robust.settings import FrontSettings, SearchSettings
 from robustune.samplers import RobustSampler
 
 
@@ -36,8 +38,9 @@ def history_of(x, noise=0.0, g=None, domain=None, **settings):
 
 
 def batch(history, seed=0):
-    search = RobustEngine(SearchSettings(front=FrontSettings(quiet_runs_per_extra_visit=8)))
-    return np.array([one.x for one in search.propose(history, np.random.default_rng(seed))])
+    with mock.patch.object(front_search, "_QUIET_RUNS_PER_EXTRA_VISIT", 8):
+        proposals = RobustEngine().propose(history, np.random.default_rng(seed))
+    return np.array([one.x for one in proposals])
 
 
 @pytest.mark.parametrize("noise", [0, 0.02])

@@ -15,7 +15,7 @@ from robustune.engines.models.runs.scale import Scale
 
 _NODES, _NODE_WEIGHTS = hermegauss(7)
 _NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
-_TAIL_SHARES = (np.arange(8) + 0.5) / 8  # the midpoint rule over a tail
+_SHARES = (np.arange(8) + 0.5) / 8  # for the midpoint rule
 _LEAST_SPREAD = 1e-3  # without noise a threshold is a step, which would hide the way to it
 _TOP_OF_BULK = 0.99
 _STEP_WIDTH = 0.1  # in log odds; a quantile's leap is softened, as only a few rates are tried
@@ -29,6 +29,10 @@ class Outliers:
     rate: Array
     sizes: Array  # a sorted sample of them, warped
     shift: Array | float = 0.0  # added to each of the sample
+
+    def size_at(self, share: Array) -> Array:
+        """Their quantile, warped."""
+        return np.interp(share, np.linspace(0, 1, len(self.sizes)), self.sizes) + self.shift
 
 
 @dataclass(frozen=True)
@@ -74,21 +78,22 @@ class RunDistribution:
         rate = self.outliers.rate
         share_of_bulk = np.minimum(level / (1 - rate), max(_TOP_OF_BULK, (1 + level) / 2))
         in_bulk = self.level + ndtri(share_of_bulk) * self.spread
-        sizes = self.outliers.sizes
-        among = np.interp(1 - (1 - level) / rate, np.linspace(0, 1, len(sizes)), sizes)
         # Where the outliers are all alike, as time-outs are, the lower rate is still the better.
-        in_outliers = among + self.outliers.shift + _TIE_BREAK * rate
+        in_outliers = self.outliers.size_at(1 - (1 - level) / rate) + _TIE_BREAK * rate
         too_many = expit((logit(rate) - logit(1 - level)) / _STEP_WIDTH)
         return self._with_blocks(in_bulk + too_many * np.maximum(in_outliers - in_bulk, 0), level)
 
     def tail_mean(self, level: float) -> Array:
         bulk = RunDistribution(self.scale, self.level, self.spread, self.offsets)
-        of_bulk = np.mean([bulk.quantile(p) for p in level + (1 - level) * _TAIL_SHARES], axis=0)
+        of_bulk = np.mean([bulk.quantile(p) for p in level + (1 - level) * _SHARES], axis=0)
         if self.outliers is None:
             return of_bulk
-        share = self.outliers.rate / (1 - level)  # of the tail, that outliers take
-        excess = np.maximum(self._outlier_nodes.mean(axis=(-2, -1)) - of_bulk, 0)
-        return of_bulk + excess * (np.minimum(share, 1) + _TIE_BREAK * self.outliers.rate)
+        rate = self.outliers.rate
+        of_tail = np.minimum(rate / (1 - level), 1)  # the share of it that outliers take
+        in_tail = np.minimum((1 - level) / rate, 1)  # the share of outliers that lie in it
+        sizes = self.outliers.size_at(1 - np.multiply.outer(_SHARES, in_tail))
+        of_outliers = self._on_each_block(np.moveaxis(sizes, 0, -1)).mean(axis=(-2, -1))
+        return of_bulk + np.maximum(of_outliers - of_bulk, 0) * (of_tail + _TIE_BREAK * rate)
 
     def probit_above(self, threshold: float) -> Array:
         scale = self.scale
@@ -117,8 +122,8 @@ class RunDistribution:
         """(..., blocks, nodes) equally likely outliers."""
         assert self.outliers is not None
         sizes = self.outliers.sizes
-        if len(sizes) > len(_TAIL_SHARES):
-            sizes = np.quantile(sizes, _TAIL_SHARES)
+        if len(sizes) > len(_SHARES):
+            sizes = np.quantile(sizes, _SHARES)
         return self._on_each_block(np.add.outer(self.outliers.shift, sizes))
 
     def _on_each_block(self, z: Array) -> Array:
