@@ -56,29 +56,23 @@ def best_point(
     favourite = standings.favourite
     known = posterior.known
     to_beat = float(known.mean[favourite, 0])
-    anchor = favourite if settings.race_relative or not closing else None
     exploration = settings.race_exploration if closing else settings.exploration
 
     def value_at(x: Array | None) -> Array:
-        forecast = posterior.forecast(x, anchor)
+        forecast = posterior.forecast(x, favourite)
         gain = log_acquisition(forecast, to_beat, exploration, settings.discount)
-        if settings.edge:
-            f = history.domain.features(history.x if x is None else x)
-            gain -= settings.edge * np.sqrt(
-                ((f - history.domain.features(history.x[[favourite]])) ** 2).mean(axis=1)
-            )
         if x is None:
             return gain + posterior.known_log_feasible
         return gain + posterior.feasibility.log_probability(x)
 
     starts = history.x[[favourite, *standings.ranking[:N_STARTS]]]
-    n_rounds = N_QUIET_ROUNDS if quiet else settings.n_rounds
+    n_rounds = N_QUIET_ROUNDS if quiet else N_ROUNDS
     x, values = maximise(
         value_at,
         history.domain,
         rng,
         starts,
-        n_points=N_CANDIDATES if quiet else settings.n_candidates,
+        n_points=N_CANDIDATES if quiet else N_CANDIDATES // 2,
         n_rounds=n_rounds,
     )
     new = np.flatnonzero(is_unvisited(x, history))

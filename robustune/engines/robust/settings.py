@@ -31,11 +31,7 @@ class SearchSettings:
 
     rb: int = 8
     heavy: bool = True
-    n_candidates: int = 64
-    n_rounds: int = 2
-    edge: float = 0.0
     exploration: float = 1.0
-    race_relative: bool = False
     race_exploration: float = 0.3
     discount: float = 0.5
     other_basins_share: float = 0.75  # of the visits without noise, once the leader has settled
@@ -46,9 +42,8 @@ class SearchSettings:
     sure_feasible: float = 0.85
     race_share: float = 0.2
     own_runs_share: float = 0.025
-    own_runs_lead: float = 0.0
     own_runs_slack: float = 1.5
-    caution: float = 1.0  # standard errors that count against a configuration
+    caution: float = 0.6  # standard errors that count against a configuration
     winning_lead: float = 2.0
 
 

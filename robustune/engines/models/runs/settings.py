@@ -11,11 +11,11 @@ class ModelSettings:
     warp_centre: float = 0.1
     warp_width: float = 5.0
 
-    length_scale: float = 0.35
+    length_scale: float = 0.33
     length_scale_spread: float = 1.0
-    trend: float = 0.2
+    trend: float = 0.4
     trend_degree: int = 2
-    bowl: float = 0.5
+    bowl: float = 0.7
     bowl_axes: int = 12
     nugget: float = 1e-3
     nugget_spread: float = 3.0
@@ -29,7 +29,7 @@ class ModelSettings:
     source_weight: float = 1.5  # the prior mean of an earlier source's coefficient
     source_weight_spread: float = 1.5
 
-    noise_variation: float = 1.5
+    noise_variation: float = 1.2
     outlier_leap: float = 6.0
     outlier_sample: int = 10
     fewest_outliers: int = 3
