@@ -41,22 +41,21 @@ def best_point(
     posterior: Posterior,
     history: History,
     standings: Standings,
+    exploration: float,
     settings: SearchSettings,
     rng: np.random.Generator,
     *,
     quiet: bool = False,
-    closing: bool = False,
 ) -> Array:
     """The point with the highest acquisition, times its chance of being feasible.
 
     Args:
+        exploration: A factor on the model's uncertainty.
         quiet: Whether the runs have no noise, so that a repeat would teach nothing.
-        closing: Whether too few runs are left to follow up a discovery.
     """
     favourite = standings.favourite
     known = posterior.known
     to_beat = float(known.mean[favourite, 0])
-    exploration = settings.race_exploration if closing else settings.exploration
 
     def value_at(x: Array | None) -> Array:
         forecast = posterior.forecast(x, favourite)
@@ -72,7 +71,7 @@ def best_point(
         history.domain,
         rng,
         starts,
-        n_points=N_CANDIDATES if quiet else N_CANDIDATES // 2,
+        n_points=N_CANDIDATES if quiet else settings.n_candidates,
         n_rounds=n_rounds,
     )
     new = np.flatnonzero(is_unvisited(x, history))

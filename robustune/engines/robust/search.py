@@ -55,13 +55,16 @@ class RobustEngine(Engine):
         if noise.seems_quiet(whole):
             x = basins.step(posterior, history, standings.ranking, settings, rng)
             if x is None:
-                x = acquisition.best_point(posterior, history, standings, settings, rng, quiet=True)
+                x = acquisition.best_point(posterior, history, standings, 1.0, settings, rng, quiet=True)
             return [Proposal(x)]
 
         # Where the budget is unknown any run may be the last, so each draws how much is left.
         left = 1 - n_made / whole.budget if whole.budget else rng.random()
         closing = left < settings.race_share
-        if closing and (row := standings.unproven()) is not None:
+        if (closing or (settings.anytime and not whole.budget)) and (row := standings.unproven()) is not None:
             return [Proposal(history.x[row])]
-        x = acquisition.best_point(posterior, history, standings, settings, rng, closing=closing)
+        exploration = settings.race_exploration if closing else settings.exploration
+        if not closing and n_made >= settings.scouts_start and rng.random() < settings.scout_share:
+            exploration = settings.scout_exploration
+        x = acquisition.best_point(posterior, history, standings, exploration, settings, rng)
         return [Proposal(x)]

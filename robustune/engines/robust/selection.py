@@ -52,6 +52,12 @@ class Standings:
         self._baseline = baseline if baseline is not None and allowed[baseline] else None
         rivals = rows[rows != self._baseline] if len(rows) > 1 else rows
         self._challenger = self.favourite = self.answer = self._best_of(rivals)
+        counts = history.n_finished[rivals]
+        proven = self._best_of(rivals[counts >= min(self._n_needed, counts.max())])
+        if settings.own_runs_lead and proven != self.answer:
+            gap_std = posterior.forecast(None, proven).gap_stds[self.answer, 0]
+            if self._mean[proven] - self._mean[self.answer] < settings.own_runs_lead * gap_std:
+                self.answer = proven
         if self._baseline is not None:
             self._bound(self._baseline)
             if self._lead(self.answer, self._baseline) < settings.winning_lead:

@@ -31,6 +31,12 @@ class SearchSettings:
 
     rb: int = 8
     heavy: bool = True
+    scouts_start: int = 50
+    scout_share: float = 0.0
+    scout_exploration: float = 3.0
+    anytime: bool = False
+    own_runs_lead: float = 0.0
+    n_candidates: int = 64
     exploration: float = 1.0
     race_exploration: float = 0.3
     discount: float = 0.5
