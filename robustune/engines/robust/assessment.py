@@ -50,6 +50,7 @@ def assess(history: History, settings: SearchSettings = DEFAULTS) -> Assessment:
     low = (forecast.means - _TO_HOPEFUL_END * stds).min(axis=0)
     high = (forecast.means + _TO_POOR_END * stds).max(axis=0)
     loss, low, high = map(model.losses, (forecast.mean, low, high))
+    low, high = np.min([low, loss, high], axis=0), np.max([low, loss, high], axis=0)
     allowed = eligible(history, log_feasible, settings, _on_offer(history))
     if has_one_value(history.criteria) and allowed.any():
         front = np.array([Standings(model, history, allowed, settings, n_runs).answer])

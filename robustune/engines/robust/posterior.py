@@ -1,7 +1,6 @@
 """From a history to the posterior of every criterion, and of feasibility, at any point.
 
-The posterior is that of a *score*, which rises with a criterion's loss, on a scale where it is
-close to normal. `Posterior.losses` turns scores back into losses.
+It is that of their scores (`scores.py`), which `Posterior.losses` turns back into losses.
 """
 
 from __future__ import annotations
@@ -11,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, ndtr, ndtri
+from scipy.special import expit, ndtri
 
 from robustune.criteria import Criterion
 from robustune.engines.core.arrays import Array
@@ -21,8 +20,8 @@ from robustune.engines.models.feasibility import Feasibility
 from robustune.engines.models.runs.distribution import Outliers, RunDistribution
 from robustune.engines.models.runs.model import RunModel, RunPosterior
 from robustune.engines.models.runs.observations import Observations
-from robustune.engines.models.runs.scale import Stretch, bounded_sinh
 from robustune.engines.models.runs.settings import ModelSettings
+from robustune.engines.robust.scores import scores_for
 
 _SCENARIOS = ndtri((np.arange(9) + 0.5) / 9)  # equally likely errors of the outliers' log odds
 _TINY = 1e-24  # as a variance
@@ -74,21 +73,7 @@ class ObjectivePosterior:
     def fit(self, history: History, j: int) -> None:
         self.runs.fit(history, Observations.of_objective(history, j))
         self._known: Forecast | None = None
-        self._stretch = Stretch()
-        self._origin: Array = np.zeros(1)
-        self._unit: Array = np.ones(1)
-        if self._criterion._is_probability:
-            return
-        # A score is 0 for a good configuration, and moves by about 1 with its mean or its spread.
-        self._stretch = self.runs.scale.stretch
-        typical = self.runs.typical
-        spread = np.maximum(typical.spread, 1e-3) * np.array([1, 1, 2])
-        moved = replace(typical, level=np.array([0, 0.5, 0]), spread=spread)
-        origin, by_level, by_spread = self._stretched(moved)
-        self._origin = origin
-        self._unit = 2 * (by_level - origin)
-        self._unit[1:] += by_spread[1:] - origin[1:]
-        self._unit = np.abs(self._unit) + 1e-300
+        self.scores = scores_for(self._criterion, self.runs)
 
     @property
     def known(self) -> Forecast:
@@ -113,13 +98,13 @@ class ObjectivePosterior:
             # In the most hopeful scenario, where a gain would be.
             scenarios and replace(scenarios, rate=scenarios.rate[0]),
         )
-        scores = self.scores(runs)  # (3, n, values)
+        scores = self.scores.of(runs)  # (3, n, values)
         means = scores.mean(axis=0, keepdims=True)
         slopes = np.tensordot(_SIGMA_POINTS / 3, scores, 1)  # (2, n, values)
         rate_gain = np.zeros_like(level.mean)
         if scenarios and posterior.outliers:
             spread = np.exp(log_variance.mean / 2)
-            by_rate = self.scores(
+            by_rate = self.scores.of(
                 replace(runs, level=level.mean, spread=spread, outliers=scenarios)
             )
             means = means + by_rate - by_rate[0]
@@ -143,27 +128,7 @@ class ObjectivePosterior:
     def least_score(self, row: int, slack: float) -> float:
         """The lowest first score that a known configuration's own runs leave credible."""
         runs = self.runs.measured(row, slack)
-        if not len(runs):
-            return -np.inf
-        loss = self._criterion._losses(runs)[0]
-        if self._criterion._is_probability:
-            loss = ndtri(np.clip(1 + loss, 0, 1 - 0.5 / len(runs)))
-        return float(np.arcsinh((self._stretch(loss) - self._origin[0]) / self._unit[0]))
-
-    def scores(self, runs: RunDistribution) -> Array:
-        """(..., values)"""
-        return np.arcsinh((self._stretched(runs) - self._origin) / self._unit)
-
-    def losses(self, scores: Array) -> Array:
-        """The losses that (n, values) scores stand for."""
-        losses = self._stretch.inverse(self._origin + self._unit * bounded_sinh(scores))
-        if self._criterion._is_probability:
-            return -ndtr(-losses)
-        losses[:, 1:] = np.maximum(losses[:, 1:], 0)  # a standard deviation
-        return losses
-
-    def _stretched(self, runs: RunDistribution) -> Array:
-        return self._stretch(np.stack(self._criterion._of_distribution(runs), axis=-1))
+        return self.scores.of_sample(runs) if len(runs) else -np.inf
 
 
 class Posterior:
@@ -205,7 +170,7 @@ class Posterior:
         """The criteria's losses for (n, values) scores."""
         parts = np.split(scores, np.cumsum(self._n_values)[:-1], axis=1)
         pairs = zip(self.objectives, parts, strict=True)
-        return np.hstack([objective.losses(part) for objective, part in pairs])
+        return np.hstack([objective.scores.losses(part) for objective, part in pairs])
 
 
 def has_one_value(criteria: Sequence[Criterion]) -> bool:

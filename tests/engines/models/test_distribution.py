@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 from robustune import CVaR, Mean, MeanPlusStd, MeanStd, Quantile, ThresholdProbability
-from robustune.engines.models.runs.distribution import Outliers, RunDistribution
+from robustune.engines.models.runs.distribution import Outliers, RunDistribution, TwoValues
 from robustune.engines.models.runs.scale import Scale, Stretch, Warp
 
 N = 400_000
@@ -43,6 +43,14 @@ def test_with_blocks(criterion, knee):
     distribution = RunDistribution(scale, np.array([0.2]), np.array([0.2]), offsets)
     expected = criterion._losses(knee * np.sinh(t) if knee else t)
     assert predicted(criterion, distribution) == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("chance", [0.04, 0.3])
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_with_two_values(criterion, chance):
+    expected = criterion._losses(np.where(np.arange(10_000) < 10_000 * chance, 7.0, 2.0))
+    found = predicted(criterion, TwoValues(2.0, 7.0, np.array([chance])))
+    assert found == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize(("are_instances", "expected"), [(True, 0.1), (False, np.hypot(0.1, 3))])

@@ -70,8 +70,8 @@ def test_a_configuration_whose_runs_are_the_worst_on_easy_instances_is_not_the_a
 
 @pytest.mark.parametrize(("gain", "is_replaced"), [(-1, False), (0.3, False), (2, True)])
 def test_a_baseline_is_replaced_only_by_a_clear_lead(gain, is_replaced):
-    x = np.repeat([[0.1], [0.9]], 10, axis=0)
-    noise = np.tile(np.linspace(-1.5, 1.5, 10), 2)
+    x = np.tile([[0.1], [0.9]], (10, 1))
+    noise = np.random.default_rng(0).permuted([np.linspace(-1.5, 1.5, 10)] * 2, axis=1).T.ravel()
     history = History.of_runs(
         Domain.cube(1), [Mean()], x, noise - gain * (x[:, 0] > 0.5), baseline=0
     )

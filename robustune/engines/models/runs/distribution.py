@@ -16,10 +16,38 @@ from robustune.engines.models.runs.scale import Scale
 _NODES, _NODE_WEIGHTS = hermegauss(7)
 _NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
 _SHARES = (np.arange(8) + 0.5) / 8  # for the midpoint rule
-_LEAST_SPREAD = 1e-3  # without noise a threshold is a step, which would hide the way to it
+LEAST_SPREAD = 1e-3  # without noise a threshold is a step, which would hide the way to it
 _TOP_OF_BULK = 0.99
 _STEP_WIDTH = 0.1  # in log odds; a quantile's leap is softened, as only a few rates are tried
 _TIE_BREAK = 0.01
+
+
+@dataclass(frozen=True)
+class TwoValues:
+    """The `PredictedRuns` that are either `low` or, with a `chance`, `high`."""
+
+    low: float
+    high: float
+    chance: Array
+
+    def mean(self) -> Array:
+        return self._towards_high(self.chance)
+
+    def std(self, *, within_instances: bool) -> Array:
+        return (self.high - self.low) * np.sqrt(self.chance * (1 - self.chance))
+
+    def quantile(self, level: float) -> Array:
+        return np.where(self.chance > 1 - level, self.high, self.low)
+
+    def tail_mean(self, level: float) -> Array:
+        return self._towards_high(np.minimum(self.chance / (1 - level), 1))
+
+    def probit_above(self, threshold: float) -> Array:
+        by_high = self.chance * (self.high > threshold)
+        return ndtri(np.where(self.low > threshold, 1, by_high))
+
+    def _towards_high(self, share: Array) -> Array:
+        return self.low + share * (self.high - self.low)
 
 
 @dataclass(frozen=True)
@@ -99,7 +127,7 @@ class RunDistribution:
         scale = self.scale
         cleared = scale.stretch(np.float64(threshold)) - self.offsets.mean(axis=-1)
         warped = scale.warp(cleared)
-        probit = (self.level - warped) / np.maximum(self.spread, _LEAST_SPREAD)
+        probit = (self.level - warped) / np.maximum(self.spread, LEAST_SPREAD)
         # The gap is crossed by a run's own noise or by its block's, which add in quadrature.
         gap = np.abs(scale.unwarped(self.level) - cleared) + 1e-300
         probit = probit / np.hypot(1, probit * self.offsets.std(axis=-1) / gap)

@@ -119,6 +119,14 @@ class RunModel:
             self._condition()
         self._finish()
 
+    @property
+    def two_values(self) -> tuple[float, float] | None:
+        """The better and the worse value, if the runs take just those two, by chance."""
+        runs = self._runs
+        if not runs.noisy or not runs.is_binary or self._outliers.known:
+            return None
+        return float(runs.y.min()), float(runs.y.max())
+
     def expect(self, pending: Array) -> None:
         """Lower the uncertainty at points whose runs are under way, so that others are tried."""
         if len(pending):
@@ -182,10 +190,9 @@ class RunModel:
         It comes from having seen only some of the blocks, and only some runs to their end.
         """
         variance = 0.0
-        if self.blocks:
-            of_one = self._offsets.var() / self.scale.warp.width**2
+        for factor, offsets in zip(self._factors, self._mean.offsets(), strict=True):
             # Once for the blocks' mean, and about as much again for their spread.
-            variance += 2 * of_one / (len(self.blocks.offsets) - 1)
+            variance += 2 * offsets.var() * (1 - factor.share_seen) / (len(offsets) - 1)
         predicted = self._runs.predicted
         if predicted.any():
             of_one = np.median(self._error[predicted] ** 2) + np.median(self._known_noise)
@@ -256,10 +263,7 @@ class RunModel:
         """(r,) which of the warped runs leave the bulk."""
         history = self._history
         criterion = self._criterion
-        allowed = (
-            self._settings.binary_outliers if self._runs.is_binary else self._settings.outliers
-        )
-        if criterion is None or not allowed:
+        if criterion is None:
             return np.zeros(len(z), bool)
         by_row = np.full(len(history.owner), np.nan)
         by_row[self._runs.rows] = z

@@ -21,11 +21,9 @@ def find_outliers(x: Array, owner: Indices, z: Array, settings: ModelSettings) -
     around it. Once there are a few, any run as bad as those counts too, leap or not.
     """
     values = np.unique(z)
-    if len(values) == 2:
-        return z == values[1]
     counts = np.bincount(owner)
     none = np.zeros(len(z), dtype=bool)
-    if len(z) - len(counts) < settings.outlier_sample or len(values) < 2:
+    if len(z) - len(counts) < settings.outlier_sample or len(values) <= 2:
         return none
 
     order = np.lexsort((z, owner))

@@ -33,8 +33,6 @@ class ModelSettings:
     outlier_leap: float = 6.0
     outlier_sample: int = 10
     fewest_outliers: int = 3
-    outliers: bool = True
-    binary_outliers: bool = True
 
     first_noise: float = 0.3
     rounds: int = 3
