@@ -18,13 +18,14 @@ from functools import partial
 import numpy as np
 
 from benchmarks import run
-from benchmarks.factors import DEFAULT_SETTINGS, FACTORS, AblatedSampler
+from benchmarks.factors import FACTORS, Variant
 from benchmarks.harness import factorial, ours
 from benchmarks.harness.arguments import chosen, command_line, parse
 from benchmarks.harness.factorial import Changes, Pair
 from benchmarks.harness.scores import BLUNDER, ByTask
 from benchmarks.harness.store import OUTPUT, PUBLISHED, Case, Row, Store, grouped
 from benchmarks.harness.table import print_table
+from benchmarks.harness.task import Task
 from benchmarks.harness.tuners import Tuner, answer_within_budget, tuner_named
 from benchmarks.report import Results
 from benchmarks.tasks.catalogue import BEST_KNOWN, GROUPS, TASKS, budgets_of
@@ -33,10 +34,15 @@ Factors = Mapping[str, Changes]
 
 
 def tuner_with(way: str, factors: Factors, applied: Sequence[str]) -> Tuner:
-    settings = DEFAULT_SETTINGS
+    variant = Variant()
     for name in applied:
-        settings = factorial.changed(settings, factors[name])
-    return Tuner(partial(ours.our_answer, way, partial(AblatedSampler, settings)), way)
+        variant = factorial.changed(variant, factors[name])
+
+    def answer(task: Task, budget: int, seed: int) -> object:
+        with variant.in_force():
+            return ours.our_answer(way, ours.SAMPLERS["robust"], task, budget, seed)
+
+    return Tuner(answer, way)
 
 
 def mirrored_pair(
@@ -82,7 +88,7 @@ def check(factors: Factors) -> None:
     """Stop before any tuning if a factor names no field, or two factors change the same one."""
     for name, changes in factors.items():
         try:
-            factorial.changed(DEFAULT_SETTINGS, changes)
+            factorial.changed(Variant(), changes)
         except (TypeError, AttributeError) as error:
             raise SystemExit(f"The factor {name} does not fit the settings: {error}") from None
     counts = Counter(field for changes in factors.values() for field in changes)

@@ -38,18 +38,20 @@ class BlockSchedule:
         That is the open block, or else the latest one that is new to the configuration. It meets
         no seed twice, and no instance twice before it has met all. Unless seeds are shared, the run
         gets `own_seed`.
+
+        A repeat takes the first of the `weightiest` instances that it may meet, so that a few runs
+        already cover those that decide the criterion.
         """
         seeds = {block.seed for block in met}
         counts = Counter(block.instance for block in met)
         fewest = min((counts[i] for i in range(self.n_instances)), default=0)
-        due = [i for i in weightiest if met and counts[i] == fewest][:1]
+        due = [i for i in weightiest if counts[i] == fewest][:1] if met else []
         number = open_number = _open_block(turn)
         while True:
             seed, instance = self.block(number)
             seed = seed if self.share_seeds else own_seed
-            if (
-                instance in due if due else instance is None or counts[instance] == fewest
-            ) and not (self.share_seeds and seed in seeds):
+            is_due = instance in due if due else instance is None or counts[instance] == fewest
+            if is_due and not (self.share_seeds and seed in seeds):
                 return Block(seed, instance)
             if number == 0:
                 number = open_number + 1

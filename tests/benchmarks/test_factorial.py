@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.ablation import check
-from benchmarks.factors import DEFAULT_SETTINGS, FACTORS
+from benchmarks.factors import FACTORS, Variant
 from benchmarks.harness.factorial import Pair, changed, draw_applied, effects
 
 RATIOS = {"harms": 1.5, "helps": 0.8, "idle": 1.0}
@@ -45,4 +45,4 @@ def test_a_change_reaches_a_nested_field():
 
 def test_each_factor_changes_the_settings_of_the_engine():
     check(FACTORS)
-    assert all(changed(DEFAULT_SETTINGS, one) != DEFAULT_SETTINGS for one in FACTORS.values())
+    assert all(changed(Variant(), one) != Variant() for one in FACTORS.values())

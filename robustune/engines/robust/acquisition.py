@@ -11,7 +11,6 @@ from robustune.engines.core.normal import log_expected_improvement
 from robustune.engines.core.visited import first_unvisited, is_unvisited
 from robustune.engines.robust.posterior import Forecast, Posterior
 from robustune.engines.robust.selection import Standings, has_value
-from robustune.engines.robust.settings import SearchSettings
 
 # The effort of the inner search. Without noise the optimum can be placed more finely.
 N_CANDIDATES = 128
@@ -20,9 +19,7 @@ N_ROUNDS = 2
 N_QUIET_ROUNDS = 6
 
 
-def log_acquisition(
-    forecast: Forecast, to_beat: float, exploration: float, discount: float
-) -> Array:
+def log_acquisition(forecast: Forecast, to_beat: float, exploration: float) -> Array:
     """(n,) expected improvement, discounted where noise swamps what a run could teach.
 
     The uncertainty is that of the *difference* from the forecast's anchor. What a point shares
@@ -33,8 +30,8 @@ def log_acquisition(
     stds = exploration * forecast.gap_stds[:, 0]
     gains = log_expected_improvement(forecast.means[..., 0], stds, to_beat)
     top = gains.max(axis=0)
-    learnt = 1 - np.sqrt(1 - np.clip(forecast.learnable[:, 0], 1e-12, 1))
-    return top + np.log(np.exp(gains - top).mean(axis=0)) + discount * np.log(learnt)
+    discount = 1 - np.sqrt(1 - np.clip(forecast.learnable[:, 0], 1e-12, 1))
+    return top + np.log(np.exp(gains - top).mean(axis=0) * discount)
 
 
 def best_point(
@@ -42,7 +39,6 @@ def best_point(
     history: History,
     standings: Standings,
     exploration: float,
-    settings: SearchSettings,
     rng: np.random.Generator,
     *,
     quiet: bool = False,
@@ -59,7 +55,7 @@ def best_point(
 
     def value_at(x: Array | None) -> Array:
         forecast = posterior.forecast(x, favourite)
-        gain = log_acquisition(forecast, to_beat, exploration, settings.discount)
+        gain = log_acquisition(forecast, to_beat, exploration)
         if x is None:
             return gain + posterior.known_log_feasible
         return gain + posterior.feasibility.log_probability(x)
@@ -71,7 +67,7 @@ def best_point(
         history.domain,
         rng,
         starts,
-        n_points=N_CANDIDATES if quiet else settings.n_candidates,
+        n_points=N_CANDIDATES if quiet else N_CANDIDATES // 2,
         n_rounds=n_rounds,
     )
     new = np.flatnonzero(is_unvisited(x, history))

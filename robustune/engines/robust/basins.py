@@ -46,7 +46,7 @@ def step(
     start = known[[basin.lowest]]
 
     def value_at(x: Array) -> Array:
-        gain = log_acquisition(posterior.forecast(x), float(scores[basin.lowest]), 1.0, 0.0)
+        gain = log_acquisition(posterior.forecast(x), float(scores[basin.lowest]), 1.0)
         gain += posterior.feasibility.log_probability(x)
         return np.where(distances(x, start)[:, 0] < basin.radius, gain, -np.inf)
 

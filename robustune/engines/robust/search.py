@@ -32,7 +32,8 @@ class RobustEngine(Engine):
     def design_width(self, n_points_an_axis: float) -> float:
         """A design too thin to cover the space keeps away from its faces."""
         settings = self._settings
-        return float(np.interp(n_points_an_axis, settings.thin_design, [settings.design_width, 1]))
+        densities = [settings.full_design / 2, settings.full_design]
+        return float(np.interp(n_points_an_axis, densities, [settings.design_width, 1]))
 
     def propose(self, history: History, rng: np.random.Generator) -> list[Proposal]:
         settings = self._settings
@@ -55,16 +56,15 @@ class RobustEngine(Engine):
         if noise.seems_quiet(whole):
             x = basins.step(posterior, history, standings.ranking, settings, rng)
             if x is None:
-                x = acquisition.best_point(posterior, history, standings, 1.0, settings, rng, quiet=True)
+                x = acquisition.best_point(posterior, history, standings, 1.0, rng, quiet=True)
             return [Proposal(x)]
 
         # Where the budget is unknown any run may be the last, so each draws how much is left.
         left = 1 - n_made / whole.budget if whole.budget else rng.random()
         closing = left < settings.race_share
-        if (closing or (settings.anytime and not whole.budget)) and (row := standings.unproven()) is not None:
-            return [Proposal(history.x[row])]
-        exploration = settings.race_exploration if closing else settings.exploration
-        if not closing and n_made >= settings.scouts_start and rng.random() < settings.scout_share:
-            exploration = settings.scout_exploration
-        x = acquisition.best_point(posterior, history, standings, exploration, settings, rng)
+        unproven = standings.unproven() if closing else None
+        if unproven is not None:
+            return [Proposal(history.x[unproven])]
+        exploration = settings.race_exploration if closing else 1.0
+        x = acquisition.best_point(posterior, history, standings, exploration, rng)
         return [Proposal(x)]

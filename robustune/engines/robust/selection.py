@@ -44,7 +44,7 @@ class Standings:
         self._mean = posterior.known.mean[:, 0].copy()
         self._penalty = posterior.known.cautious(settings.caution)[:, 0] - self._mean
         self._is_bounded = np.zeros(len(allowed), bool)
-        self._n_needed = math.ceil(settings.own_runs_share * min(n_runs, 400))
+        self._n_needed = round(settings.own_runs * math.sqrt(n_runs))
         rows = np.flatnonzero(allowed)
         self.ranking: Indices = rows[np.argsort((self._mean + self._penalty)[rows], kind="stable")]
 
@@ -52,12 +52,6 @@ class Standings:
         self._baseline = baseline if baseline is not None and allowed[baseline] else None
         rivals = rows[rows != self._baseline] if len(rows) > 1 else rows
         self._challenger = self.favourite = self.answer = self._best_of(rivals)
-        counts = history.n_finished[rivals]
-        proven = self._best_of(rivals[counts >= min(self._n_needed, counts.max())])
-        if settings.own_runs_lead and proven != self.answer:
-            gap_std = posterior.forecast(None, proven).gap_stds[self.answer, 0]
-            if self._mean[proven] - self._mean[self.answer] < settings.own_runs_lead * gap_std:
-                self.answer = proven
         if self._baseline is not None:
             self._bound(self._baseline)
             if self._lead(self.answer, self._baseline) < settings.winning_lead:

@@ -1,4 +1,4 @@
-"""The numbers that steer the search. `benchmarks.ablation` measures what each earns."""
+"""The tuned numbers of the default engine. `benchmarks.ablation` measures what its parts earn."""
 
 from __future__ import annotations
 
@@ -20,37 +20,34 @@ class FrontSettings:
 
 @dataclass(frozen=True)
 class SearchSettings:
-    front: FrontSettings = field(default_factory=FrontSettings)
+    """Those of the search and of the choice of its answer, with the model's and the front's."""
+
     model: ModelSettings = field(default_factory=ModelSettings)
+    front: FrontSettings = field(default_factory=FrontSettings)
 
-    design_sizes: tuple[int, int] = (15, 35)  # the least and the most
+    # The first design.
     design_share: float = 0.18  # of a known budget
+    design_sizes: tuple[int, int] = (15, 35)  # the least and the most
     warm_design_share: float = 0.35  # of that design, where there are earlier sources
-    design_width: float = 0.7  # of each range, round its centre or the baseline
-    thin_design: tuple[float, float] = (2.5, 5.0)  # points an axis over which that grows to 1
+    design_width: float = 0.7  # of each range, round its centre or the baseline, if it is thin
+    full_design: float = 5.0  # points an axis that span whole ranges; half as many are thin
 
-    rb: int = 8
-    heavy: bool = True
-    scouts_start: int = 50
-    scout_share: float = 0.0
-    scout_exploration: float = 3.0
-    anytime: bool = False
-    own_runs_lead: float = 0.0
-    n_candidates: int = 64
-    exploration: float = 1.0
-    race_exploration: float = 0.3
-    discount: float = 0.5
-    other_basins_share: float = 0.75  # of the visits without noise, once the leader has settled
+    # The closing race.
+    race_share: float = 0.2  # of the budget
+    race_exploration: float = 0.3  # a factor on the model's uncertainty
+    own_runs: float = 0.35  # that the answer should have, times the square root of the budget
 
-    basin_distance: float = 0.6
-    floor_height: float = 0.002
-    floor_points: int = 4
-    sure_feasible: float = 0.85
-    race_share: float = 0.2
-    own_runs_share: float = 0.025
-    own_runs_slack: float = 1.5
-    caution: float = 0.6  # standard errors that count against a configuration
-    winning_lead: float = 2.0
+    # The choice, in standard errors.
+    caution: float = 0.6  # that count against a configuration
+    own_runs_slack: float = 1.5  # by which the model may think better of it than its own runs do
+    winning_lead: float = 2.0  # that replaces the baseline
+    sure_feasible: float = 0.85  # the chance of being feasible that the answer should have
+
+    # Without noise.
+    other_basins_share: float = 0.75  # of the runs, once the best basin has a floor
+    basin_distance: float = 0.6  # in length scales
+    floor_height: float = 0.002  # of the distance from the best score to the upper quartile
+    floor_points: int = 4  # that are so near in place and in height
 
 
 DEFAULTS = SearchSettings()

@@ -13,7 +13,6 @@ from robustune.study._space import ConfigurationKey
 from robustune.tuner.session._spending import Spending
 from robustune.tuner.storage._jobs import read_plan
 
-_HEAVY = True
 _N_LATEST = 20  # runs on an instance, which show how much it weighs
 _TRIES_A_PASS = 3  # on an instance that no run has finished
 _RUNS_A_PASS = 8  # for each instance
@@ -48,12 +47,12 @@ class SearchDealer:
         self._read_log()
         turn = self._n_searched + spending.n_reserved(before=number)
         unsolved = self._unsolved(turn)
-        weightiest = self._weightiest() if met and _HEAVY else []
-        while (
-            block := self._schedule.deal(turn, met, own_seeds[0], weightiest)
-        ).instance in unsolved:
+        weightiest = self._weightiest() if met else []
+        while True:
+            block = self._schedule.deal(turn, met, own_seeds[0], weightiest)
+            if block.instance not in unsolved:
+                return [block]
             met.append(block)
-        return [block]
 
     def _weightiest(self) -> list[int]:
         """The instances, those first whose latest runs differ most: they decide a comparison."""

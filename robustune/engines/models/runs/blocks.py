@@ -38,7 +38,7 @@ class BlockEffects:
         cls,
         factor: Factor,
         of_runs: Array,
-        criterion: Criterion | None,
+        criterion: Criterion,
         scale: Scale,
         spread: float,
     ) -> BlockEffects:
@@ -48,17 +48,15 @@ class BlockEffects:
         nodes = np.repeat(np.sort(offsets), n_nodes).reshape(n_nodes, -1).mean(axis=1)
         node_of_block = np.argsort(np.argsort(offsets)) * n_nodes // len(offsets)
 
-        influence = np.full(len(offsets), 1 / len(offsets))
-        if criterion is not None:
-            # Each node is raised in turn, by a step so large that a quantile feels it smoothly.
-            raised = np.sort(nodes + nodes.std() * np.eye(n_nodes + 1, n_nodes))
-            runs = RunDistribution(scale, np.zeros(()), np.asarray(spread), raised)
-            losses = criterion._of_distribution(runs)[0]
-            rises = np.maximum(losses[:-1] - losses[-1], 0)[node_of_block]
-            if 0 < rises.sum() < np.inf:
-                influence = rises / rises.sum()
+        # Each node is raised in turn, by a step so large that a quantile feels it smoothly.
+        raised = np.sort(nodes + nodes.std() * np.eye(n_nodes + 1, n_nodes))
+        runs = RunDistribution(scale, np.zeros(()), np.asarray(spread), raised)
+        losses = criterion._of_distribution(runs)[0]
+        rises = np.maximum(losses[:-1] - losses[-1], 0)[node_of_block]
+        if not 0 < rises.sum() < np.inf:
+            rises = np.ones(len(offsets))
         variance_left = float(np.var(of_runs - offsets[factor.block]))
-        return cls(factor, offsets, nodes, influence, variance_left)
+        return cls(factor, offsets, nodes, rises / rises.sum(), variance_left)
 
     @property
     def pivot(self) -> float:

@@ -11,8 +11,8 @@ covariance of two points is
     + e e' M                                     the error that nearby predicted runs share
     + nugget [same configuration] + noise [same point]
 
-M is the Matern 5/2 kernel, r the squared distance from the likeliest place for the optimum, q low
-polynomials of each feature, and o the offset of a point's blocks. After Pearce, Poloczek and
+M is the Matern 5/2 kernel, r the squared distance from the likeliest place for the optimum, q each
+feature and its square, and o the offset of a point's blocks. After Pearce, Poloczek and
 Branke, "Bayesian Optimization Allowing for Common Random Numbers".
 
 It predicts the surface plus a weighted mean of the blocks' interactions. Shapes are those of
@@ -28,7 +28,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.models import kernel
@@ -152,7 +151,7 @@ class MeanProcess:
         bounds = np.log([_LENGTH_SCALE_BOUNDS] * self._n_axes + [_VARIANCE_BOUNDS] * len(names))
         for position, name in enumerate(names, self._n_axes):
             if name.startswith("offset"):
-                fresh[position] = math.log(max(beyond_surface - 1, self._settings.offset))
+                fresh[position] = math.log(max(beyond_surface - 1, self._settings.noise))
                 bounds[position, 1] = math.log(_LARGEST_OFFSET_VARIANCE)
         last = np.log([*self.length_scales, *map(self._variance, names)])
         objective = self.negative_log_posterior(y, noise_shape, squares, degrees)
@@ -273,21 +272,8 @@ class MeanProcess:
             correlation = kernel.correlation(covariance, variance, its_variance)
             correlation[rows == anchor] = 1
 
-        trend = basis[:, self._fixed_basis.shape[1] :] / math.sqrt(self._variance("trend"))
-        coefficients = self._variance("sensitivity") * self._alpha[: len(self._tilt)] @ self._tilt
-        excess_sensitivity = (trend - self._usual_trend) @ coefficients
-        # The interactions may follow the offsets too: this is the slope of their regression.
-        n_points = len(self._likeness)
-        local = smooth[:, :n_points] - self._likeness
-        for factor in self._points.factors[:1]:
-            counts = np.maximum(factor.members.sum(axis=0), 1)
-            offsets = self._points.offsets @ factor.members / counts / self.unit
-            offsets -= offsets.mean()
-            interaction = self._variance(f"interaction {factor.name}")
-            weights = self._alpha[:n_points] * (factor.members @ offsets)
-            squares = offsets @ offsets + len(offsets) * interaction * self._settings.ridge
-            excess_sensitivity += interaction * local @ weights / squares
-        return kernel.Latent(mean, self.unit**2 * variance, correlation), excess_sensitivity
+        latent = kernel.Latent(mean, self.unit**2 * variance, correlation)
+        return latent, self._excess_sensitivity(basis, smooth)
 
     def distances(self, x: Array, others: Array) -> Array:
         """(len(x), len(others)) in length scales, so that inputs which do not matter drop out."""
@@ -316,6 +302,24 @@ class MeanProcess:
         other._factorised = kernel.Factorised(covariance, noise)
         other._known = other._features(self._points.x)
         return other
+
+    def _excess_sensitivity(self, basis: Array, smooth: Array) -> Array:
+        """(m,) the slope of a run on its offset, less the usual 1."""
+        trend = basis[:, self._fixed_basis.shape[1] :] / math.sqrt(self._variance("trend"))
+        coefficients = self._variance("sensitivity") * self._alpha[: len(self._tilt)] @ self._tilt
+        excess = (trend - self._usual_trend) @ coefficients
+        # The interactions may follow the offsets too: this is the slope of their regression.
+        n_points = len(self._likeness)
+        local = smooth[:, :n_points] - self._likeness
+        for factor in self._points.factors[:1]:
+            counts = np.maximum(factor.members.sum(axis=0), 1)
+            offsets = self._points.offsets @ factor.members / counts / self.unit
+            offsets -= offsets.mean()
+            interaction = self._variance(f"interaction {factor.name}")
+            weights = self._alpha[:n_points] * (factor.members @ offsets)
+            squares = offsets @ offsets + interaction  # offsets that are all near 0 show no slope
+            excess += interaction * local @ weights / squares
+        return excess
 
     def _set_kernel(self) -> None:
         self._known = self._features(self._points.x)
@@ -357,15 +361,19 @@ class MeanProcess:
         kind = name.split()[0]
         if kind == "amplitude":
             return 1.0, 1.0
-        if kind == "nugget":
-            return settings.nugget, settings.nugget_spread
-        if kind in ("noise", "offset", "sensitivity"):
-            return getattr(settings, kind), 3.0
-        return getattr(settings, kind), settings.variance_spread
+        median = {
+            "trend": settings.trend,
+            "nugget": settings.nugget,
+            "noise": settings.noise,
+            "offset": settings.noise,
+            "interaction": settings.interaction,
+            "sensitivity": settings.interaction,
+        }
+        return median[kind], settings.variance_spread
 
     def _prior(self) -> tuple[Array, Array]:
         """The means and standard deviations of the hyperparameters' logarithms."""
-        of_length = (self._usual_length_scale, self._settings.length_scale_spread)
+        of_length = (self._usual_length_scale, 1.0)
         rows = [of_length] * self._n_axes + [self._prior_of(name) for name in self._names()]
         medians, spreads = np.transpose(rows)
         return np.log(medians), spreads
@@ -395,9 +403,9 @@ class MeanProcess:
 
     def _bases(self, x: Array) -> tuple[Array, Array]:
         """The constant, the bowl and the guides; and the trends, of variance 1 over the cube."""
-        degrees = np.arange(1, self._settings.trend_degree + 1)
-        polynomials = legvander(2 * x - 1, len(degrees))[..., 1:] * np.sqrt(2 * degrees + 1)
-        trend = polynomials.reshape(len(x), -1) / math.sqrt(len(degrees) * x.shape[1])
+        centred = (x - 0.5) * math.sqrt(12)
+        polynomials = np.hstack([centred, (centred**2 - 1) * math.sqrt(5) / 2])  # Legendre's
+        trend = polynomials / math.sqrt(polynomials.shape[1])
         bowl = self._settings.bowl / 2 * self._bowl(x)
         return np.column_stack([np.ones(len(x)), bowl, self._points.guides.basis(x)]), trend
 

@@ -80,9 +80,8 @@ class RunModel:
         self._runs = runs
         self._features = self._domain.features(history.x)
         self._factors = shared_factors(history, runs.rows) if runs.noisy else []
-        if runs.objective is not None and (
-            drift := self._drift_watch.look(history, runs.objective)
-        ):
+        drift = None if runs.objective is None else self._drift_watch.look(history, runs.objective)
+        if drift:
             self._factors.append(time_factor(history.time[runs.rows], drift))
         self._guides = Guides(history, runs.objective, self._settings)
         has_own_scale = self._criterion is not None and runs.noisy and not runs.is_binary
@@ -328,9 +327,11 @@ class RunModel:
     def _block_effects(self) -> BlockEffects | None:
         if not self._clearing:
             return None
-        criterion = self._criterion if self._settings.influence else None
+        assert self._criterion is not None
         spread = self._mean.unit / 2
-        return BlockEffects.of(self._clearing[0], self._offsets, criterion, self.scale, spread)
+        return BlockEffects.of(
+            self._clearing[0], self._offsets, self._criterion, self.scale, spread
+        )
 
     def _warped(self) -> Array:
         """(r,) the runs, cleared of their offsets."""

@@ -56,7 +56,7 @@ class NoiseModel:
 
         if not self.log_variance.is_fitted:
             # From above: a mean that passes through every run would leave no trace of the noise.
-            first = self._settings.first_noise * process.unit**2
+            first = self._settings.noise * process.unit**2
             process.condition(means, np.full(len(means), first))
             fit_log_variance()
         log_shape = self.log_variance.predict_mean(features)[pooling.owner]
