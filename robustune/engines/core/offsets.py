@@ -190,7 +190,7 @@ def _shared_factors(history: History, rows: Indices) -> list[Indices]:
 
 
 def _is_usual(values: Array, factors: list[Indices]) -> Mask:
-    """(r,) all but disasters and penalties, which lie far from the median of their block.
+    """(r,) all but outliers and penalties, which lie far from the median of their block.
 
     They are left out of the fit: drawn in towards that median, they would pass for offsets.
     """

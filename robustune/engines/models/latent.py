@@ -87,7 +87,7 @@ class LogVarianceProcess(_LatentProcess):
     """The logarithm of a variance, from sample variances, which follow a gamma distribution.
 
     A regression on their logarithms would follow the typical sample, and overlook the rare one
-    that holds a disaster. This follows their mean.
+    that holds an outlier. This follows their mean.
     """
 
     def __init__(self, feature_axes: Indices, scale: float = 1.5) -> None:
