@@ -61,7 +61,8 @@ class Axis:
     @cached_property
     def _ends(self) -> tuple[float, float]:
         margin = (self.step or 0) / 2
-        start, stop = self.low - margin, self.high + margin
+        start = self.low - margin
+        stop = self.high + margin
         return (math.log(start), math.log(stop)) if self.log else (start, stop)
 
 
@@ -161,7 +162,8 @@ class Domain:
         """Model inputs: a category becomes indicator columns, any two a distance of 1 apart."""
         if not self.categorical.any():
             return x
-        wide, of = x[:, self.feature_axes], self.feature_axes
+        wide = x[:, self.feature_axes]
+        of = self.feature_axes
         n_values = np.where(self.categorical, self.n_values, 1)
         category = np.arange(len(of)) - np.searchsorted(of, of)
         taken = _cell(wide, n_values[of]) == category

@@ -38,7 +38,8 @@ def maximise(
     for largest_step in step_sizes(n_rounds):
         elite = x[_best_allowed(x, values, domain, _N_ELITE)[:_N_ELITE]]
         children = scatter(elite, n_points // 2, largest_step, anywhere, rng)
-        x, values = np.vstack([x, children]), np.r_[values, function(children)]
+        x = np.vstack([x, children])
+        values = np.r_[values, function(children)]
     order = _best_allowed(x, values, domain, _N_TESTED_AT_LAST)
     return x[order], values[order]
 

@@ -31,7 +31,8 @@ def _n_repeats_tried(history: History) -> int:
 
 def repeats_differ(owner: Indices, values: Array) -> bool:
     """Whether two runs of one configuration gave different values, rounding errors aside."""
-    owner, values = owner[~np.isnan(values)], values[~np.isnan(values)]
+    owner = owner[~np.isnan(values)]
+    values = values[~np.isnan(values)]
     if len(values) == 0:
         return False
     last = np.empty(owner.max() + 1)

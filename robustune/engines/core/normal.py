@@ -30,7 +30,8 @@ def log_expected_improvement(mean: Array, std: Array, best: float | Array) -> Ar
     """
     std = np.maximum(std, 1e-150)
     z = np.clip((best - mean) / std, -1e4, 1e150)
-    near, far = np.maximum(z, -1), np.minimum(z, -1)
+    near = np.maximum(z, -1)
+    far = np.minimum(z, -1)
     log_near = np.log(near * ndtr(near) + density(near))
     mills = far * erfcx(-far / math.sqrt(2)) * math.sqrt(math.pi / 2)
     log_far = -0.5 * far * far - math.log(_ROOT_TWO_PI) + np.log1p(mills)

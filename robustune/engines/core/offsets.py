@@ -21,8 +21,10 @@ from robustune.engines.core.history import History
 WINDOW = 200  # runs that are fitted together; the offsets of earlier ones stay as they were
 _FEWEST_RUNS = 8
 _CLEAR_GAIN = 7.0  # twice a log likelihood ratio; chance gives as much about once in a hundred
-_FIRST_STEPS, _LATER_STEPS = 12, 3  # of the variances' iteration
-_LEAST_VARIANCE, _MOST_VARIANCE = 1e-7, 1e3  # of the runs' own
+_FIRST_STEPS = 12
+_LATER_STEPS = 3  # of the variances' iteration
+_LEAST_VARIANCE = 1e-7
+_MOST_VARIANCE = 1e3  # of the runs' own
 _FAR_OUT = 8.0  # median deviations
 _HUGE = 1e100  # its square is still finite
 
@@ -45,7 +47,8 @@ class OffsetRemover:
         self.revised: Indices = np.empty(0, np.intp)
 
     def __call__(self, history: History) -> History:
-        n_runs, self.revised = len(history.owner), self.revised[:0]
+        n_runs = len(history.owner)
+        self.revised = self.revised[:0]
         if history.instance is None and history.seed is None:
             return history
         ends = [*range(max(self._n_read + WINDOW // 2, WINDOW), n_runs, WINDOW // 2), n_runs]
@@ -90,7 +93,8 @@ class OffsetRemover:
         distance = cdist(features, features)
         kernels = [-distance / (distance.mean() or 1.0), np.eye(len(rows))]
         kernels += [1.0 * (labels[:, None] == labels) for labels in factors]
-        outputs, stacked = history.y[rows].T, np.array(kernels)
+        outputs = history.y[rows].T
+        stacked = np.array(kernels)
         fits = [self._best_fit(j, y, factors, stacked) for j, y in enumerate(outputs)]
         if not any(fits) and self._shift.size == 0:
             return False
@@ -123,7 +127,8 @@ class OffsetRemover:
         """Additive or in proportion, whichever is likelier; None if no offsets show clearly."""
         one_sign = bool((y > 0).all() or (y < 0).all())
         usual = _is_usual(np.log(np.abs(y)) if one_sign else y, factors)
-        y, kernels = y[usual], np.ascontiguousarray(kernels[:, usual][:, :, usual])
+        y = y[usual]
+        kernels = np.ascontiguousarray(kernels[:, usual][:, :, usual])
         scales = {False: y, True: np.log(np.abs(y))} if one_sign else {False: y}
         fits = []
         for is_proportional, targets in scales.items():
@@ -131,7 +136,8 @@ class OffsetRemover:
             if (unit := (targets / largest).std()) < 1e-12:
                 return None
             start = self._starts.get((j, is_proportional), np.empty(0))
-            z, unit = (targets - targets.mean()) / (unit * largest), unit * largest
+            z = (targets - targets.mean()) / (unit * largest)
+            unit = unit * largest
             variances, alpha, deviance = _restricted_fit(z, kernels, start)
             self._starts[j, is_proportional] = variances
             pairs = zip(variances[2:], factors, strict=True)
@@ -228,7 +234,8 @@ def _restricted_fit(z: Array, kernels: Array, start: Array) -> tuple[Array, Arra
         lower = lapack.dpotri(factor, lower=1)[0]
         projected = lower + lower.T - np.diag(lower.diagonal()) - 1 / len(z) ** 2
         alpha = projected @ z
-        shown, expected = kernels @ alpha @ alpha, flat @ projected.ravel()
+        shown = kernels @ alpha @ alpha
+        expected = flat @ projected.ravel()
         ratio = np.divide(shown, expected, out=np.ones(len(kernels)), where=expected > 1e-9)
     return variances, alpha, float(z @ alpha + 2 * np.log(factor.diagonal()).sum())
 

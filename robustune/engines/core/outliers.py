@@ -6,7 +6,8 @@ import numpy as np
 
 from robustune.engines.core.arrays import Array, Mask
 
-_FAR_OUT, _OUTSIDE = 3.0, 1.5  # Tukey's fences, in interquartile ranges above the upper quartile
+_FAR_OUT = 3.0
+_OUTSIDE = 1.5  # Tukey's fences, in interquartile ranges above the upper quartile
 _HUGE = 1e100  # beyond this a constraint only says "certainly"
 _FEWEST_FOR_SCALE = 5
 _N_FOR_SCALE = 40  # configurations; the first are spread widely enough to show the usual values
@@ -40,7 +41,8 @@ def compressed_to_standard(losses: Array) -> Array:
     """(n,) in interquartile ranges from the median, and logarithmic above a fence."""
     low, median, high = np.quantile(losses, [0.25, 0.5, 0.75]).tolist()
     unit = high - low or float(np.abs(losses - median).max()) or 1.0
-    z, fence = (losses - median) / unit, (high - median) / unit + _OUTSIDE
+    z = (losses - median) / unit
+    fence = (high - median) / unit + _OUTSIDE
     z = np.minimum(z, fence) + np.log1p(np.maximum(z - fence, 0))
     return np.round(z, 10)  # or rounding errors would let the user's units break ties
 

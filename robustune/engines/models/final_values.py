@@ -11,9 +11,11 @@ from scipy.special import softmax
 
 from robustune.engines.core.arrays import Array
 
-_WINDOW, _SMALLEST_WINDOW = 0.6, 6  # a share of the references, and a number of them
+_WINDOW = 0.6
+_SMALLEST_WINDOW = 6  # a share of the references, and a number of them
 # Slopes are in units of the one that maps the spread of the reports onto that of the final values.
-_PRIOR_SLOPE, _PRIOR_SLOPE_SD = 0.5, 1.0
+_PRIOR_SLOPE = 0.5
+_PRIOR_SLOPE_SD = 1.0
 _PRIOR_NOISE = 0.25  # a variance, in spreads; it counts only among very few references
 _LEAST_UNIT_SLOPE = 0.3  # in the objective's own units, where that is what the runs report
 _SPREAD_OF_ONE = 0.1  # of the only final value so far; any scale would keep the reports' order
@@ -21,7 +23,8 @@ _REACH_OF_LUCK = 8.0  # standard deviations of a window's reports; beyond, confi
 _EXTRAPOLATION_ERROR = 0.3  # of the distance
 _DIVERGED = 3.0  # spreads beyond the worst tenth of the final values
 _MOMENTA = np.array([-0.5, -0.25, 0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4])
-_MOMENTUM_PRIOR_SD, _FEWEST_FOR_A_MOMENTUM = 2.0, 4
+_MOMENTUM_PRIOR_SD = 2.0
+_FEWEST_FOR_A_MOMENTUM = 4
 _HALF_WEIGHT = 10.0  # for the momentum; in gaps between the best and the median final value
 _FEWEST_FOR_A_DRIFT = 10
 _DRIFT_PRIOR_SD = 5.0  # across a parameter's whole range, in standard deviations of the residuals
@@ -55,7 +58,9 @@ class FinalValueModel:
         self._momentum = _momentum(references, values)
         reports = self._carried_on(references)
         order = np.argsort(reports, kind="stable")
-        reports, values, x = reports[order], values[order], references.x[order]
+        reports = reports[order]
+        values = values[order]
+        x = references.x[order]
         self._drift = _Drift(reports, values, x)
         values = values - self._drift.predict(x)[0]
         spread = spread_of(reports) or usual_spread
@@ -101,14 +106,17 @@ class _Drift:
     def __init__(self, reports: Array, values: Array, x: Array) -> None:
         """Sorted by report."""
         n, n_features = x.shape
-        self._centre, self._range = x.mean(axis=0), (x.min(axis=0), x.max(axis=0))
-        self._slopes, self._covariance = np.zeros(n_features), np.zeros((n_features, n_features))
+        self._centre = x.mean(axis=0)
+        self._range = (x.min(axis=0), x.max(axis=0))
+        self._slopes = np.zeros(n_features)
+        self._covariance = np.zeros((n_features, n_features))
         if n < _FEWEST_FOR_A_DRIFT or not (np.ptp(reports) > 0 and np.ptp(values) > 0):
             return
         u = (reports - reports[0]) / np.ptp(reports)
         trend = np.column_stack([np.ones(n), u, np.argsort(np.argsort(u)) / n])
         y, x = (z - trend @ np.linalg.lstsq(trend, z, rcond=None)[0] for z in (values, x))
-        scale, degrees = 1.5 * np.median(np.abs(y)), n - trend.shape[1]
+        scale = 1.5 * np.median(np.abs(y))
+        degrees = n - trend.shape[1]
         if scale <= 1e-9 * np.ptp(values):
             return
         y = np.clip(y / scale, -4, 4)
@@ -123,7 +131,8 @@ class _Drift:
     def predict(self, x: Array) -> tuple[Array, Array]:
         """The shifts of the final values, and their variances. A shift stops growing where the
         references end, or it would promise that the slowest learner of all ends best."""
-        inside, x = np.clip(x, *self._range) - self._centre, x - self._centre
+        inside = np.clip(x, *self._range) - self._centre
+        x = x - self._centre
         return inside @ self._slopes, ((x @ self._covariance) * x).sum(axis=1)
 
 
@@ -131,9 +140,11 @@ def _relevant(x: Array, y: Array, degrees: int) -> list[int]:
     """Columns are taken one by one, while the best of them raises the evidence enough."""
     chosen: list[int] = []
     x, threshold = x * _DRIFT_PRIOR_SD, math.log(max(x.shape[1], 1))
-    solved_x, solved_y = x.copy(), y.copy()  # by the covariance of y under the chosen columns
+    solved_x = x.copy()
+    solved_y = y.copy()  # by the covariance of y under the chosen columns
     while len(chosen) < min(x.shape[1], degrees // _REFERENCES_A_SLOPE):
-        size, overlap = 1 + (x * solved_x).sum(axis=0), y @ solved_x
+        size = 1 + (x * solved_x).sum(axis=0)
+        overlap = y @ solved_x
         explained = np.minimum(overlap**2 / (size * (y @ solved_y)), 1 - 1e-12)
         gain = -0.5 * (degrees * np.log1p(-explained) + np.log(size))
         gain[chosen] = -np.inf
@@ -157,18 +168,28 @@ class _Regression:
         self, reports: Array, values: Array, errors: Array, spread: float, scale: float
     ) -> None:
         """Sorted by report. `spread` and `scale` are the units of the reports and of the values."""
-        self._origin, self._spread = np.median(reports), spread
-        self._best, self._worst, self._scale = values.min(), values.max(), scale
+        self._origin = np.median(reports)
+        self._spread = spread
+        self._best = values.min()
+        self._worst = values.max()
+        self._scale = scale
         u = self._standardised(reports)
         y = np.minimum((values - self._best) / self._scale, _FARTHEST)
         n = min(len(u), max(_SMALLEST_WINDOW, int(_WINDOW * len(u))))
         self._switches = (u[:-n] + u[n:]) / 2  # where the next window becomes the nearest
 
-        u, y = sliding_window_view(u, n), sliding_window_view(y, n)
-        self._low, self._high = u[:, 0], u[:, -1]
-        self._mean_u, self._mean_y, self._sd_u = u.mean(axis=1), y.mean(axis=1), u.std(axis=1)
-        du, dy = u - self._mean_u[:, None], y - self._mean_y[:, None]
-        uu, uy, yy = (du * du).sum(axis=1), (du * dy).sum(axis=1), (dy * dy).sum(axis=1)
+        u = sliding_window_view(u, n)
+        y = sliding_window_view(y, n)
+        self._low = u[:, 0]
+        self._high = u[:, -1]
+        self._mean_u = u.mean(axis=1)
+        self._mean_y = y.mean(axis=1)
+        self._sd_u = u.std(axis=1)
+        du = u - self._mean_u[:, None]
+        dy = y - self._mean_y[:, None]
+        uu = (du * du).sum(axis=1)
+        uy = (du * dy).sum(axis=1)
+        yy = (dy * dy).sum(axis=1)
         unexplained = np.maximum(yy - uy**2 / np.maximum(uu, 1e-300), 0)
         # One degree of freedom more, at the window's whole variance, steadies a fit to few runs.
         noise = (unexplained + yy / n + _PRIOR_NOISE / n**2) / max(n - 1, 1)
@@ -176,13 +197,15 @@ class _Regression:
         noise += sliding_window_view(own_errors**2, n).mean(axis=1)
         self._slope_variance = 1 / (uu / noise + _PRIOR_SLOPE_SD**-2)
         slope = self._slope_variance * (uy / noise + _PRIOR_SLOPE / _PRIOR_SLOPE_SD**2)
-        self._slope, self._variance = np.maximum(slope, 0), noise * (1 + 1 / n)
+        self._slope = np.maximum(slope, 0)
+        self._variance = noise * (1 + 1 / n)
 
     def predict(self, reports: Array) -> tuple[Array, Array]:
         """Final values and their standard errors."""
         u = self._standardised(reports)
         w = np.searchsorted(self._switches, u)
-        distance, slope = u - self._mean_u[w], self._slope[w]
+        distance = u - self._mean_u[w]
+        slope = self._slope[w]
         outside = np.maximum(np.maximum(u - self._high[w], self._low[w] - u), 0)
         beyond_luck = np.clip(distance - _REACH_OF_LUCK * self._sd_u[w], 0, outside)
         y = self._mean_y[w] + slope * distance + np.maximum(1 - slope, 0) * beyond_luck
@@ -208,5 +231,6 @@ def spread_of(values: Array) -> float:
 
 def _tenths(values: Array) -> tuple[float, float]:
     """The ends, once a tenth is set aside at each."""
-    ordered, n_aside = np.sort(values), len(values) // 10
+    ordered = np.sort(values)
+    n_aside = len(values) // 10
     return float(ordered[n_aside]), float(ordered[-1 - n_aside])

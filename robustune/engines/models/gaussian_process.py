@@ -124,7 +124,7 @@ class GaussianProcess:
         cross = self._kernel(scaled)
         prior = 1 + math.exp(self.theta[-2])
         variance = np.maximum(prior - self._factorised.explained_variance(cross), 1e-14)
-        correlation = np.zeros(len(x))
+        correlation: Array = np.zeros(len(x))
         if anchor is not None:
             scaled_anchor = self._scaled(anchor, self.theta)
             its_cross = self._kernel(scaled_anchor)[0]

@@ -59,7 +59,8 @@ class _LatentProcess:
         return mean, variance
 
     def _fit(self, x: Array, likelihood: _Likelihood, centre: float) -> None:
-        warm, self.is_fitted = self.is_fitted, True
+        warm = self.is_fitted
+        self.is_fitted = True
         latent = self._centre + self._gp.predict_mean(x) if warm else np.full(len(x), centre)
         self._centre = centre
         latent = self._find_mode(x, likelihood, latent)
@@ -77,7 +78,8 @@ class _LatentProcess:
                 self._gp.fit(x, targets, 1 / curvature, tune=False)
             else:
                 self._gp.retarget(targets, 1 / curvature)
-            previous, latent = latent, self._centre + self._gp.fitted_mean()
+            previous = latent
+            latent = self._centre + self._gp.fitted_mean()
             if np.abs(latent - previous).max() < _TOLERANCE:
                 break
         return latent

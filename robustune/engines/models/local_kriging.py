@@ -60,10 +60,12 @@ def local_kriging(
         k = min(n_neighbours, len(rows) - (left_out is not None))
         if k < 2:
             continue
-        points, values = x[rows], y[:, outputs]
+        points = x[rows]
+        values = y[:, outputs]
         for start in range(0, len(queries), _BATCH):
             batch = slice(start, start + _BATCH)
-            distance, own_noise = cdist(queries[batch], points, "sqeuclidean"), np.ones(1)
+            distance = cdist(queries[batch], points, "sqeuclidean")
+            own_noise = np.ones(1)
             if left_out is not None:
                 distance[left_out[batch, None] == rows] = np.inf
                 own_noise = noise[left_out[batch]]
@@ -88,7 +90,8 @@ def _predict(offsets: Array, y: Array, noise: Array, own_noise: Array) -> tuple[
     """From (q, k, f) offsets to the neighbours, their (q, k, o) values and (q, k) noise."""
     reach = np.einsum("qkf,qkf->qk", offsets, offsets)
     unit = np.maximum(reach.mean(axis=1, keepdims=True), 1e-300)
-    reach, offsets = reach / unit, offsets / np.sqrt(unit)[..., None]
+    reach = reach / unit
+    offsets = offsets / np.sqrt(unit)[..., None]
     between = (-2 * offsets) @ offsets.transpose(0, 2, 1)
     between += reach[:, :, None]
     between += reach[:, None]
@@ -100,7 +103,8 @@ def _predict(offsets: Array, y: Array, noise: Array, own_noise: Array) -> tuple[
     mean, std = np.empty((2, *low.shape))
     choices = _most_likely(between, reach, y, noise)
     for choice in np.unique(choices):
-        chosen, nugget = choices == choice, _NUGGETS[choice]
+        chosen = choices == choice
+        nugget = _NUGGETS[choice]
         fit = _fit(between, reach, y[..., chosen], _THETAS[[choice]], nugget * noise)
         mean[:, chosen] = fit.mean
         std[:, chosen] = np.sqrt(fit.variance * (fit.unexplained + nugget * own_noise[:, None]))
@@ -110,7 +114,8 @@ def _predict(offsets: Array, y: Array, noise: Array, own_noise: Array) -> tuple[
 def _most_likely(between: Array, reach: Array, y: Array, noise: Array) -> Indices:
     """(o,) places on the grid."""
     few = slice(None, None, _CALIBRATION_STRIDE)
-    thetas, nuggets = _THETAS[:, None, None], _NUGGETS[:, None, None]
+    thetas = _THETAS[:, None, None]
+    nuggets = _NUGGETS[:, None, None]
     fit = _fit(between[few], reach[few], y[few], thetas, nuggets * noise[few])
     cost = (y.shape[1] - 1) * np.log(fit.variance + 1e-300) + fit.complexity
     varies = y[few].any(axis=1)
@@ -137,7 +142,9 @@ def _fit(between: Array, reach: Array, y: Array, theta: Array, nugget: Array) ->
     diagonal[..., :k], diagonal[..., k:] = 1 + _JITTER + nugget, 1e30
     factor = np.linalg.cholesky(bordered)
 
-    c, one, y = factor[..., k : k + 1, :k], factor[..., k + 1 : k + 2, :k], factor[..., k + 2 :, :k]
+    c = factor[..., k : k + 1, :k]
+    one = factor[..., k + 1 : k + 2, :k]
+    y = factor[..., k + 2 :, :k]
     weight = np.vecdot(one, one)
     trend = np.vecdot(one, y) / weight
     residual = y - trend[..., None] * one

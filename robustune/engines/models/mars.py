@@ -64,17 +64,21 @@ def _hinges(x: Array) -> list[Term]:
 def _forward(x: Array, y: Array) -> list[Term]:
     """A mirrored pair of hinges spans the same as a line and one hinge, which is cheaper to try."""
     n, d = x.shape
-    hinges, terms = _hinges(x), list[Term]()
+    hinges = _hinges(x)
+    terms = list[Term]()
     columns = np.array([hinge.column for hinge in hinges], dtype=np.intp)
     # The candidates and the residual are kept orthogonal to the terms so far.
-    lines, bends = x - x.mean(axis=0), _basis(x, hinges)[:, 1:]
+    lines = x - x.mean(axis=0)
+    bends = _basis(x, hinges)[:, 1:]
     bends -= bends.mean(axis=0)
-    directions, residual = np.full((n, 1), n**-0.5), y.copy()
+    directions = np.full((n, 1), n**-0.5)
+    residual = y.copy()
     while len(terms) < min(max(20, 2 * d), 200, n - 2):
         unit_lines = _normalised(lines)
         own_line = unit_lines[:, columns]
         unit_bends = _normalised(bends - own_line * (own_line * bends).sum(axis=0))
-        line_gain, bend_gain = (residual @ unit_lines) ** 2, (residual @ unit_bends) ** 2
+        line_gain = (residual @ unit_lines) ** 2
+        bend_gain = (residual @ unit_bends) ** 2
         gains = np.r_[line_gain, line_gain[columns] + bend_gain]
         # A pair must pay for its knot and its second term, or it would beat every line by chance.
         price = 2 * (1 + _KNOT_PENALTY) * (residual @ residual) / (n - len(terms))
@@ -102,7 +106,9 @@ def _forward(x: Array, y: Array) -> list[Term]:
 def _backward(basis: Array, y: Array) -> Indices:
     """Positions of the terms to keep. Each step drops the one that the fit misses least."""
     n = len(y)
-    kept, best, least = np.arange(basis.shape[1]), np.arange(1), math.inf
+    kept = np.arange(basis.shape[1])
+    best = np.arange(1)
+    least = math.inf
     while True:
         inverse = np.linalg.pinv(basis[:, kept])
         weights = inverse @ y
@@ -110,7 +116,8 @@ def _backward(basis: Array, y: Array) -> Indices:
         if n_effective < n:
             error = float(np.sum((y - basis[:, kept] @ weights) ** 2) + 1e-12 * (y @ y))
             if (score := error / (1 - n_effective / n) ** 2) <= least:  # eq. 30
-                best, least = kept, score
+                best = kept
+                least = score
         if len(kept) == 1:
             return best[1:] - 1
         rise = weights**2 / (inverse**2).sum(axis=1)

@@ -33,9 +33,11 @@ class Trend:
 
     @classmethod
     def _of_degree(cls, x: Array, y: Array, degree: int) -> Trend:
-        terms, centred = _terms(x, degree), y - y.mean()
+        terms = _terms(x, degree)
+        centred = y - y.mean()
         u, singular, vt = np.linalg.svd(terms - terms.mean(axis=0), full_matrices=False)
-        gain, along = singular / (singular**2 + _PENALTIES), u.T @ centred
+        gain = singular / (singular**2 + _PENALTIES)
+        along = u.T @ centred
         residuals = centred - (gain * singular * along) @ u.T
         leverage = 1 / len(y) + (gain * singular) @ (u**2).T
         errors = np.mean((residuals / np.maximum(1 - leverage, 1e-9)) ** 2, axis=1)

@@ -18,7 +18,8 @@ from robustune.engines.robust.settings import DEFAULTS, SearchSettings
 
 # The ends of a 95% interval, in standard errors. The answer is the best-looking of many, so the
 # model's error about it is mostly in its favour.
-_TO_HOPEFUL_END, _TO_POOR_END = 1.96, 3.0
+_TO_HOPEFUL_END = 1.96
+_TO_POOR_END = 3.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Assessment:
 
 
 def assess(history: History, settings: SearchSettings = DEFAULTS) -> Assessment:
-    """Some run must have a value."""
+    """Predict every configuration's losses, and choose the answer. Some run must have a value."""
     if not history.domain.axes or noise.seems_quiet(history):
         return _as_observed(history)
     if np.sum(~history.failed & ~history.pruned) == 1:
@@ -42,21 +43,22 @@ def assess(history: History, settings: SearchSettings = DEFAULTS) -> Assessment:
     n_runs = len(history.owner)
     positions = working_set(history, merit=_merit_without_luck(history, settings))
     history = history.subset(positions)
-    model = Posterior(history, settings.model)
-    model.fit(history)
+    model = Posterior(history, settings.model).fit(history)
     forecast = model.known
     log_feasible = model.known_log_feasible
     stds = np.hypot(forecast.stds, model.shared_error(forecast.mean))
     low = (forecast.means - _TO_HOPEFUL_END * stds).min(axis=0)
     high = (forecast.means + _TO_POOR_END * stds).max(axis=0)
-    loss, low, high = map(model.losses, (forecast.mean, low, high))
-    low, high = np.min([low, loss, high], axis=0), np.max([low, loss, high], axis=0)
+    loss = model.losses(forecast.mean)
+    # On runs with two values, a criterion may fall again as the worse one takes over.
+    span = np.array([model.losses(low), loss, model.losses(high)])
     allowed = eligible(history, log_feasible, settings, _on_offer(history))
     if has_one_value(history.criteria) and allowed.any():
         front = np.array([Standings(model, history, allowed, settings, n_runs).answer])
     else:
         front = _front(forecast.cautious(settings.caution), allowed)
-    return Assessment(positions, loss, low, high, front, _nearest_miss(history, log_feasible))
+    nearest_miss = _nearest_miss(history, log_feasible)
+    return Assessment(positions, loss, span.min(axis=0), span.max(axis=0), front, nearest_miss)
 
 
 def _on_offer(history: History) -> Mask:
@@ -65,11 +67,13 @@ def _on_offer(history: History) -> Mask:
 
 
 def _as_observed(history: History) -> Assessment:
+    """Without noise, or without parameters, the runs need no model."""
     feasible = history.feasible & has_value(history)
     if (feasible & _on_offer(history)).any():
         feasible &= _on_offer(history)
     nearest_miss = _nearest_miss(history, history.acceptable_share)
-    loss, positions = history.losses, np.arange(len(history.x))
+    loss = history.losses
+    positions = np.arange(len(history.x))
     return Assessment(positions, loss, loss, loss, _front(loss, feasible), nearest_miss)
 
 
@@ -86,7 +90,7 @@ def _left_open(seen: Assessment, history: History) -> Assessment:
 def _merit_without_luck(history: History, settings: SearchSettings) -> Array | None:
     """For a study too large to model whole: every configuration's scores, from an even sample.
 
-    The configurations with the best runs would be the lucky ones, in the loudest region.
+    The configurations with the best runs would be the lucky ones, in the noisiest region.
     """
     if len(history.x) <= MAX_CONFIGURATIONS:
         return None
@@ -100,7 +104,8 @@ def _merit_without_luck(history: History, settings: SearchSettings) -> Array | N
 
 def _nearest_miss(history: History, promise: Array) -> int:
     """The most promising configuration with an acceptable run, or else the least violation."""
-    if (contenders := has_value(history) & (history.acceptable_share > 0)).any():
+    contenders = has_value(history) & (history.acceptable_share > 0)
+    if contenders.any():
         return int(np.argmax(np.where(contenders, promise, -np.inf)))
     violation = np.bincount(history.owner, np.nansum(np.maximum(history.g, 0), axis=1))
     return int(np.argmin(np.where(has_value(history), violation / history.n_runs, np.inf)))

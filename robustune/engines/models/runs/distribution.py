@@ -125,7 +125,7 @@ class RunDistribution:
 
     def probit_above(self, threshold: float) -> Array:
         scale = self.scale
-        cleared = scale.stretch(np.float64(threshold)) - self.offsets.mean(axis=-1)
+        cleared = scale.stretch(np.asarray(threshold)) - self.offsets.mean(axis=-1)
         warped = scale.warp(cleared)
         probit = (self.level - warped) / np.maximum(self.spread, LEAST_SPREAD)
         # The gap is crossed by a run's own noise or by its block's, which add in quadrature.

@@ -261,7 +261,7 @@ class MeanProcess:
         variance = np.maximum(prior - self._factorised.explained_variance(cross), _ROUNDING)
         mean = self.centre + self.unit * (cross @ self._alpha + self._prior_mean(x, basis))
 
-        correlation = np.zeros(len(x))
+        correlation: Array = np.zeros(len(x))
         if anchor is not None:
             its_basis, its_smooth = (part[[anchor]] for part in self._known)
             its_cross, its_prior = self._against_points(its_basis, its_smooth, np.array([anchor]))

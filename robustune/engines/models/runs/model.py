@@ -147,7 +147,7 @@ class RunModel:
             point = None if anchor is None else self._features[[anchor]]
             own = self._noise.log_variance.posterior(features, point)
 
-        offsets = np.zeros(1)
+        offsets: Array = np.zeros(1)
         of_blocks: Array | float = self._block_variance
         if self.blocks:
             sensitivity = np.clip(1 + excess_sensitivity, 0, self._settings.most_sensitivity)

@@ -49,7 +49,7 @@ class NoiseModel:
             # A prediction is a mean, and lacks the scatter that a whole run would show.
             variance = variance + pooling.means(error**2)
             degrees = np.maximum(degrees * pooling.means(weights), _FEWEST_DEGREES)
-            totals = np.bincount(pooling.owner, pooling.degrees_of_freedom + degrees)
+            totals = np.bincount(pooling.owner, pooling.degrees_of_freedom + degrees).astype(float)
             sums = np.bincount(pooling.owner, squares + variance * degrees)
             rows = np.flatnonzero(totals)
             self.log_variance.fit(features[rows], sums[rows] / totals[rows] + _TINY, totals[rows])
@@ -62,6 +62,6 @@ class NoiseModel:
         log_shape = self.log_variance.predict_mean(features)[pooling.owner]
         shape = np.exp(log_shape - np.average(log_shape, weights=pooling.n_runs))
         degrees = pooling.degrees_of_freedom.sum()
-        process.fit_hyperparameters(means + shifts, shape, squares @ (1 / shape), degrees)
+        process.fit_hyperparameters(means + shifts, shape, float(squares @ (1 / shape)), degrees)
         process.condition(means + shifts, process.variance_of("noise") * shape)
         fit_log_variance()
