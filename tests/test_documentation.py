@@ -35,6 +35,15 @@ def test_code_on_the_page_runs(page, tmp_path):
 def test_links_on_the_page_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert [target for target in targets if target.startswith("../")] == [], "not on the site"
+
+
+def test_the_site_and_the_readme_list_every_page():
+    site = (pages.ROOT / "zensical.toml").read_text("utf-8")
+    readme = (pages.ROOT / "README.md").read_text("utf-8")
+    names = {page.name for page in (pages.ROOT / "docs").glob("*.md")}
+    assert {name for name in names if f'"{name}"' not in site} == set()
+    assert {name for name in names if f"(docs/{name})" not in readme} == {"index.md"}
 
 
 def test_the_readme_shows_the_code_of_the_demo():
