@@ -83,7 +83,8 @@ def test_the_same_command_resumes_from_the_study_beside_the_file(cli, tmp_path):
     assert len({row["seed"] for row in after}) == 12
     assert (cli.folder / "tuning.db").exists() and list(tmp_path.iterdir()) == [cli.folder]
     assert "command changed" in cli("run", STORED.replace('"-S"', '"-I"')).err
-    assert "space.mode has another" in cli("run", STORED.replace("exact", "slow")).err
+    assert cli("run", STORED.replace("exact", "slow")).code == 0  # a choice may change
+    assert [row["seed"] for row in cli.rows()] == [row["seed"] for row in after]
 
 
 def test_a_front_has_no_best_params(cli):
