@@ -16,13 +16,13 @@ import numpy as np
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from robustune.criteria import CVaR, Quantile
+from robustune.criteria import CVaR, Mean, Quantile
 from robustune.integrations.sklearn._fits import Fit, params_key
 from robustune.integrations.sklearn._space import SearchSpace
 from robustune.study import _optuna, _records
 from robustune.study._goal import Goal
 from robustune.study._past import read_sources
-from robustune.study._records import Run, Settings
+from robustune.study._records import Run, Settings, run_values
 from robustune.tuner._context import context_of
 from robustune.tuner._judging import measured, with_baseline
 from robustune.tuner._recommend import read_ledger, summarise
@@ -41,12 +41,12 @@ def check_criterion(goal: Goal, n_splits: int) -> None:
 
 
 def needs_a_model(goal: Goal, n_splits: int) -> bool:
-    """Whether the criterion is a tail that so few splits cannot show.
+    """Whether the criterion is a tail that holds one of the splits at most.
 
     The 90% quantile of five folds is the worst fold, which is mostly luck.
     """
     criterion = goal.criteria[0]
-    return isinstance(criterion, Quantile | CVaR) and n_splits < criterion.n_runs_needed
+    return isinstance(criterion, Quantile | CVaR) and n_splits * (1 - criterion.level) <= 1 + 1e-9
 
 
 def result_of_fits(
@@ -66,6 +66,8 @@ def result_of_fits(
     is_complete = all(len(one.runs) == n_splits for one in ledger.configurations)
     if not is_complete or needs_a_model(settings.goal, n_splits):
         summary = summarise(ledger, stop_reason, space.meaning)
+        if is_complete:
+            summary = _chosen_by_the_mean(summary)
         return Result(None, _measured_on_the_splits(summary, _shown(summary)))
     summary = Summary.of(ledger, trials, {}, [], stop_reason=stop_reason)
     summary = replace(summary, context=context_of(ledger))
@@ -100,6 +102,20 @@ def unconfirm_if_seeds_changed_nothing(result: Result) -> Result:
 def _shown(summary: Summary) -> list[int]:
     """The front and the baseline."""
     return [p for p in summary.judged if p in summary.front or p == summary.baseline]
+
+
+def _chosen_by_the_mean(summary: Summary) -> Summary:
+    """So few splits cannot tell spreads apart, and with equal spreads the mean ranks the tails."""
+    means = {
+        position: Mean().values(run_values(summary.configurations[position].runs, 1)[:, 0])[0]
+        for position in summary.judged
+        if not summary.is_unreliable(position)
+    }
+    if not means:
+        return summary
+    return with_baseline(
+        replace(summary, front=[max(means, key=means.__getitem__)]), summary.baseline
+    )
 
 
 def _measured_on_the_splits(summary: Summary, positions: Sequence[int]) -> Summary:

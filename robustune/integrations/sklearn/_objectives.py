@@ -194,7 +194,7 @@ class AllSplitsObjective(Supervised):
         if np.isfinite(scores).mean() < self._tuning.settings.reliability:
             return math.nan
         if _fixed_folds.needs_a_model(self._goal, len(self._splits)):
-            return Mean().values(scores[:, 0])  # it leads the search, and the model then chooses
+            return Mean().values(scores[:, 0])  # it ranks them, and the model gives the tail
         return self._goal.values(scores)
 
     def before_run(self, task: Task) -> Task:
