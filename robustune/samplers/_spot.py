@@ -14,7 +14,7 @@ from robustune.study._goal import Goal
 
 
 class SPOTSampler(EngineSampler):
-    """Runs batches that a surrogate predicts to be best, and repeats the two leaders by OCBA.
+    """Runs batches that a surrogate predicts to be best, and repeats the two best by OCBA.
 
     The single-objective baseline of Zaefferer et al., "Multi-Criteria Optimization for Hard
     Problems under Limited Budgets". It takes one objective and any criterion but `MeanStd`.

@@ -97,9 +97,10 @@ def tune(
         forbidden: `forbidden(params)` is true for a configuration that must not be run.
         failure_value: What a failed run counts as, such as ten times the cutoff. By default the
             stored one; without any, failures count against `reliability`.
-        capping: End a run of the search once it has taken twice, or this many times, the leader's
-            value on its instance. An objective with a parameter `cap` is told the cap, or None, and
-            ends itself. Any other must return its seconds, and is ended in a worker process.
+        capping: End a run of the search once it has taken twice, or this many times, the value
+            of the best configuration so far on its instance. An objective with a parameter `cap` is
+            told the cap, or None, and ends itself. Any other must return its seconds, and is ended
+            in a worker process.
             With `total_run_time`, any run of the search may be ended at its share of that time.
         perturb: For some parameters, the standard deviation of a jitter added at every run: in
             the parameter's units, or relative on a log scale.
