@@ -44,7 +44,9 @@ def scores_for(criterion: Criterion, model: RunModel) -> Scores:
     origin, by_level, by_spread = stretch(np.column_stack(criterion._of_distribution(moved)))
     unit = 2 * (by_level - origin)
     unit[1:] += by_spread[1:] - origin[1:]  # a standard deviation hardly moves with the level
-    return LossScores(criterion, stretch, origin, np.abs(unit) + 1e-300)
+    # Beside a huge origin, such small moves can round to nothing.
+    least = LEAST_SPREAD**2 * model.scale.warp.width
+    return LossScores(criterion, stretch, origin, np.maximum(np.abs(unit), least))
 
 
 @dataclass(frozen=True)
