@@ -49,7 +49,16 @@ def shows_noise(history: History) -> bool:
 
 def seems_quiet(history: History) -> bool:
     """Whether enough repeats have agreed to stop making them, though not to rule noise out."""
-    return n_repeats_made(history) >= _REPEATS_TO_SEEM_QUIET and not shows_noise(history)
+    if n_repeats_made(history) < _REPEATS_TO_SEEM_QUIET or shows_noise(history):
+        return False
+    return not any(are_hits_and_misses(history.owner, y) for y in history.y.T)
+
+
+def are_hits_and_misses(owner: Indices, values: Array) -> bool:
+    """Whether many configurations share just two values, so that repeats agree by chance too."""
+    finished = ~np.isnan(values)
+    n_configurations = len(np.unique(owner[finished]))
+    return n_configurations >= _N_NEIGHBOURS and len(np.unique(values[finished])) == 2
 
 
 def recheck_is_due(n_checks_made: int, progress: int, interval: int) -> bool:

@@ -33,7 +33,7 @@ class Scores(Protocol):
 
 def scores_for(criterion: Criterion, model: RunModel) -> Scores:
     """The map that suits a fitted model."""
-    if criterion.n_values == 1 and model.two_values:
+    if model.two_values:
         low, high = model.two_values
         return ChanceScores(criterion, low, high)
     if criterion._is_probability:

@@ -87,3 +87,12 @@ def test_where_the_criterion_ties_the_better_mean_wins(criterion):
         history = History.of_runs(Domain.cube(1), [criterion], x, y)
         found.append(history.x[answer_of(history), 0])
     assert min(found) > 0.5 and np.median(found) > 0.75
+
+
+def test_a_streak_of_hits_is_not_taken_for_a_lack_of_noise():
+    rng = np.random.default_rng(0)
+    x = np.vstack([[[0.4]] * 6, rng.random((80, 1))])
+    hits = np.r_[np.ones(6), rng.random(80) < x[6:, 0]]
+    found = assess(history := History.of_runs(Domain.cube(1), [Mean()], x, -hits))
+    assert history.x[found.front[0], 0] > 0.7
+    assert (found.low < found.high).any()

@@ -71,6 +71,7 @@ class Points:
     offsets: Array  # (p,) of its blocks, less that of the blocks that count
     extra_noise: Array  # (p,) the variance of a value that is only a prediction or a bound
     shared_error: Array  # (p,) the standard error that a prediction shares with its neighbours
+    fits_nugget: bool = True  # false where it could not be told from the noise
 
 
 @dataclass(frozen=True)
@@ -120,10 +121,11 @@ class MeanProcess:
         error = points.shared_error / self.unit
         self._shared_error: Array | float = np.outer(error, error) if error.any() else 0.0
 
-        self._terms = {
-            "trend": _Term(self._trend_basis @ self._trend_basis.T, False),
-            "nugget": _Term(same, False),
-        }
+        self._terms = {"trend": _Term(self._trend_basis @ self._trend_basis.T, False)}
+        if points.fits_nugget:
+            self._terms["nugget"] = _Term(same, False)
+        else:
+            self._fixed += self._variance("nugget") * same
         for factor in points.factors:
             # Offsets sum to zero, so that the surface is that of the average block seen.
             centred = _centred(factor.members)

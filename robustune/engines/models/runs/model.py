@@ -120,9 +120,10 @@ class RunModel:
 
     @property
     def two_values(self) -> tuple[float, float] | None:
-        """The better and the worse value, if the runs take just those two, by chance."""
+        """The better and the worse value, if the chance of the worse one decides the criterion."""
         runs = self._runs
-        if not runs.noisy or not runs.is_binary or self._outliers.known:
+        has_one_value = self._criterion is not None and self._criterion.n_values == 1
+        if not (has_one_value and runs.noisy and runs.is_binary) or self._outliers.known:
             return None
         return float(runs.y.min()), float(runs.y.max())
 
@@ -132,7 +133,9 @@ class RunModel:
             features = self._domain.features(pending)
             distance = cdist(pending, np.vstack([self._history.x, pending]), "chebyshev")
             owner = np.argmax(distance < 1e-9, axis=1)
-            self._planning = self._mean.with_fantasies(features, owner, self._noise_at(features))
+            self._planning = self._mean.with_fantasies(
+                features, owner, self._noise_at(features) + self._rounding
+            )
 
     def at(self, x: Array | None = None, anchor: int | None = None) -> RunPosterior:
         """At new points, or by default at the history's configurations.
@@ -225,6 +228,10 @@ class RunModel:
         slope = self.scale.stretch.slope(runs.y) / (self.scale.warp.width * np.cosh(z))
         self._error = np.minimum(runs.error * slope, _USELESS_ERROR * process.unit)
         extra_noise = self._error**2 + runs.censored * (settings.censored_error * process.unit) ** 2
+        # A hit or a miss is a chance, rounded. Without that error's variance, Sheppard's twelfth,
+        # a streak of hits would pass for an exact value.
+        self._rounding = np.ptp(z) ** 2 / 12 if self.two_values else 0.0
+        extra_noise += self._rounding
         blocks = self._block_effects()
         factors = []
         for factor in self._factors:
@@ -247,6 +254,7 @@ class RunModel:
             offsets=pooling.of_singles(from_pivot) / self.scale.warp.width,
             extra_noise=pooling.means(extra_noise) / pooling.n_runs,
             shared_error=settings.shared_error * pooling.means(self._error),
+            fits_nugget=not self.two_values,
         )
         process.place(points, self._likeliest_place())
 
@@ -310,7 +318,7 @@ class RunModel:
         self.scale = replace(self.scale, lowest=z.min(initial=0.0), highest=z.max(initial=0.0))
         self._planning = self._mean
         self.blocks = blocks = self._block_effects()
-        self._block_variance = self._mean.unmodelled_interaction()
+        self._block_variance = self._mean.unmodelled_interaction() + self._rounding
         if blocks:
             self._block_variance += blocks.variance_left / self.scale.warp.width**2
         else:

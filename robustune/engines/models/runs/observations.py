@@ -9,7 +9,7 @@ import numpy as np
 
 from robustune.engines.core.arrays import Array, Indices, Mask
 from robustune.engines.core.history import History
-from robustune.engines.core.noise import repeats_differ
+from robustune.engines.core.noise import are_hits_and_misses, repeats_differ
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ class Observations:
         exact = exact[rows]
         has_repeats = exact.sum() > len(np.unique(owner[exact]))
         noisy = repeats_differ(owner[exact], y[exact]) if has_repeats else bool(np.ptp(y) > 0)
+        noisy = noisy or are_hits_and_misses(owner, y)
         return cls(
             rows,
             owner,
