@@ -119,7 +119,7 @@ def completed(name: str, given: dict[str, Any], space: FileSpace) -> Params:
             continue
         if key not in given and key not in space.defaults:
             raise ValueError(f"{name!r} has no value for {key}, which has no default.")
-        value = given.get(key, space.defaults.get(key))
+        value = (space.defaults | given)[key]
         check_kind(f"{key} of {name!r}", parameter, value)
         is_whole = not isinstance(
             parameter.distribution, CategoricalDistribution | FloatDistribution
