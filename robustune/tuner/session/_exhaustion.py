@@ -46,7 +46,13 @@ class Exhaustion:
             return "forbidden"
         history = ledger.history()
         self._shows_noise = shows_noise(history)
-        return "exhausted" if is_deterministic(history) else None
+        return "exhausted" if is_deterministic(history) and self._all_have_met_all() else None
+
+    def _all_have_met_all(self) -> bool:
+        """Runs that agree on some instances say nothing of the others."""
+        ledger = self._ledger
+        instances = set(range(ledger.settings.n_instances))
+        return all(instances <= {run.instance for run in one.runs} for one in ledger.configurations)
 
     def _only_repeats(self) -> bool:
         """Whether the latest trials all went to configurations that the search knew."""
