@@ -91,6 +91,7 @@ def test_a_run_at_or_below_minus_shift_names_shift():
 def test_tuning_the_geometric_mean_is_tuning_the_mean_logarithm():
     ours = tuned(criterion=GeometricMean())
     by_hand = tuned(lambda *arguments: float(np.log(cost(*arguments))), criterion=Mean())
+    assert ours.runs["instance"].tolist() == by_hand.runs["instance"].tolist()
     assert ours.best_params == pytest.approx(by_hand.best_params)
     assert ours.estimate.value == pytest.approx(math.exp(by_hand.estimate.value))
     for position, candidate in by_hand.summary.judged.items():

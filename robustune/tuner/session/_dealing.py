@@ -7,6 +7,8 @@ from collections.abc import Callable, Collection, Sequence
 from itertools import count
 from statistics import fmean, median
 
+import numpy as np
+
 from robustune.study._blocks import Block, BlockSchedule
 from robustune.study._records import SEARCH, Settings
 from robustune.study._space import ConfigurationKey
@@ -73,11 +75,15 @@ class SearchDealer:
                     self._unfinished_on[run.instance].add(position)
                 else:
                     self._solved.add(run.instance)
-                    if run.values:
-                        self._latest_on[run.instance].append(
-                            run.values[0] / _N_LATEST / 2
-                        )  # sums stay finite
+                    self._note_value(run.instance, run.values)
         self._n_read = len(log)
+
+    def _note_value(self, instance: int, values: tuple[float, ...] | None) -> None:
+        """On the criterion's scale. By ranks, no instance weighs more than another."""
+        goal = self._settings.goal
+        if values and not goal.criteria[0]._needs_rivals:
+            value = float(goal.transformed(np.array([values]))[0, 0])
+            self._latest_on[instance].append(value / _N_LATEST / 2)  # so that sums stay finite
 
     def _unsolved(self, turn: int) -> set[int]:
         """Where all have failed or been capped, runs tell nothing apart: those rest for a pass."""
