@@ -75,6 +75,7 @@ def write_sources(study: Study, sources: Sequence[Source]) -> None:
             "n_runs": source.n_runs,
             "n_parts": len(records),
             "columns": list(source.columns),
+            "seeds": list(source.seeds),
         }
         for part in reversed(range(len(records))):
             _optuna.set_study_attr(study, f"{SOURCE_KEY_PREFIX}{source.key}:{part}", records[part])
@@ -96,4 +97,7 @@ def _joined(digest: str, records: Mapping[int, Any]) -> Source:
         raise ValueError("its rows are not all alike")
     if not math.isfinite(sum(0 * sum(row[0] or ()) + (row[1] or 0) for row in rows)):
         raise ValueError("a value is not finite")
-    return Source(digest, str(head["name"]), int(head["n_runs"]), columns, rows)
+    seeds = list(map(int, head.get("seeds", ())))
+    if len(seeds) not in (0, len(rows)):
+        raise ValueError("it has more or fewer seeds than rows")
+    return Source(digest, str(head["name"]), int(head["n_runs"]), columns, rows, seeds)

@@ -21,6 +21,7 @@ class Source:
         columns: The names of the parameters.
         rows: For each run its minimised values (None if it has none), its instance (a number, or
             None), and its cell in each column.
+        seeds: For each run a number that is equal on one seed; empty unless seeds were shared.
     """
 
     key: str
@@ -28,6 +29,7 @@ class Source:
     n_runs: int = field(compare=False)
     columns: Sequence[str] = field(compare=False)
     rows: Sequence[Sequence[Any]] = field(compare=False, repr=False)
+    seeds: Sequence[int] = field(default=(), compare=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ class Table:
         params: The cells of each column that may be a parameter.
         values: (r, m), NaN where a run has none.
         instances: Equal for the runs on one instance.
+        seeds: Equal for the runs on one seed.
         directions: None where they are not known, and so are taken to be the present ones.
         first_texts: For a column with a cell that is no number, where the first is, and its text.
         n_left_out: The runs that were given beyond these.
@@ -44,6 +45,7 @@ class Table:
     params: dict[str, list[Any]]
     values: Array
     instances: list[Any]
+    seeds: list[Any]
     directions: tuple[str, ...] | None = None
     first_texts: dict[str, tuple[str, Any]] = field(default_factory=dict)
     n_left_out: int = 0
@@ -141,7 +143,9 @@ def _table(name: str, columns: list[tuple[str, list[Any]]], row_numbers: Sequenc
                 first_texts[parameter] = (reader.place(label, row), cell)
                 break
     instances = about.get("instance_name", about.get("instance", blank))
-    return Table(name, params, values, [instances[row] for row in rows], None, first_texts)
+    seeds = about.get("seed", blank)
+    instances = [instances[row] for row in rows]
+    return Table(name, params, values, instances, [seeds[row] for row in rows], None, first_texts)
 
 
 class _CellReader:

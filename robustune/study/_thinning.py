@@ -34,7 +34,8 @@ def table_of_runs(
     names = dict.fromkeys(name for one in params for name in one)
     columns = {name: [as_json(one.get(name)) for one in params] for name in names}
     instances = [None if r.instance is None else (r.on_test_instance, r.instance) for r in runs]
-    return Table(name, columns, run_values(runs, len(directions)), instances, directions)
+    seeds = [run.seed for run in runs]
+    return Table(name, columns, run_values(runs, len(directions)), instances, seeds, directions)
 
 
 def shortened(table: Table) -> Table:
@@ -50,6 +51,7 @@ def shortened(table: Table) -> Table:
         params={name: [cells[row] for row in rows] for name, cells in table.params.items()},
         values=table.values[rows],
         instances=[table.instances[row] for row in rows],
+        seeds=[table.seeds[row] for row in rows],
         n_left_out=len(table.values) - len(rows),
     )
 
@@ -64,17 +66,20 @@ def thinned(table: Table, directions: tuple[str, ...]) -> Source | None:
         return None
     instances = _labels(list(map(str, table.instances)))
     cells = _cells_by_row(table)
+    kept = _kept_rows(_labels(list(map(repr, cells))), losses, instances)
     rows = [
         [
             losses[row].tolist() if has_values[row] else None,
             int(instances[row]) if instances.any() else None,
             *cells[row],
         ]
-        for row in _kept_rows(_labels(list(map(repr, cells))), losses, instances)
+        for row in kept
     ]
+    seeds = _labels([str(table.seeds[row]) for row in kept])
+    shared_seeds = seeds.tolist() if 0 < seeds.max() < len(seeds) / 2 else []
     columns = list(table.params)
     key = hashlib.sha256(json.dumps([columns, rows]).encode()).hexdigest()[:16]
-    return Source(key, table.name, len(losses) + table.n_left_out, columns, rows)
+    return Source(key, table.name, len(losses) + table.n_left_out, columns, rows, shared_seeds)
 
 
 def in_use(sources: Sequence[Source]) -> list[Source]:
@@ -97,7 +102,7 @@ def encoded(source: Source, space: Space) -> EarlierRuns | None:
     n_objectives = max(len(row[0] or ()) for row in source.rows)
     y = np.array([row[0] or [np.nan] * n_objectives for row in source.rows], dtype=float)
     instance = np.array([row[1] or 0 for row in source.rows], dtype=np.intp)
-    return EarlierRuns(x, y, instance)
+    return EarlierRuns(x, y, instance, np.array(source.seeds, np.intp) if source.seeds else None)
 
 
 def _cells_by_row(table: Table) -> list[tuple[Any, ...]]:

@@ -18,6 +18,7 @@ class EarlierRuns:
     x: Array  # (r, d) in the present coordinates; NaN for a parameter that the run lacked
     y: Array  # (r, m) minimised; NaN where the run has no value
     instance: Indices  # (r,) from 0, equal for runs on one of the source's own instances
+    seed: Indices | None = None  # (r,) likewise, if its configurations shared seeds
 
     @cached_property
     def known_axes(self) -> Mask:

@@ -14,11 +14,14 @@ from robustune.engines.core.arrays import Array, Indices
 from robustune.engines.core.domain import Axis, Domain
 from robustune.engines.core.earlier import EarlierRuns
 from robustune.engines.core.history import History
+from robustune.engines.models import kernel
 from robustune.engines.models.gaussian_process import GaussianProcess, Prior
 
 N_STARTS = 3
 _FEWEST_TO_RANK = 5  # configurations
 _N_SWEEPS = 10
+_N_FITS_WITH_SEEDS = 2
+_LEAST_NOISE = 1e-3
 _PRIOR = Prior(nugget=(0.05, 2.0))  # the nugget stands for the noise of a run
 _N_MODELS_KEPT = 16
 
@@ -40,6 +43,8 @@ class SourceModel:
         self._processes = []
         for y in source.y.T:
             scores = comparable_scores(y, owner, source.instance)
+            if source.seed is not None:
+                scores = _less_seeds(scores, features[owner], domain.feature_axes, source.seed)
             means = np.bincount(owner, scores) / n_runs
             variance = np.sum((scores - means[owner]) ** 2) / max(len(y) - len(points), 1)
             process = GaussianProcess(domain.feature_axes, _PRIOR, standard=(0.0, 1.0))
@@ -126,6 +131,24 @@ def _less_instances(y: Array, owner: Indices, instance: Indices) -> Array:
     cleared = y.copy()
     cleared[finite] = rest
     return cleared
+
+
+def _less_seeds(scores: Array, features: Array, feature_axes: Indices, seed: Indices) -> Array:
+    """Less each seed's luck, standardised again.
+
+    A seed's runs were made at one stage of a search, and so are alike in merit. Their plain mean
+    would pass for luck, so the seeds are fitted together with a surface.
+    """
+    same_seed = 1.0 * (seed[:, None] == seed)
+    process = GaussianProcess(feature_axes, _PRIOR, standard=(0.0, 1.0))
+    cleared = scores
+    for _ in range(_N_FITS_WITH_SEEDS):
+        process.fit(features, cleared, tune=True)
+        scaled = features / process.length_scales[feature_axes]
+        covariance = 1 + kernel.matern(scaled, scaled, process.theta[-2]) + same_seed
+        covariance += (process.nugget + _LEAST_NOISE) * np.eye(len(scores))
+        cleared = scores - same_seed @ np.linalg.solve(covariance, scores)
+    return (cleared - cleared.mean()) / (cleared.std() or 1.0)
 
 
 def _best_first(scores: Array) -> Indices:

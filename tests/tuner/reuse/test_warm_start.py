@@ -120,6 +120,15 @@ def test_the_sources_own_instances_do_not_pass_for_merit():
     assert is_near_the_best(first_job(warm_start_from=table))
 
 
+def test_nor_does_the_luck_of_its_shared_seeds():
+    rng = np.random.default_rng(0)
+    seed = np.arange(80) // 8
+    x = np.clip(seed / 9 + rng.normal(0, 0.15, 80), 0, 1)
+    value = (x - 0.8) ** 2 + np.where(seed == 3, -0.5, rng.normal(0, 0.1, 10)[seed])
+    table = {"param_x": x, "param_kind": ["b"] * 80, "seed": seed, "value": value}
+    assert is_near_the_best(first_job(warm_start_from=table))
+
+
 def test_a_start_keeps_to_the_bounds_and_to_what_is_allowed(earlier):
     narrow = SPACE | {"x": Float(0, 0.5), "new": Float(0, 1)}
     tuner = Tuner(narrow, n_runs=10, warm_start_from=earlier, forbidden=lambda p: p["new"] < 0.5)
