@@ -120,7 +120,8 @@ def configuration_key(trial: FrozenTrial | Any) -> ConfigurationKey:
 
 def _is_a_float(value: Any) -> bool:
     """Or a number that a float holds exactly."""
-    return isinstance(value, int | float | np.integer | np.floating) and bool(abs(value) < 2**53)
+    is_number = isinstance(value, int | float | np.integer | np.floating)
+    return is_number and bool(abs(value) < 2**53)
 
 
 def _text_of_choice(distribution: BaseDistribution, value: Any) -> str:
