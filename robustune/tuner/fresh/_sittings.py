@@ -19,7 +19,7 @@ class Sitting:
 
     Attributes:
         first_trial: Its runs are those of this trial and later ones.
-        n_searched: The study's runs before the choice.
+        n_searched: The study's runs before the choice, those before a change included.
         n_earlier: The study's runs before this sitting.
         first_turn: The first whose block no earlier sitting has used.
         n_made: The fresh runs of earlier sittings, by configuration.
@@ -41,7 +41,7 @@ class Sitting:
         first_trial = max((choice.first_trial, *choice.extensions))
         return cls(
             first_trial,
-            n_searched=len(ledger.log) - len(fresh),
+            n_searched=len(ledger.earlier_log) + len(ledger.log) - len(fresh),
             n_earlier=sum(number < first_trial for number, *_ in ledger.log),
             first_turn=sum(max(counts.values(), default=0) for counts in earlier),
             n_made=sum(earlier, Counter[int | None]()),

@@ -221,3 +221,14 @@ def test_the_report_and_optunas_view_take_a_study_that_has_changed_twice(options
     report(result, tmp_path / "report.html")
     assert "leave out the 10 runs before it" in (tmp_path / "report.html").read_text("utf-8")
     assert result.to_study().best_params == result.best_params == result.best_trial.params
+
+
+@pytest.mark.slow
+def test_the_confirmation_after_a_change_has_seeds_that_no_stored_run_had(options):
+    tune(training, X, n_runs=16, share_seeds=True, **options)
+    with pytest.warns(UserWarning, match="'epochs' was added"):
+        result = tune(training, X | {"epochs": Int(1, 40)}, n_runs=32, share_seeds=True, **options)
+    seeds = result.runs["seed"]
+    is_fresh = (result.runs["phase"] == "confirm") & ~result.runs["earlier"]
+    assert is_fresh.any()
+    assert set(seeds[is_fresh]).isdisjoint(seeds[~is_fresh])
