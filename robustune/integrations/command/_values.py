@@ -55,7 +55,7 @@ def read(stdout: Tail) -> Reading:
         source = "printed, where the pattern matches,"
     elif stdout.pattern:
         raise ValueError(
-            f"printed nothing that matches the pattern {stdout.pattern.pattern!r}; its last line "
+            f"printed nothing that matches the pattern '{stdout.pattern.pattern}'; its last line "
             f"was {quoted(text)}"
         )
     reading = parsed(text, with_pattern=bool(match))

@@ -92,6 +92,9 @@ def test_the_last_match_of_a_pattern_counts_and_each_group_is_a_value():
     assert printing(output, pattern=r"\d(?=s)") == 2
     with pytest.raises(CommandError, match=r"matches the pattern 'loss'.*'bye'"):
         printing(output, pattern="loss")
+    with pytest.raises(CommandError) as caught:
+        printing(output, pattern=r"loss (\d+)")
+    assert r"the pattern 'loss (\d+)'" in str(caught.value)
 
 
 def test_the_duration_can_be_the_value_or_one_of_them():
