@@ -1,7 +1,9 @@
 """RobustSampler's search where the criteria have several values. See docs/how-it-works.md.
 
 One fit of the model serves a batch of visits. Each goes where a hopeful forecast adds most
-hypervolume to the front of the model's means, and to the visits chosen before it.
+hypervolume to the front of the model's means, and to the visits chosen before it. The
+hypervolume is measured along random rays from a reference point (`fronts/rays.py`). An objective
+is *quiet* while its repeats show no noise.
 """
 
 from __future__ import annotations

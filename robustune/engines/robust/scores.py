@@ -39,6 +39,7 @@ def scores_for(criterion: Criterion, model: RunModel) -> Scores:
     if criterion._is_probability:
         return LossScores(criterion, Stretch(), np.zeros(1), np.ones(1))
     stretch = model.scale.stretch
+    # Three cases: the typical runs, those half a unit worse, and those with twice the spread.
     spread = np.maximum(model.typical.spread, LEAST_SPREAD) * np.array([1, 1, 2])
     moved = replace(model.typical, level=np.array([0, 0.5, 0]), spread=spread)
     origin, by_level, by_spread = stretch(np.column_stack(criterion._of_distribution(moved)))

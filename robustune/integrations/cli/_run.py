@@ -97,7 +97,8 @@ def _prepare_to_resume(storage: BaseStorage, file: TuningFile, program: dict[str
     if changed:
         warnings.warn(
             f"{' and '.join(changed)} changed since the runs in {file.location} were made, and "
-            "those still count. To start afresh, set another study_name.",
+            "those still count unless new runs contradict them. To start afresh, set another "
+            "study_name.",
             stacklevel=1,
         )
     return sum(len(recorded_runs(trial)) for trial in trials)

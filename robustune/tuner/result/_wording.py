@@ -116,6 +116,8 @@ def direction(goal: Goal) -> str:
 
 
 def why_no_answer(summary: Summary) -> str:
+    if summary.earlier_log and not summary.log:
+        return "There is no answer: no run has been made since the study changed. Raise n_runs."
     if summary.nearest_miss is None:
         is_capped = any(run.lower_bound is not None for run in summary.runs)
         advice = " Runs reached their caps: raise total_run_time." if is_capped else ""

@@ -232,3 +232,10 @@ def test_the_confirmation_after_a_change_has_seeds_that_no_stored_run_had(option
     is_fresh = (result.runs["phase"] == "confirm") & ~result.runs["earlier"]
     assert is_fresh.any()
     assert set(seeds[is_fresh]).isdisjoint(seeds[~is_fresh])
+
+
+def test_a_change_with_no_runs_left_asks_for_more(options):
+    tune(training, X, n_runs=8, **options)
+    with pytest.warns(UserWarning, match="'epochs' was added"):
+        result = tune(training, X | {"epochs": Int(1, 40)}, n_runs=8, **options)
+    assert "since the study changed. Raise n_runs." in str(result)

@@ -151,7 +151,7 @@ class RunModel:
             own = self._noise.log_variance.posterior(features, point)
 
         offsets: Array = np.zeros(1)
-        of_blocks: Array | float = self._block_variance
+        of_blocks: Array = zeros + self._block_variance
         if self.blocks:
             sensitivity = np.clip(1 + excess_sensitivity, 0, self._settings.most_sensitivity)
             offsets = self.blocks.nodes_for(sensitivity)
