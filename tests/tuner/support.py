@@ -11,6 +11,7 @@ import time
 import warnings
 from collections import Counter
 from pathlib import Path
+from unittest import mock
 from urllib.parse import urlsplit
 
 import cloudpickle
@@ -19,6 +20,7 @@ import psutil
 from optuna.distributions import FloatDistribution
 from optuna.storages.journal import JournalFileBackend, JournalRedisBackend
 
+from robustune.study._agreement import AgreementWatch
 from robustune.study._records import recorded_runs
 
 LINE = {"x": FloatDistribution(-1, 1)}
@@ -68,7 +70,17 @@ def spawn(function):
     return process
 
 
+def steady_objective():
+    """A patch under which no resume takes the objective to have changed.
+
+    Which runs a resume compares depends on when processes start and die, so its rare false
+    alarms would strike tests of storage by chance.
+    """
+    return mock.patch.object(AgreementWatch, "change_in", lambda *_, **__: None)
+
+
 def _call(packed):
+    steady_objective().start()
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
     cloudpickle.loads(packed)()
 

@@ -38,6 +38,7 @@ class SourceModel:
         domain = Domain(tuple(compress(axes, known)))
         x = np.where(np.isnan(source.x[:, known]), domain.rest, source.x[:, known])
         points, first_rows, owner = np.unique(x, axis=0, return_index=True, return_inverse=True)
+        owner = owner.ravel()  # NumPy 2.0.0 gives a column
         features = domain.features(points)
         n_runs = np.bincount(owner)
         self._processes = []

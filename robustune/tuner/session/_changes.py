@@ -44,7 +44,10 @@ class ChangeKeeper:
         self._kinds = comparison.distributions
         self._has_other_kinds = versions.has_several or bool(self._unsaid_kinds)
         choice = read_choice(self._study, book.settings.goal)
-        resumptions = [len(self._spending.trials), *(choice.extensions if choice else ())]
+        resumptions = list(choice.extensions) if choice else []
+        # A worker that joins others resumes nothing, and each look is a chance of a false alarm.
+        if not self._spending.ledger.running:
+            resumptions.append(len(self._spending.trials))
         self._agreement = AgreementWatch(resumptions)
         if self._unstored:
             self._go_on_after((*book.settings.changes, self._unstored))

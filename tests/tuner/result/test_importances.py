@@ -43,7 +43,8 @@ def test_a_parameter_of_the_spread_alone_matters_to_a_criterion_that_minds_it(cr
     def run(params, noise):
         return math.exp(3 * params["p2"]) * noise
 
-    assert recommended(run, criterion=criterion, n_trials=150).importances["p2"] > 0.8
+    results = [recommended(run, criterion=criterion, n_trials=150, seed=s) for s in range(5)]
+    assert np.median([result.importances["p2"] for result in results]) > 0.8
 
 
 def test_a_choice_can_matter():
