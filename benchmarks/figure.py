@@ -1,6 +1,6 @@
 """Draw the README's figure from the stored tunings.
 
-python -m benchmarks.figure docs/images/regret.png [--tasks field]
+python -m benchmarks.figure docs/images/regret.png [--tasks wide]
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ LABELS = {
 
 
 def main() -> None:
-    parser = command_line(__doc__, tasks=["field"], budgets=[50, 200], seeds=None)
+    parser = command_line(__doc__, tasks=["wide"], budgets=[50, 200], seeds=None)
     parser.add_argument("path", type=Path)
     args = parse(parser)
     tasks = list(chosen(TASKS, args.tasks, GROUPS))
