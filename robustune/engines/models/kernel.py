@@ -28,12 +28,12 @@ class Latent:
 class TuningClock:
     """Says when the data have changed enough for the hyperparameters to be fitted again."""
 
-    def __init__(self, growth: float = _GROWTH_BETWEEN_TUNINGS) -> None:
-        self._growth = growth
+    def __init__(self) -> None:
         self._n_tuned = self._n_fits_since = 0
 
     def is_due(self, n_points: int) -> bool:
-        return max(n_points - self._n_tuned, self._n_fits_since) >= self._growth * self._n_tuned
+        change = max(n_points - self._n_tuned, self._n_fits_since)
+        return change >= _GROWTH_BETWEEN_TUNINGS * self._n_tuned
 
     def tick(self, n_points: int, *, force: bool = False) -> bool:
         """Note a fit, and say whether it should tune."""
